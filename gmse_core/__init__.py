@@ -1,0 +1,11 @@
+"""Totals and their generalised mean squared error (GMSE) for any domain of a mass-imputed register.
+
+The names exported here are the public interface; docs/library.md describes it. Submodules are internal.
+"""
+
+from gmse_core.domain.saved import load_domains
+from gmse_core.engine import Engine
+from gmse_core.errors import GmseError, GmseWarning
+from gmse_core.opening import fit, load
+
+__all__ = ["Engine", "GmseError", "GmseWarning", "fit", "load", "load_domains"]

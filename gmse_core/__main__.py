@@ -1,0 +1,3 @@
+from gmse_core.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,80 @@
+"""Array types and the few array operations that several steps share."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+Sparse: TypeAlias = sparse.csr_array
+
+# Work is cut into blocks of about this many numbers (32 MB), so memory does not grow with the register.
+BLOCK = 4_000_000
+
+
+def blocks(length: int, width: int) -> Iterator[slice]:
+    """Cut `length` rows of `width` numbers each into slices of bounded size."""
+    step = max(1, BLOCK // max(1, width))
+    for start in range(0, max(1, length), step):
+        yield slice(start, min(length, start + step))
+
+
+def group(codes: Sequence[Ints], length: int) -> tuple[Ints, Ints]:
+    """Number the distinct combinations of non-negative codes, in their sorted order.
+
+    Returns each row's group, and one row from each group.
+    """
+    key, size = np.zeros(length, dtype=np.int64), 1
+    for column in codes:
+        width = int(column.max(initial=0)) + 1
+        if size * width >= 2**62:
+            key, size = _renumber(key, size)
+        key *= width
+        key += column
+        size *= width
+    key, size = _renumber(key, size)
+    member = np.empty(size, dtype=np.int64)
+    member[key] = np.arange(length)
+    return key, member
+
+
+def _renumber(key: Ints, size: int) -> tuple[NDArray[np.int64], int]:
+    if size <= max(1024, 8 * len(key)):
+        present = np.zeros(size, dtype=bool)
+        present[key] = True
+        return (np.cumsum(present, dtype=np.int64) - 1)[key], int(present.sum())
+    distinct, inverse = np.unique(key, return_inverse=True)
+    return inverse.astype(np.int64), len(distinct)
+
+
+def sums(index: Ints, values: NDArray[Any], size: int) -> Floats:
+    """The sum of the values at each index."""
+    return np.bincount(index, weights=values, minlength=size).astype(np.float64, copy=False)
+
+
+def one_per_row(column: Ints, values: NDArray[Any], width: int) -> Sparse:
+    """The sparse matrix whose row i holds `values[i]` in column `column[i]`."""
+    return Sparse((values, column, np.arange(len(column) + 1)), shape=(len(column), width))
+
+
+def row_kronecker(left: Sparse, right: Sparse) -> Sparse:
+    """The sparse matrix whose row i is `left[i] ⊗ right[i]`."""
+    left_row = np.repeat(np.arange(left.shape[0]), np.diff(left.indptr))
+    expanded = right[left_row]
+    lengths = np.diff(expanded.indptr)
+    columns = np.repeat(left.indices.astype(np.int64), lengths) * right.shape[1] + expanded.indices
+    return Sparse(
+        (np.repeat(left.data, lengths) * expanded.data, columns, expanded.indptr[left.indptr]),
+        shape=(left.shape[0], left.shape[1] * right.shape[1]),
+    )
+
+
+def freeze(holder: object) -> None:
+    """Make an object's arrays read-only, since an engine is shared between threads."""
+    for value in vars(holder).values():
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False

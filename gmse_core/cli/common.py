@@ -1,0 +1,66 @@
+"""What the commands share: opening the project, and printing."""
+
+import argparse
+import json
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gmse_core.demo import SYNTHETIC_NOTICE
+from gmse_core.engine import Engine
+from gmse_core.export.delimited import to_csv
+from gmse_core.opening import open_engine
+
+FORMATS = ("table", "csv", "json")
+
+
+def add_command(
+    commands: Any, name: str, summary: str, run: Callable[[argparse.Namespace], int | None]
+) -> argparse.ArgumentParser:
+    """Add a command that works on a project."""
+    parser: argparse.ArgumentParser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    parser.add_argument("project", nargs="?", type=Path, metavar="PROJECT", help="a project file (default: the demo)")
+    parser.set_defaults(run=run)
+    return parser
+
+
+def show_progress(done: float, step: str) -> None:
+    if sys.stderr.isatty():
+        print(f"\r{f'{done:4.0%} {step}' if done < 1 else '':<70}\r", end="", file=sys.stderr, flush=True)
+
+
+def open_project(options: argparse.Namespace) -> Engine:
+    try:
+        engine = open_engine(options.project, show_progress)
+    finally:
+        show_progress(1, "")
+    tell([SYNTHETIC_NOTICE] * engine.synthetic + list(engine.notices))
+    return engine
+
+
+def tell(notices: Iterable[str]) -> None:
+    for notice in notices:
+        print(f"Note: {notice}", file=sys.stderr)
+
+
+def print_table(table: pd.DataFrame, form: str) -> None:
+    tell(table.attrs.get("notices", ()))
+    if form == "csv":
+        sys.stdout.write(to_csv(table))
+    elif form == "json":
+        records = table.astype(object).where(table.notna(), None).to_dict("records")
+        print(json.dumps(records, indent=1, ensure_ascii=False))
+    elif len(table):
+        formats = {name: _formatter(name, table[name]) for name in table.select_dtypes("number")}
+        print(table.to_string(index=False, formatters=formats, na_rep="-"))
+
+
+def _formatter(name: str, values: pd.Series) -> Callable[[float], str]:
+    if name.startswith(("cv", "coverage")):
+        return "{:.2%}".format
+    if pd.api.types.is_integer_dtype(values) or values.abs().max() >= 100:
+        return "{:,.0f}".format
+    return "{:.3g}".format if values.abs().max() <= 1 else "{:.1f}".format

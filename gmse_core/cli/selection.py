@@ -1,0 +1,83 @@
+"""A selection as command-line flags, and back."""
+
+import argparse
+import os
+import re
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from gmse_core.domain.conditions import Condition, as_filter
+from gmse_core.domain.saved import load_domains
+from gmse_core.engine import Engine
+from gmse_core.errors import GmseError
+
+
+def add_selection(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--by", action="append", default=[], metavar="COL", help="break down by COL; repeatable")
+    parser.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COL=V1,V2",
+        help="keep these levels, or all but these with COL!=V1,V2; repeatable",
+    )
+    parser.add_argument("--any", action="store_true", help="keep units that pass any --where, not all of them")
+    parser.add_argument("--domains", type=Path, metavar="FILE", help="named domains, as the Compare page saves them")
+
+
+def read_selection(engine: Engine, options: argparse.Namespace) -> dict[str, Any]:
+    """The arguments `by`, `where` and `domains` of `Engine.estimate`."""
+    # Flags on one variable add up, so that a level with a comma can have a flag of its own.
+    levels: dict[tuple[str, bool], list[str]] = {}
+    for text in options.where:
+        name, exclude, values = _split(text, engine.variables)
+        levels.setdefault((name, exclude), []).extend(_levels(values, set(engine.levels(name))))
+    conditions = [Condition(name, tuple(values), exclude) for (name, exclude), values in levels.items()]
+    return {
+        "by": options.by,
+        "where": as_filter(conditions, options.any),
+        "domains": load_domains(options.domains) if options.domains else None,
+    }
+
+
+def _split(text: str, variables: Sequence[str]) -> tuple[str, bool, str]:
+    names = "".join(f"{re.escape(name)}|" for name in sorted(variables, key=len, reverse=True))
+    match = re.fullmatch(rf"({names}[^=]+?)\s*(!?)=(.+)", text, re.DOTALL)
+    if not match:
+        raise GmseError(f"--where takes COL=V1,V2 or COL!=V1,V2, but got '{text}'.")
+    return match[1], bool(match[2]), match[3]
+
+
+def _levels(text: str, known: set[str]) -> list[str]:
+    """Split at commas, except those that are part of a known level."""
+    pieces, levels = text.split(","), []
+    while pieces:
+        length = next((n for n in range(len(pieces), 1, -1) if ",".join(pieces[:n]).strip() in known), 1)
+        levels.append(",".join(pieces[:length]).strip())
+        pieces = pieces[length:]
+    return levels
+
+
+def selection_flags(engine: Engine, by: Sequence[str], conditions: Sequence[Condition], match_any: bool) -> list[str]:
+    flags = [part for name in by for part in _flag("--by", name)]
+    for condition in conditions:
+        joined = ",".join(condition.levels)
+        unambiguous = _levels(joined, set(engine.levels(condition.variable))) == list(condition.levels)
+        for values in [joined] if unambiguous else condition.levels:
+            flags += _flag("--where", f"{condition.variable}{'!' * condition.exclude}={values}")
+    return flags + ["--any"] * (match_any and len(conditions) > 1)
+
+
+def _flag(name: str, value: str) -> list[str]:
+    return [f"{name}={value}"] if value.startswith("-") else [name, value]
+
+
+def command_line(words: Sequence[str], windows: bool = os.name == "nt") -> str:
+    """The words, quoted for this machine's shell."""
+    if not windows:
+        return shlex.join(words)
+    return " ".join(
+        word if re.fullmatch(r"[\w.:/\\-]+", word) else '"' + word.replace('"', '""') + '"' for word in words
+    )

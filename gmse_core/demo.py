@@ -1,0 +1,71 @@
+"""A synthetic register, simulated from the margins and coefficients that the paper publishes."""
+
+import tomllib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from gmse_core.arrays import Floats, Ints
+from gmse_core.locations import ASSETS
+from gmse_core.project.settings import Project, parse_project
+
+SYNTHETIC_NOTICE = "Synthetic demo data: simulated from the paper's published margins and model. No figure is real."
+
+
+def definition() -> dict[str, Any]:
+    return tomllib.loads((ASSETS / "demo.toml").read_text(encoding="utf-8"))
+
+
+def demo_project() -> Project:
+    demo = definition()
+    register = simulate(demo["units"], demo["seed"])
+    register["education"] = register["education"].where(register["sampled"])
+    return parse_project({"register": register, **demo["project"]})
+
+
+def simulate(units: int, seed: int) -> pd.DataFrame:
+    """The paper's simulation: independent covariates, a simple random sample, and an outcome for every unit."""
+    demo, random = definition(), np.random.default_rng(seed)
+    register = pd.DataFrame(index=range(units))
+    for name, variable in demo["covariates"].items():
+        register[name] = _factor(_draw(random, variable["shares"], units), variable["levels"])
+    province = _draw(random, demo["provinces"]["shares"], units)
+    register["province"] = _factor(province, demo["provinces"]["levels"])
+    register["municipality"] = _municipalities(random, province, demo["provinces"])
+
+    thresholds = true_probabilities(register).cumsum(axis=1)[:, :-1]
+    register["education"] = _factor((random.random((units, 1)) > thresholds).sum(axis=1), demo["categories"])
+    register["sampled"] = random.permutation(units) < round(demo["sampling_fraction"] * units)
+    register["inclusion_probability"] = demo["sampling_fraction"]
+    return register
+
+
+def true_probabilities(register: pd.DataFrame) -> Floats:
+    """The probabilities that a simulated register's outcomes are drawn from, (rows × categories)."""
+    demo = definition()
+    logits = np.array(demo["intercept"])
+    for name, variable in demo["covariates"].items():
+        codes = pd.Categorical(register[name], categories=variable["levels"]).codes
+        logits = logits + np.array(variable["coefficients"])[codes]
+    return softmax(logits, axis=1)
+
+
+def _draw(random: np.random.Generator, shares: Any, size: int) -> Ints:
+    return random.choice(len(shares), size, p=np.divide(shares, np.sum(shares)))
+
+
+def _factor(codes: Ints, levels: list[str]) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, levels, ordered=True)
+
+
+def _municipalities(random: np.random.Generator, province: Ints, provinces: dict[str, Any]) -> pd.Categorical:
+    codes, names = np.empty(len(province), dtype=np.int64), list[str]()
+    for position, (name, count) in enumerate(zip(provinces["levels"], provinces["municipalities"], strict=True)):
+        inside = np.flatnonzero(province == position)
+        # Zipf's law with a thin tail: one city, a few towns, and villages down to a dozen people.
+        rank = np.arange(1, count + 1)
+        codes[inside] = len(names) + _draw(random, (1.02 - (rank / count) ** 2) / rank**1.1, len(inside))
+        names += [f"{name} City", *(f"{name} {number:02}" for number in rank[1:])]
+    return _factor(codes, names)

@@ -1,0 +1,1 @@
+"""Step 4: turn filters, breakdowns and named domains into sets of cells."""

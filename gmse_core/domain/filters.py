@@ -1,0 +1,101 @@
+"""Filters are plain data, so that the same one serves in Python, a file, a link and a command.
+
+{"gender": ["Female"], "province": ["1", "2"]}     all keys must hold; any of a key's levels
+{"or": [filter, ...]}   {"and": [filter, ...]}   {"not": filter}
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gmse_core import limits
+from gmse_core.arrays import Mask
+from gmse_core.cells.data import Cells, Variable
+from gmse_core.errors import GmseError, quoted, unknown
+from gmse_core.text import level_text
+
+Filter = Mapping[str, Any]
+
+
+def select(cells: Cells, where: Filter | None, depth: int = 0) -> Mask:
+    """Which cells pass the filter."""
+    mask = np.ones(len(cells), dtype=bool)
+    if where is None:
+        return mask
+    if not isinstance(where, Mapping):
+        raise GmseError(f'A filter looks like {{"gender": ["Female"]}}, but this one is {quoted([where])}.')
+    if depth > limits.FILTER_DEPTH:
+        raise GmseError(f"A filter may be nested {limits.FILTER_DEPTH} deep. Simplify this one.")
+    for key, value in where.items():
+        if not is_operator(key, value):
+            if key in ("and", "or", "not") and key not in cells.variables:
+                raise GmseError(f"'{key}' takes {'a filter' if key == 'not' else 'a list of filters'}.")
+            variable = cells.variable(key)
+            mask &= _chosen_levels(variable, value)[variable.codes]
+        elif key == "not":
+            mask &= ~select(cells, value, depth + 1)
+        else:
+            parts = [select(cells, part, depth + 1) for part in value]
+            mask &= np.any(parts, axis=0) if key == "or" else np.all(parts, axis=0)
+    return mask
+
+
+def is_operator(key: str, value: object) -> bool:
+    """An operator holds filters, where a variable of the same name would hold levels."""
+    if key == "not":
+        return isinstance(value, Mapping)
+    is_list = isinstance(value, list | tuple) and len(value) > 0
+    return key in ("and", "or") and is_list and all(isinstance(part, Mapping) for part in value)  # type: ignore[attr-defined]
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if pd.api.types.is_list_like(value) else [value]
+
+
+def _chosen_levels(variable: Variable, value: object) -> Mask:
+    if isinstance(value, Mapping):
+        raise GmseError(f"Filter '{variable.name}' with a list of its levels, such as {quoted(variable.levels, 2)}.")
+    chosen = np.zeros(len(variable.levels), dtype=bool)
+    for level in map(level_text, _as_list(value)):
+        if level not in variable.positions:
+            raise unknown("level", level, variable.levels, f"of '{variable.name}'")
+        chosen[variable.positions[str(level)]] = True
+    return chosen
+
+
+def variables_of(where: Filter | None) -> list[str]:
+    """The variables that a valid filter mentions."""
+    names: list[str] = []
+    for key, value in (where or {}).items():
+        if is_operator(key, value):
+            names += [name for part in ([value] if key == "not" else value) for name in variables_of(part)]
+        else:
+            names.append(key)
+    return list(dict.fromkeys(names))
+
+
+def describe(where: Filter | None, nested: bool = False) -> str:
+    """A valid filter in words."""
+    parts = []
+    for key, value in (where or {}).items():
+        if not is_operator(key, value):
+            parts.append(_describe_condition(key, value, "is"))
+        elif key != "not":
+            text = f" {key} ".join(describe(part, nested=len(value) > 1) for part in value)
+            parts.append(f"({text})" if key == "or" and len(value) > 1 and (nested or len(where or {}) > 1) else text)
+        elif len(value) == 1 and not is_operator(*(condition := next(iter(value.items())))):
+            parts.append(_describe_condition(condition[0], condition[1], "is not"))
+        else:
+            parts.append(f"not ({describe(value)})")
+    text = " and ".join(parts) or "all units"
+    return f"({text})" if nested and len(parts) > 1 else text
+
+
+def _describe_condition(name: str, value: object, verb: str) -> str:
+    levels = [str(level_text(level)) for level in _as_list(value)]
+    if len(levels) == 1:
+        return f"{name} {verb} {levels[0]}"
+    more = f" and {len(levels) - 6:,} more" if len(levels) > 6 else ""
+    return f"{name} {verb} one of [{', '.join(levels[:6])}{more}]"

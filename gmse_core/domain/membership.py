@@ -1,0 +1,70 @@
+"""The paper's γ: which cells belong to which row of a table."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gmse_core import limits
+from gmse_core.arrays import Ints, Sparse, group
+from gmse_core.cells.data import Cells
+from gmse_core.domain.filters import Filter, select, variables_of
+from gmse_core.errors import GmseError, quoted
+
+
+@dataclass(frozen=True)
+class Label:
+    """A column that names domains: its levels, and the level of each domain."""
+
+    levels: Sequence[str]
+    codes: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Domains:
+    """Non-empty domains, in display order. They may overlap."""
+
+    membership: Sparse  # (domains × cells)
+    by: Mapping[str, Label]
+    names: Label | None
+    variables: tuple[str, ...]  # all that define them
+    notices: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return int(self.membership.shape[0])
+
+
+def build_domains(
+    cells: Cells,
+    by: Sequence[str] | str | None,
+    where: Filter | None,
+    named: Mapping[str, Filter] | None = None,
+) -> Domains:
+    """Cut the units that pass `where` into each named domain, and each of those by the `by` variables."""
+    variables = [cells.variable(name) for name in ([by] if isinstance(by, str) else () if by is None else by)]
+    if named is not None and not (isinstance(named, Mapping) and named):
+        raise GmseError('Named domains look like {"Women": {"gender": ["Female"]}}. Give at least one.')
+    mask = select(cells, where)
+    members = [np.flatnonzero(mask & select(cells, item)) for item in (named or {"": {}}).values()]
+    cell = np.concatenate(members)
+    name_codes = np.repeat(np.arange(len(members)), [len(item) for item in members])
+    row, first = group([name_codes, *(variable.codes[cell] for variable in variables)], len(cell))
+    if len(first) * len(cells.categories) > limits.TABLE_ROWS:
+        raise GmseError(
+            f"This table would have {len(first) * len(cells.categories):,} rows, and the limit is "
+            f"{limits.TABLE_ROWS:,}. Break down by fewer variables, or filter first."
+        )
+
+    notices = []
+    if not mask.any():
+        notices.append("No unit of the register is in this domain. Remove or widen a filter.")
+    elif named and (empty := [name for name, item in zip(named, members, strict=True) if len(item) == 0]):
+        notices.append(f"No unit of the register is in {quoted(empty)}, so the table has no rows for it.")
+    used = [item.name for item in variables] + variables_of({"and": [where or {}, *(named or {}).values()]})
+    return Domains(
+        membership=Sparse((np.ones(len(cell)), (row, cell)), shape=(len(first), len(cells))),
+        by={item.name: Label(item.levels, item.codes[cell[first]]) for item in variables},
+        names=Label([str(name) for name in named], name_codes[first]) if named else None,
+        variables=tuple(dict.fromkeys(used)),
+        notices=tuple(notices),
+    )

@@ -1,0 +1,22 @@
+"""CSV in which no label can become a spreadsheet formula."""
+
+import re
+
+import pandas as pd
+
+_FORMULA = re.compile(r"\s*[=+\-@\t\r＝＋－＠]")
+_NUMBER = re.compile(r"-?\d+([.,]\d+)?")
+
+
+def inert(text: str) -> str:
+    """The text, behind an apostrophe if a spreadsheet would evaluate it."""
+    return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def to_csv(table: pd.DataFrame, separator: str = ",", decimal: str = ".") -> str:
+    safe = table.copy()
+    for position, kind in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(kind):
+            safe.isetitem(position, table.iloc[:, position].map(inert, na_action="ignore"))
+    safe.columns = [inert(str(name)) for name in table.columns]
+    return safe.to_csv(index=False, sep=separator, decimal=decimal, lineterminator="\n")

@@ -1,0 +1,70 @@
+"""Refuse to predict what the sample says nothing about."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gmse_core.arrays import Floats, Sparse, sums
+from gmse_core.cells.data import Variable
+from gmse_core.errors import DataError, Problem, counted, quoted
+
+_RANK_TOLERANCE = 1e-10
+
+
+def check_levels(covariates: Sequence[Variable], units: Floats, sampled: Floats) -> None:
+    """Every level of a covariate needs a sampled unit. The arrays run over patterns."""
+    problems = []
+    for covariate in covariates:
+        sizes = sums(covariate.codes, units, len(covariate.levels))
+        unseen = np.flatnonzero((sums(covariate.codes, sampled, len(sizes)) == 0) & (sizes > 0))
+        if len(unseen):
+            total = int(sizes[unseen].sum())
+            message = (
+                f"No sampled unit has '{covariate.name}' = {quoted(covariate.levels[code] for code in unseen)}, "
+                f"so the model cannot predict {counted(total, 'unit')}. Merge such a level with a similar one, "
+                f"or make '{covariate.name}' a domain variable instead of a covariate."
+            )
+            problems.append(Problem(covariate.name, message, total))
+    if problems:
+        raise DataError(problems)
+
+
+def independent_columns(matrix: Sparse) -> list[int]:
+    """The columns that are not combinations of earlier ones, found by a Cholesky pass that skips them."""
+    gram = (matrix.T @ matrix).toarray()
+    factor = np.zeros_like(gram)
+    kept: list[int] = []
+    for column in range(len(gram)):
+        rest = gram[column] - factor[: len(kept), column] @ factor[: len(kept)]
+        if rest[column] > _RANK_TOLERANCE * gram[column, column]:
+            factor[len(kept)] = rest / np.sqrt(rest[column])
+            kept.append(column)
+    return kept
+
+
+def undetermined(matrix: Sparse, sampled: Floats) -> Floats:
+    """How far each pattern's row lies outside the span of the sampled rows; 0 where it is inside."""
+    seen = matrix[np.flatnonzero(sampled)]
+    values, vectors = np.linalg.eigh((seen.T @ seen).toarray())
+    distance = np.abs(matrix @ vectors[:, values <= 1e-13 * values[-1]]).sum(axis=1)
+    return np.where(distance > 1e-7, distance, 0.0)
+
+
+def check_combinations(matrix: Sparse, covariates: Sequence[Variable], units: Floats, sampled: Floats) -> None:
+    """Every pattern's prediction must follow from the sampled patterns."""
+    lost = np.flatnonzero(undetermined(matrix, sampled))
+    if len(lost) == 0:
+        return
+    largest = lost[np.argsort(-units[lost], kind="stable")[:3]]
+    examples = "; ".join(
+        ", ".join(f"{item.name} = '{item.levels[item.codes[pattern]]}'" for item in covariates)
+        + f" ({counted(units[pattern], 'unit')})"
+        for pattern in largest
+    )
+    total = int(units[lost].sum())
+    message = (
+        f"The sample cannot estimate {counted(len(lost), 'combination')} of the covariates, with "
+        f"{counted(total, 'unit')} in all: {examples}. In the sample these covariates move together. "
+        "Merge some of their levels, or drop one of them."
+    )
+    raise DataError([Problem(", ".join(item.name for item in covariates), message, total)])

@@ -1,0 +1,43 @@
+"""The information matrix and its pseudo-inverse."""
+
+import numpy as np
+from scipy.linalg import helmert
+
+from gmse_core.arrays import Floats, Sparse, blocks, row_kronecker
+from gmse_core.model.design import Design
+
+# Directions with less information than this, relative to the best known one, are separated and dropped.
+# Anything from 1e-8 to 1e-12 gives the same GMSE; 1e-15 lets rounding noise in.
+CUT_OFF = 1e-11
+
+
+def outcome_covariance(probabilities: Floats) -> Floats:
+    """S = diag(p) − p pᵀ, the paper's Σ_Y: (..., categories × categories)."""
+    return probabilities[..., :, None] * (np.eye(probabilities.shape[-1]) - probabilities[..., None, :])
+
+
+def information(matrix: Sparse, probabilities: Floats, inclusion: Floats) -> Floats:
+    """I = Σ Π · S ⊗ x xᵀ, which is minus the paper's Ā (`eq: A_multin` at λ = π).
+
+    Rows and columns run over categories, then terms.
+    """
+    n_terms, n_categories = matrix.shape[1], probabilities.shape[1]
+    total = np.zeros((n_terms**2, n_categories**2))
+    for block in blocks(len(inclusion), n_categories**2 + 4 * int(np.diff(matrix.indptr).max()) ** 2):
+        weighted = inclusion[block, None, None] * outcome_covariance(probabilities[block])
+        total += row_kronecker(matrix[block], matrix[block]).T @ weighted.reshape(-1, n_categories**2)
+    size = n_terms * n_categories
+    return total.reshape(n_terms, n_terms, n_categories, n_categories).transpose(2, 0, 3, 1).reshape(size, size)
+
+
+def inverse_root(design: Design, probabilities: Floats, inclusion: Floats) -> tuple[Floats, Floats]:
+    """A root L of V = I⁺ = L Lᵀ, to which the paper's Σ π Ū Σ Ūᵀ collapses (`eq: GMSE_Lin`).
+
+    Returns L, ((categories · terms) × rank), and the directions that the pseudo-inverse drops, scaled as if
+    they had the least information that is kept. Orthonormal contrasts stand in for a baseline category.
+    """
+    basis = np.kron(helmert(probabilities.shape[1]).T, design.basis)
+    values, vectors = np.linalg.eigh(basis.T @ information(design.matrix, probabilities, inclusion) @ basis)
+    floor = CUT_OFF * max(values[-1], inclusion.sum() / probabilities.shape[1] ** 2)
+    scaled = basis @ (vectors / np.sqrt(np.maximum(values, floor)))
+    return scaled[:, values > floor], scaled[:, values <= floor]

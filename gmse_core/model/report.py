@@ -1,0 +1,66 @@
+"""Tables that describe a fit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gmse_core.arrays import one_per_row, sums
+from gmse_core.cells.data import Cells
+from gmse_core.errors import counted, unknown
+from gmse_core.model.fitted import ZERO_SHARE, Model
+
+# A logit with a standard error above this is not known at all: it runs to infinity.
+_INFINITE_ERROR = 100.0
+SPARSE_COUNT = 5
+
+
+def largest_category(cells: Cells) -> str:
+    return cells.categories[int(cells.counts.sum(axis=0).argmax())]
+
+
+def coefficient_table(cells: Cells, model: Model, baseline: str | None = None) -> pd.DataFrame:
+    """Coefficients against a baseline category, with standard errors from V. Infinite ones are NaN."""
+    baseline = largest_category(cells) if baseline is None else baseline
+    if baseline not in cells.categories:
+        raise unknown("category", baseline, cells.categories)
+    base, (n_terms, n_categories) = cells.categories.index(baseline), model.coefficients.shape
+    root = np.hstack([model.root, model.separated_directions]).reshape(n_categories, n_terms, -1)
+    errors = np.linalg.norm(root - root[base], axis=2).ravel()
+    values = (model.coefficients - model.coefficients[:, [base]]).T.ravel()
+    separated = errors > _INFINITE_ERROR
+    table = pd.DataFrame(
+        {
+            "category": np.repeat(cells.categories, n_terms),
+            "term": np.tile(model.design.terms, n_categories),
+            "coefficient": np.where(separated, np.nan, values),
+            "standard_error": np.where(separated, np.nan, errors),
+            "separated": separated,
+        }
+    )
+    return table[table["category"] != baseline].reset_index(drop=True)
+
+
+def sparse_cells(cells: Cells, covariates: Sequence[str]) -> pd.DataFrame:
+    """The covariate levels in which a category has fewer than five sampled units."""
+    rows = []
+    for name in covariates:
+        variable = cells.variables[name]
+        counts = (one_per_row(variable.codes, np.ones(len(cells)), len(variable.levels)).T @ cells.counts).toarray()
+        units = sums(variable.codes, cells.units, len(variable.levels))
+        for level, category in zip(*np.nonzero(counts < SPARSE_COUNT), strict=True):
+            sizes = (counts[level, category], counts[level].sum(), units[level])
+            rows.append((name, variable.levels[level], cells.categories[category], *map(int, sizes)))
+    return pd.DataFrame(rows, columns=["covariate", "level", "category", "sample_size", "level_sample", "units"])
+
+
+def separation_notice(cells: Cells, model: Model) -> str | None:
+    zero = model.probabilities < ZERO_SHARE
+    if not zero.any():
+        return None
+    units = model.design.pattern_sums(cells.units)[zero.any(axis=1)].sum()
+    return (
+        f"Separation: some categories were never sampled with some covariate levels, so {counted(units, 'unit')} "
+        "have a fitted share of zero in at least one category. This is usual and totals still converge; "
+        "a total that is zero for this reason has no CV."
+    )

@@ -1,0 +1,58 @@
+"""Run the flow from a project to an engine."""
+
+import dataclasses
+import os
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gmse_core.cells.build import read_cells
+from gmse_core.demo import demo_project
+from gmse_core.engine import Engine
+from gmse_core.errors import GmseWarning
+from gmse_core.model.fitted import fit_model
+from gmse_core.project.file import read_project
+from gmse_core.project.settings import Project, parse_project
+
+# Called with the share of the work that is done, and the step that starts.
+Progress = Callable[[float, str], None]
+
+
+def _quietly(_done: float, _step: str) -> None:
+    pass
+
+
+def fit(register: str | os.PathLike[str] | pd.DataFrame, **keys: Any) -> Engine:
+    """Read a register and fit its model. The keyword arguments are the keys of a project file."""
+    return _with_warnings(fit_project(parse_project({"register": register, **keys})))
+
+
+def load(project: str | os.PathLike[str] | None = None) -> Engine:
+    """Open a project file, or the synthetic demo if none is given."""
+    return _with_warnings(open_engine(None if project is None else Path(project)))
+
+
+def open_engine(path: Path | None, progress: Progress = _quietly) -> Engine:
+    if path is not None:
+        return fit_project(read_project(path), progress)
+    progress(0.0, "Simulating the demo register")
+    return dataclasses.replace(fit_project(demo_project(), progress), synthetic=True)
+
+
+def fit_project(project: Project, progress: Progress = _quietly) -> Engine:
+    progress(0.1, "Reading the register")
+    cells = read_cells(project)
+    progress(0.7, "Fitting the model")
+    model = fit_model(cells, project)
+    # The engine outlives this call, and must not keep unit records alive.
+    frames = {key: pd.DataFrame() for key, value in vars(project).items() if isinstance(value, pd.DataFrame)}
+    return Engine(dataclasses.replace(project, **frames), cells, model)
+
+
+def _with_warnings(engine: Engine) -> Engine:
+    for notice in engine._cells.notices:
+        warnings.warn(notice, GmseWarning, stacklevel=3)
+    return engine

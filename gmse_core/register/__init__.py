@@ -1,0 +1,1 @@
+"""Step 1: make a file or a DataFrame into a table that DuckDB can query."""

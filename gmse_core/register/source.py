@@ -1,0 +1,106 @@
+"""A register as a SQL relation. Columns have names of our own, so users' text never enters a query."""
+
+import glob
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+
+from gmse_core.errors import GmseError, quoted, unknown
+from gmse_core.text import folded
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    sql: str
+    is_number: bool = False
+    # Read from a text file or a sheet, where nothing marks "NA" as a code or as a gap.
+    untyped: bool = False
+    # A factor's own order of levels.
+    order: tuple[str, ...] = ()
+
+
+@dataclass
+class Workspace:
+    """A DuckDB connection and a private temporary folder, which last for one reading."""
+
+    connection: duckdb.DuckDBPyConnection
+    folder: Path
+    notices: list[str] = field(default_factory=list)
+    # Each rewrites a text file that DuckDB's strict parser refuses, or raises a precise error.
+    repairs: list[Callable[[], None]] = field(default_factory=list)
+    _names: int = 0
+
+    def fresh_name(self) -> str:
+        self._names += 1
+        return f"t{self._names}"
+
+    def query(self, sql: str) -> pa.Table:
+        try:
+            result = self.connection.sql(sql)
+            return pa.table({}) if result is None else result.to_arrow_table()
+        except duckdb.OutOfMemoryException:
+            raise GmseError(
+                "The register does not fit in memory with these variables. Use fewer domain variables."
+            ) from None
+        except duckdb.Error as error:
+            if not self.repairs:
+                raise GmseError(
+                    f"The data cannot be read: {str(error).splitlines()[0]}. Check that the file is complete."
+                ) from None
+        while self.repairs:
+            self.repairs.pop()()
+        return self.query(sql)
+
+
+@contextmanager
+def workspace() -> Iterator[Workspace]:
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gmse-")))
+        # Users' networks are closed: DuckDB must never try to download an extension.
+        config: dict[str, str | bool | int | float | list[str]] = {
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "temp_directory": str(folder / "spill"),
+        }
+        connection = stack.enter_context(duckdb.connect(config=config))
+        connection.execute("SET enable_progress_bar = false")
+        yield Workspace(connection, folder)
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    relation: str
+    columns: tuple[Column, ...]
+
+    def column(self, name: str) -> Column:
+        """The column of this name, or else the one that differs only by case or spaces."""
+        found = [self.columns[position] for position in matches(name, [item.name for item in self.columns])]
+        if not found:
+            raise unknown("column", name, [item.name for item in self.columns if item.name], f"in {self.name}")
+        if len(found) > 1:
+            raise GmseError(
+                f"{len(found)} columns of {self.name} answer to '{name}': "
+                f"{quoted(item.name for item in found)}. Rename all but one."
+            )
+        return found[0]
+
+
+def matches(name: str, names: Sequence[str]) -> list[int]:
+    exact = [position for position, other in enumerate(names) if other == name]
+    return exact or [position for position, other in enumerate(names) if folded(other) == folded(name)]
+
+
+def sql_text(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+def sql_path(path: Path) -> str:
+    """A path as a SQL literal that matches this file alone: DuckDB reads * ? and [ as wildcards."""
+    return sql_text(glob.escape(str(path.resolve())))

@@ -1,0 +1,1 @@
+"""Step 5: totals and their errors for a set of domains."""

@@ -1,0 +1,1 @@
+"""Widgets and state that the dashboard's pages share. Internal: nothing here is a public interface."""

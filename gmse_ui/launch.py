@@ -1,0 +1,12 @@
+"""What the server was started with. Nothing that a visitor sends can change it."""
+
+import os
+import sys
+from pathlib import Path
+
+
+def project_path() -> Path | None:
+    """From GMSE_PROJECT, or from `streamlit run app.py PROJECT`. None means the demo."""
+    given = sys.argv[1] if Path(sys.argv[0]).name == "app.py" and len(sys.argv) > 1 else ""
+    name = os.environ.get("GMSE_PROJECT") or given
+    return Path(name) if name else None

@@ -1,0 +1,71 @@
+"""The selection lives in the URL. docs/dashboard.md lists its parameters, which are a stored format.
+
+Streamlit clears the URL and the widgets on a page change, so the session keeps a copy and restores both.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import streamlit as st
+
+from gmse_core.errors import unknown
+
+Parameters = dict[str, list[str]]
+
+
+def parameters() -> Parameters:
+    return st.session_state.setdefault("link", {})
+
+
+def synchronise() -> None:
+    """Follow a URL that the visitor opened or went back to; otherwise write the session's state to it."""
+    shown = {key: st.query_params.get_all(key) for key in st.query_params}
+    if shown and not st.session_state.pop("link_changed", False):
+        st.session_state["link"] = shown
+    elif shown != parameters():
+        st.session_state.pop("link_changed", None)
+        st.query_params.from_dict(parameters())
+
+
+def update(changes: Mapping[str, Sequence[str]]) -> None:
+    """Change parameters, from a widget's callback or before a rerun. An empty list removes one."""
+    merged = {**parameters(), **changes}
+    st.session_state["link"] = {key: list(values) for key, values in merged.items() if values}
+    st.session_state["link_changed"] = True
+
+
+def clear(keep: Callable[[str], bool] = lambda key: False) -> None:
+    update({key: [] for key in parameters() if not keep(key)})
+
+
+def values(key: str) -> list[str]:
+    return parameters().get(key, [])
+
+
+def bind(key: str, current: Any, to_parameters: Callable[[Any], Mapping[str, Sequence[str]]]) -> dict[str, Any]:
+    """The arguments that make a widget show `current`, and write its changes to the link."""
+    widget = f"widget.{key}"
+    st.session_state[widget] = current
+    return {"key": widget, "on_change": lambda: update(to_parameters(st.session_state[widget]))}
+
+
+def chosen(key: str, options: Sequence[str]) -> str:
+    """A parameter that is one of `options`; the first if the link has none."""
+    value = (values(key) or options)[0]
+    if value not in options:
+        raise unknown("value", value, options, f"for '{key}' in this link")
+    return value
+
+
+def choose(widget: Callable[..., Any], label: str, key: str, options: Mapping[str, str], **more: Any) -> str:
+    """Draw a widget for one choice among `options`, which maps the link's words to those on screen."""
+    names = list(options)
+    value = chosen(key, names)
+    binding = bind(key, value, lambda new: {key: [] if new == names[0] else [new]})
+    widget(label, names, format_func=options.get, **binding, **more)
+    return value
+
+
+def switch(label: str, key: str, options: Mapping[str, str]) -> str:
+    """A compact row of buttons for one choice."""
+    return choose(st.segmented_control, label, key, options, required=True, label_visibility="collapsed")

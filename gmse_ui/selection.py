@@ -1,0 +1,122 @@
+"""The sidebar in which a visitor builds a domain and its breakdown."""
+
+from dataclasses import dataclass
+
+import streamlit as st
+
+from gmse_core.cli.selection import command_line, selection_flags
+from gmse_core.domain.conditions import Condition, as_filter
+from gmse_core.domain.filters import Filter, describe, select
+from gmse_core.engine import Engine
+from gmse_core.errors import GmseError
+from gmse_ui import launch, link
+from gmse_ui.words import plain
+
+MOST_BREAKDOWNS = 3
+_FILTER_PREFIXES = ("in.", "not.")
+_KINDS = {
+    True: (
+        "Covariates",
+        "The model predicts from these, so estimates follow the sample's differences between them.",
+    ),
+    False: (
+        "External variables",
+        "Not in the model: their levels differ only through their mix of covariates.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Selection:
+    by: tuple[str, ...]
+    conditions: tuple[Condition, ...]
+    match_any: bool
+
+    @property
+    def where(self) -> Filter:
+        return as_filter(self.conditions, self.match_any)
+
+    def sentence(self) -> str:
+        domain = f"Units where {describe(self.where)}" if self.conditions else "The whole register"
+        return domain + (f", by {' and '.join(self.by)}" if self.by else "")
+
+    def command(self, engine: Engine, name: str, *more: str) -> str:
+        project = launch.project_path()
+        flags = selection_flags(engine, self.by, self.conditions, self.match_any)
+        return command_line(["gmse", name, *([project.name] if project else []), *flags, *more])
+
+
+def from_link(engine: Engine) -> Selection:
+    """The link's selection. An unknown name is an error: ignoring it would show another domain's figures."""
+    conditions: list[Condition] = []
+    for key, levels in link.parameters().items():
+        if key.startswith(_FILTER_PREFIXES):
+            kind, name = key.split(".", 1)
+            if any(condition.variable == name for condition in conditions):
+                raise GmseError(f"This link both keeps and excludes levels of '{name}'. Remove one of the two.")
+            conditions.append(Condition(name, tuple(dict.fromkeys(levels)), exclude=kind == "not"))
+    by = tuple(dict.fromkeys(filter(None, link.values("by") or _default_breakdown(engine))))
+    if len(by) > MOST_BREAKDOWNS:
+        raise GmseError(f"This link breaks down by {len(by)} variables, and a page shows {MOST_BREAKDOWNS} at most.")
+    selection = Selection(by, tuple(conditions), link.chosen("match", ["all", "any"]) == "any")
+    select(engine._cells, selection.where)
+    for name in by:
+        engine.levels(name)
+    return selection
+
+
+def _default_breakdown(engine: Engine) -> list[str]:
+    """A small variable, external if there is one, so that the first screen has something to compare."""
+    small = [name for name in engine.variables if 1 < len(engine.levels(name)) <= 25]
+    return sorted(small, key=lambda name: name in engine.covariates)[:1]
+
+
+def sidebar(engine: Engine, breakdown: bool = True) -> Selection:
+    selection = from_link(engine)
+    with st.sidebar:
+        if breakdown:
+            st.multiselect(
+                "**Break down by**",
+                engine.variables,
+                format_func=lambda name: name if name in engine.covariates else f"{name} (external)",
+                max_selections=MOST_BREAKDOWNS,
+                placeholder="No breakdown",
+                select_all=False,
+                **link.bind("by", list(selection.by), lambda names: {"by": names or [""]}),
+            )
+        _filters(engine, selection)
+    return selection
+
+
+def _filters(engine: Engine, selection: Selection) -> None:
+    conditions = {condition.variable: condition for condition in selection.conditions}
+    for is_covariate, (title, meaning) in _KINDS.items():
+        names = [name for name in engine.variables if (name in engine.covariates) == is_covariate]
+        if names:
+            st.markdown(f"**Filter: {title.lower()}**", help=meaning)
+        for name in names:
+            _level_picker(engine, conditions.get(name, Condition(name, ())))
+    if len(conditions) > 1:
+        options = {"all": "all filters (and)", "any": "any filter (or)"}
+        link.choose(st.radio, "Keep units that pass", "match", options, horizontal=True)
+    if conditions:
+        st.button(
+            "Clear filters",
+            icon=":material/filter_alt_off:",
+            on_click=link.clear,
+            args=(lambda key: key != "match" and not key.startswith(_FILTER_PREFIXES),),
+        )
+
+
+def _level_picker(engine: Engine, condition: Condition) -> None:
+    name = condition.variable
+
+    def parameters(levels: list[str], exclude: bool) -> link.Parameters:
+        return {f"in.{name}": [] if exclude else levels, f"not.{name}": levels if exclude else []}
+
+    levels = list(condition.levels)
+    binding = link.bind(f"in.{name}", levels, lambda new: parameters(new, condition.exclude))
+    st.multiselect(plain(name), engine.levels(name), placeholder="All", **binding)
+    if levels:
+        binding = link.bind(f"not.{name}", condition.exclude, lambda new: parameters(levels, new))
+        st.toggle("All but these", **binding)

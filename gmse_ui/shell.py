@@ -1,0 +1,81 @@
+"""What surrounds every page: navigation, theme, the engine, and errors as messages."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+import streamlit as st
+
+from gmse_core.demo import SYNTHETIC_NOTICE
+from gmse_core.engine import Engine
+from gmse_core.errors import GmseError
+from gmse_core.locations import APP_FOLDER, ASSETS
+from gmse_ui import link
+from gmse_ui.loading import shared_engine
+from gmse_ui.server import forbid_address_lookups
+from gmse_ui.words import plain
+
+PAGES = {"explore": "Explore", "compare": "Compare", "model": "Model", "method": "Method"}
+
+
+def navigation() -> Any:
+    forbid_address_lookups()
+    st.session_state["routed"] = True
+    scripts = {name: APP_FOLDER / "pages" / f"{name}.py" for name in PAGES}
+    home, *others = PAGES
+    pages = [st.Page(scripts[home], title=PAGES[home], url_path="home", default=True)]
+    pages += [st.Page(scripts[name], title=PAGES[name]) for name in others]
+
+    def go_home() -> None:
+        link.synchronise()
+        st.switch_page(pages[0])
+
+    # The default page answers at "/" alone, so a hidden page forwards from its name.
+    pages.append(st.Page(go_home, title=PAGES[home], url_path=home, visibility="hidden"))
+    return st.navigation(pages, position="top")
+
+
+@contextmanager
+def page(name: str) -> Iterator[None]:
+    """The frame of a page script. It stands alone, since a cold server runs the script without app.py."""
+    if not st.session_state.get("routed"):
+        navigation()
+        st.rerun()
+    st.set_page_config(f"{PAGES[name]} · GMSE Explorer", str(ASSETS / "icon.svg"), layout="wide")
+    st.logo(str(ASSETS / "logo.svg"), size="large")
+    st.html(ASSETS / "style.css")
+    link.synchronise()
+    try:
+        yield
+    except GmseError as error:
+        st.error(plain(error), icon=":material/error:")
+        if link.parameters():
+            st.button("Clear the selection", on_click=link.clear)
+    except MemoryError:
+        st.error("The server ran out of memory. Ask for a smaller table.", icon=":material/error:")
+    except Exception:
+        logging.getLogger("gmse_ui").exception("The page '%s' failed", name)
+        st.error("This page met a fault of ours. The server's log has the details.", icon=":material/error:")
+
+
+def heading(title: str | None = None) -> Engine:
+    """Load the engine and draw the page's title, by default the project's."""
+    engine = shared_engine()
+    with st.container(horizontal=True, vertical_alignment="center", horizontal_alignment="distribute"):
+        st.title(plain(title or engine.title), width="content")
+        if engine.synthetic:
+            st.badge("Synthetic demo data", icon=":material/science:", color="orange", help=SYNTHETIC_NOTICE)
+        elif title:
+            st.badge(plain(engine.title), color="gray")
+    return engine
+
+
+def show_notices(notices: Iterable[str]) -> None:
+    for notice in notices:
+        st.warning(plain(notice), icon=":material/warning:")
+
+
+def stop_with(sentence: str) -> NoReturn:
+    st.info(plain(sentence), icon=":material/info:")
+    st.stop()

@@ -1,0 +1,112 @@
+"""Result tables as the screen shows them: plain words, thousands separators, and CVs as percentages."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from gmse_core.errors import GmseError
+from gmse_core.export.delimited import to_csv
+from gmse_ui import link
+
+MOST_ROWS = 200_000
+TITLES = {
+    "domain": "Domain",
+    "category": "Category",
+    "units": "Domain size",
+    "sample_size": "Sample size",
+    "estimate": "Estimated total (θ̂)",
+    "gmse": "GMSE",
+    "cv": "CV",
+}
+_PIVOTS = {"estimate": "Totals (θ̂)", "gmse": "GMSE", "cv": "CV"}
+
+
+def check_size(table: pd.DataFrame) -> None:
+    if len(table) > MOST_ROWS:
+        raise GmseError(
+            f"This table has {len(table):,} rows, and a page shows {MOST_ROWS:,} at most. Break down by fewer "
+            "variables, filter first, or use the command 'gmse estimate'."
+        )
+
+
+def domain_names(table: pd.DataFrame) -> pd.Series:
+    """Each row's domain as one text."""
+    keys = table.attrs["keys"]
+    if not keys:
+        return pd.Series("All selected units", index=table.index)
+    return table[keys[0]].str.cat(table[keys[1:]], sep=" · ") if keys[1:] else table[keys[0]]
+
+
+def _number_format(values: pd.Series, as_percent: bool) -> str:
+    if as_percent:
+        return "%,.2f%%" if values.abs().min() < 0.01 else "%,.1f%%"
+    if pd.api.types.is_integer_dtype(values) or not values.abs().max() < 100:
+        return "%,.0f"
+    return "%.1f" if values.abs().max() > 1 else "%.2e"
+
+
+def grid(
+    table: pd.DataFrame,
+    titles: Mapping[str, str] | None = None,
+    percents: Sequence[str] = (),
+    formats: Mapping[str, str] | None = None,
+) -> None:
+    """Show a table. CVs, and the columns in `percents`, are fractions that are shown as percentages."""
+    titles = {**TITLES, **(titles or {})}
+    shown, config = {}, dict[str, Any]()
+    for position, name in enumerate(table.columns):
+        # Streamlit gives some names a meaning of its own, so users' names are only ever titles.
+        key, values, title = f"c{position}", table[name], titles.get(name, name)
+        shown[key], config[key] = values, st.column_config.Column(title)
+        if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+            as_percent = name in percents or name.startswith("cv")
+            form = (formats or {}).get(name) or _number_format(values, as_percent)
+            shown[key], config[key] = (
+                values * 100 if as_percent else values,
+                st.column_config.NumberColumn(title, format=form),
+            )
+    st.dataframe(pd.DataFrame(shown), hide_index=True, column_config=config, placeholder="–")
+
+
+def pivoted(table: pd.DataFrame, measure: str, percent: bool) -> None:
+    """Show one measure with a row for each domain and a column for each category."""
+    categories = list(table["category"].unique())
+    wide = table.iloc[:: len(categories)][[*table.attrs["keys"], "units"]].reset_index(drop=True)
+    names = [f"\0{position}" for position in range(len(categories))]
+    wide[names] = np.reshape(table[measure].to_numpy(), (-1, len(categories)))
+    form = _number_format(table[measure], percent)
+    grid(wide, dict(zip(names, categories, strict=True)), names if percent else (), dict.fromkeys(names, form))
+
+
+def result_table(table: pd.DataFrame, file_name: str) -> None:
+    """A table of estimates, long or pivoted, with its download."""
+    with st.container(horizontal=True, vertical_alignment="center"):
+        layout = link.switch("Layout", "layout", {"long": "Long", "pivot": "Pivoted"})
+        measure = link.switch("Measure", "measure", _PIVOTS) if layout == "pivot" else None
+        st.space("stretch")
+        download_csv(table, file_name)
+    if measure:
+        pivoted(table, measure, measure.startswith("cv"))
+    else:
+        grid(table)
+    if blank := int(table["cv"].isna().sum()):
+        st.caption(
+            f"– marks {blank:,} of the CVs: the fitted total is numerically zero, as the category was never "
+            "sampled among such units. That does not prove that the true total is zero."
+        )
+
+
+def download_csv(table: pd.DataFrame, file_name: str) -> None:
+    # The byte-order mark makes Excel read the file as UTF-8.
+    st.download_button(
+        "Download CSV",
+        lambda: to_csv(table).encode("utf-8-sig"),
+        file_name,
+        "text/csv",
+        icon=":material/download:",
+        on_click="ignore",
+        key=f"download.{file_name}",
+    )

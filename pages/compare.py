@@ -1,0 +1,23 @@
+"""Compare: name domains, and see them side by side."""
+
+import streamlit as st
+
+from gmse_ui import named, results, shell, tables
+from gmse_ui.selection import sidebar
+
+with shell.page("compare"):
+    engine = shell.heading("Compare domains")
+    selection = sidebar(engine, breakdown=False)
+    domains = named.current(engine)
+    named.editor(engine, selection, domains)
+    if not domains:
+        shell.stop_with("There is nothing to compare yet. Set filters in the sidebar, then add them as a domain.")
+
+    table = engine.estimate(domains=domains)
+    shell.show_notices(table.attrs["notices"])
+    if table.empty:
+        st.stop()
+    results.totals_block(engine, table)
+
+    st.subheader("Side by side")
+    tables.result_table(table, results.file_name(engine, "comparison.csv"))

@@ -1,0 +1,21 @@
+"""Model: what was fitted on what."""
+
+import streamlit as st
+
+from gmse_ui import fit_report, shell
+from gmse_ui.words import plain
+
+with shell.page("model"):
+    engine = shell.heading("The model")
+    fit_report.summary(engine)
+    for notice in engine.notices:
+        st.info(plain(notice), icon=":material/info:")
+
+    st.subheader("Register totals beside sample counts")
+    fit_report.register_and_sample(engine)
+
+    st.subheader("Coefficients")
+    fit_report.coefficients(engine)
+
+    st.subheader("Sparse cells")
+    fit_report.sparse_cells(engine)

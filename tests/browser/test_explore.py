@@ -1,0 +1,98 @@
+import shlex
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.browser import (
+    assert_no_fault,
+    dashboard,
+    download,
+    go_to,
+    pick,
+    press,
+    settle,
+    traces,
+    visit,
+)
+from tests.support.registers import write_project
+
+
+def test_the_first_screen_is_useful_before_any_click(page, server, demo):
+    visit(page, server)
+    expect(page.get_by_test_id("stMetricValue").first).to_have_text("300,000")
+    points = [y for trace in traces(page, "totals") for y in trace["y"]]
+    assert sorted(points) == pytest.approx(sorted(demo.estimate(by="province")["estimate"]))
+    assert page.locator(".st-key-cv .js-plotly-plot").evaluate("chart => chart._fullLayout.yaxis.type") == "log"
+    assert page.evaluate("document.documentElement.scrollWidth") <= 1366
+
+
+def test_a_selection_survives_a_reload_and_a_page_change_and_downloads(page, server, demo, gmse):
+    visit(page, server)
+    pick(page, "gender", "Female")
+    press(page, "All but these")
+    pick(page, "Break down by", "citizen")
+    sentence = page.get_by_text("Units where gender is not Female, by province and citizen")
+    expect(sentence).to_be_visible()
+    go_to(page, "Model")
+    page.reload()
+    settle(page)
+    go_to(page, "Explore")
+    expect(sentence).to_be_visible()
+
+    file = download(page, "Download CSV")
+    expected = demo.estimate(by=["province", "citizen"], where={"gender": "Male"})
+    assert pd.read_csv(file)["gmse"].tolist() == pytest.approx(expected["gmse"].tolist())
+    _, out, _ = gmse(*shlex.split(page.get_by_test_id("stCode").inner_text())[1:])
+    assert len(out.splitlines()) == len(expected) + 1
+    assert out.splitlines()[1].split(",")[:5] == file.read_text("utf-8-sig").splitlines()[1].split(",")[:5]
+
+
+def test_the_cv_plot_keeps_empty_samples_and_switches_to_totals(page, server, demo):
+    visit(page, f"{server}/?by=municipality&in.province=Altavia")
+    table = demo.estimate(by="municipality", where={"province": "Altavia"})
+    empty = sum(trace["x"].count(0) for trace in traces(page, "cv"))
+    assert empty == ((table["sample_size"] == 0) & table["cv"].notna()).sum() > 0
+    press(page, "Estimated total")
+    expect(page.get_by_text("Estimated total (θ̂), units (log scale)")).to_be_attached()
+
+
+def test_a_link_of_the_first_release_opens(page, server):
+    visit(page, f"{server}/explore?by=&in.gender=Female&not.citizen=Yes&match=any&layout=pivot&measure=gmse")
+    expect(page.get_by_text("Units where gender is Female or citizen is not Yes", exact=True)).to_be_visible()
+    assert "Illiterate" in grid_text(page)
+    assert_no_fault(page)
+
+
+def test_an_empty_domain_is_a_sentence(page, server):
+    visit(page, f"{server}/?in.province=Altavia&in.municipality=Meridia+City")
+    expect(page.get_by_text("No unit of the register is in this domain")).to_be_visible()
+    assert_no_fault(page)
+
+
+def test_a_bad_link_is_explained_and_can_be_cleared(page, server):
+    visit(page, f"{server}/?in.gender=Femal")
+    expect(page.get_by_text("Did you mean 'Female'?")).to_be_visible()
+    expect(page.get_by_test_id("stMetricValue")).to_have_count(0)
+    press(page, "Clear the selection")
+    expect(page.get_by_test_id("stMetricValue").first).to_have_text("300,000")
+
+
+def test_labels_stay_text_and_a_changed_file_is_refitted(page, tmp_path, register):
+    label = "<b>x</b> **y** :smile: $z$ ![i](i.png) -> www.a.it"
+    register["education"] = register["education"].replace("level 1", label)
+    project = write_project(tmp_path, register, f"title = {label!r}")
+    with dashboard(project) as address:
+        visit(page, address)
+        assert page.locator("h1").inner_text().replace("\u2060", "") == label
+        expect(page.locator(".st-key-cv .legendtext").first).to_contain_text("<b>x</b> **y**")
+        expect(page.get_by_text("Synthetic")).to_have_count(0)
+
+        register.iloc[:800].to_csv(tmp_path / "register.csv", index=False)
+        visit(page, address)
+        expect(page.get_by_test_id("stMetricValue").first).to_have_text("800")
+
+        (tmp_path / "register.csv").unlink()
+        visit(page, address)
+        expect(page.get_by_text("Cannot open")).to_be_visible()
+        expect(page.get_by_test_id("stException")).to_have_count(0)

@@ -1,0 +1,72 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gmse_core import GmseError
+from tests.support import paper
+from tests.support.registers import assert_same_table, fit
+
+
+def test_coefficients_and_standard_errors_agree_with_the_algorithm(register, engine):
+    references = dict(item.split("=") for item in engine._model.design.references)
+    for name, level in references.items():
+        register[name] = pd.Categorical(register[name], [level, *sorted(set(register[name]) - {level})])
+    literal = paper.Linearised(register, "education", ["age", "gender"], register["pi"])
+    table = engine.coefficients(baseline="level 3")
+    np.testing.assert_allclose(table["coefficient"], literal.beta.T.ravel(), rtol=1e-7)
+    np.testing.assert_allclose(table["standard_error"], np.sqrt(np.diag(literal.middle)), rtol=1e-7)
+
+
+def test_an_infinite_coefficient_is_not_given_as_a_number(istat):
+    table = istat.coefficients().set_index(["category", "term"])
+    assert np.isnan(table.loc[("1 Illiterate", "education_2011=8 PhD level"), "coefficient"])
+    assert 0 < table.loc[("3 Primary", "gender=Male"), "standard_error"] < 1
+
+
+def test_a_level_without_a_sampled_unit_is_named_and_counted(register):
+    register.loc[register.index[register["sampled"] == 0][:7], "age"] = "centenarian"
+    with pytest.raises(GmseError, match=r"'age' = 'centenarian'.* 7 units"):
+        fit(register)
+
+
+def test_a_combination_that_the_sample_cannot_tell_apart_is_named_and_counted(register):
+    register["retired"] = np.where(register["age"] == "old", "yes", "no")
+    early = register.index[(register["sampled"] == 0) & (register["age"] == "young")][:5]
+    register.loc[early, "retired"] = "yes"
+    with pytest.raises(GmseError, match=r"5 units in all: age = 'young', retired = 'yes'"):
+        fit(register, covariates=["age", "retired"])
+
+
+def test_a_covariate_that_repeats_another_in_the_whole_register_changes_nothing(register, engine):
+    register["retired"] = register["age"] == "old"
+    twice = fit(register, covariates=["age", "gender", "retired"])
+    assert_same_table(twice.estimate(by="province"), engine.estimate(by="province"))
+
+
+def test_a_fit_that_does_not_converge_is_an_error(register, monkeypatch):
+    monkeypatch.setattr("gmse_core.model.solver.MAX_ITERATIONS", 1)
+    with pytest.raises(GmseError, match="did not converge"):
+        fit(register)
+
+
+def test_complete_separation_gives_the_obvious_totals(register):
+    register["education"] = register["gender"].where(register["sampled"] == 1)
+    np.testing.assert_allclose(fit(register).estimate()["estimate"], register["gender"].value_counts().sort_index())
+
+
+def test_without_covariates_the_error_is_the_binomial_one(register):
+    row = fit(register, covariates=[], domains=[], inclusion_probability=None).estimate().iloc[0]
+    share, n = (register["education"].dropna() == "level 1").mean(), register["sampled"].sum()
+    assert row["gmse"] == pytest.approx(len(register) ** 2 * share * (1 - share) / n)
+
+
+def test_threads_share_an_engine(register):
+    engine = fit(register)
+    with ThreadPoolExecutor(8) as pool:
+        first, *others = pool.map(lambda _: engine.estimate(by="province"), range(16))
+    for table in others:
+        assert_same_table(table, first)
+    with pytest.raises(ValueError, match="read-only"):
+        engine._model.probabilities[0] = 0

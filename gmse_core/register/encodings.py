@@ -1,6 +1,7 @@
 """Find a text file's encoding, and bring the file to UTF-8, the one that DuckDB reads offline."""
 
 import codecs
+import re
 import shutil
 from pathlib import Path
 
@@ -21,6 +22,7 @@ def as_utf8(space: Workspace, path: Path, name: str, declared: str | None) -> Pa
     if encoding in (None, "utf-8", "utf-8-sig") and _is_utf8(path):
         return path
     if encoding is None:
+        _refuse_mixture(path, name)
         encoding = "cp1252"
         space.notices.append(
             f"{name} is not UTF-8, so it was read as Windows-1252. If letters look wrong, set 'encoding'."
@@ -38,6 +40,24 @@ def as_utf8(space: Workspace, path: Path, name: str, declared: str | None) -> Pa
             'Set the one that it was saved in, such as encoding = "cp1250", or save it as UTF-8.'
         ) from None
     return copy
+
+
+def _refuse_mixture(path: Path, name: str) -> None:
+    """Files pasted together may spell one accented level in two encodings, which would split it."""
+    in_utf8, in_other = 0, 0
+    with path.open("rb") as file:
+        for number, line in enumerate(file, 1):
+            if line.isascii():
+                continue
+            if not in_utf8 and re.search(rb"[\xc2-\xc5][\x80-\xbf]|\xef\xbb\xbf", line):
+                in_utf8 = number
+            if not in_other and "\ufffd" in line.decode(errors="replace"):
+                in_other = number
+            if in_utf8 and in_other:
+                raise GmseError(
+                    f"{name} mixes encodings: line {in_utf8:,} has UTF-8, but line {in_other:,} is not UTF-8. "
+                    "Mend that line, or set 'encoding' if the whole file is in another one."
+                )
 
 
 def _known(encoding: str) -> str:

@@ -9,6 +9,7 @@ from tests.support.browser import (
     dashboard,
     download,
     go_to,
+    grid_text,
     pick,
     press,
     settle,

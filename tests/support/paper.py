@@ -48,8 +48,8 @@ class Linearised:
         self.x, self.p, self.pi = x, probabilities(x, self.beta), np.asarray(pi)
         free = len(self.categories) - 1
 
-        # Step 3: the Hessian at λ = π, and its generalised inverse.
-        self.a_inverse = np.linalg.pinv(hessian(x, self.p, self.pi), rcond=1e-12)
+        # Step 3: the Hessian at λ = π, and its generalised inverse with the cut-off of R's ginv.
+        self.a_inverse = np.linalg.pinv(hessian(x, self.p, self.pi), rcond=1.5e-8)
         # Step 4, and the sum in step 5.
         self.middle = np.zeros_like(self.a_inverse)
         for i in range(len(x)):

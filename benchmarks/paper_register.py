@@ -15,6 +15,7 @@ KEYS = {
     "outcome": "education",
     "covariates": ["age_class", "gender", "citizen", "education_2011"],
     "domains": ["province"],
+    "area": "province",
     "sample": "sampled",
     "inclusion_probability": "inclusion_probability",
 }
@@ -49,7 +50,7 @@ def main() -> None:
     rows = [
         ("open and fit, after imports", f"{opening:.2f} s", f"{baseline[0]:.1f} s"),
         ("peak memory", f"{memory:,.0f} MB", f"{baseline[1]:,.0f} MB"),
-        ("province table", f"{table * 1000:.1f} ms", f"{baseline[2] * 1000:,.0f} ms"),
+        ("province table, all columns", f"{table * 1000:.1f} ms", f"{baseline[2] * 1000:,.0f} ms"),
     ]
     print_markdown(["work", "engine", "unit by unit"], rows)
     print(f"\nLargest relative difference in GMSE: {np.abs(runs[0][3] / baseline[3] - 1).max():.0e}")

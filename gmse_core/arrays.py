@@ -11,6 +11,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Sparse: TypeAlias = sparse.csr_array
+Matrix: TypeAlias = Floats | Sparse
 
 # Work is cut into blocks of about this many numbers (32 MB), so memory does not grow with the register.
 BLOCK = 4_000_000
@@ -71,6 +72,17 @@ def row_kronecker(left: Sparse, right: Sparse) -> Sparse:
         (np.repeat(left.data, lengths) * expanded.data, columns, expanded.indptr[left.indptr]),
         shape=(left.shape[0], left.shape[1] * right.shape[1]),
     )
+
+
+def dot(left: Floats, right: Floats) -> Floats:
+    """Inner products along the last axis."""
+    return np.einsum("...i,...i->...", left, right)
+
+
+def divide(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
+    """top / bottom where the bottom is positive."""
+    result = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
+    return np.divide(top, bottom, out=result, where=bottom > 0)
 
 
 def freeze(holder: object) -> None:

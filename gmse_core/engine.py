@@ -3,20 +3,21 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from gmse_core import limits
-from gmse_core.arrays import Sparse
 from gmse_core.cells.data import Cells
 from gmse_core.domain.filters import Filter
-from gmse_core.domain.membership import Domains, build_domains
+from gmse_core.domain.membership import build_domains
 from gmse_core.errors import GmseError
 from gmse_core.model import report
-from gmse_core.model.fitted import Model
+from gmse_core.model.fitted import Fitted
+from gmse_core.model.multinomial import Model
 from gmse_core.project.settings import Project
-from gmse_core.table import published
+from gmse_core.table import estimates
+from gmse_core.table.differences import difference_table
 from gmse_core.table.frame import long_table
+from gmse_core.table.question import CategorySums, parse_question
 
 By = Sequence[str] | str | None
 
@@ -25,10 +26,20 @@ By = Sequence[str] | str | None
 class Engine:
     """Made by `fit` or `load`. It is immutable, holds no unit record, and is safe to share between threads."""
 
-    _project: Project
-    _cells: Cells
-    _model: Model
+    _fitted: Fitted
     synthetic: bool = False
+
+    @property
+    def _project(self) -> Project:
+        return self._fitted.project
+
+    @property
+    def _cells(self) -> Cells:
+        return self._fitted.cells
+
+    @property
+    def _model(self) -> Model:
+        return self._fitted.model
 
     def __repr__(self) -> str:
         return f"<Engine '{self.title}': {self.units:,} units, {self.sample_size:,} sampled>"
@@ -60,12 +71,12 @@ class Engine:
 
     @property
     def sample_size(self) -> int:
-        return int(self._cells.sample.count.sum())
+        return self._cells.sample_size
 
     @property
     def notices(self) -> tuple[str, ...]:
         """What was assumed, changed or found while the register was read and fitted."""
-        return (*self._cells.notices, *filter(None, [report.separation_notice(self._cells, self._model)]))
+        return (*self._cells.notices, *report.fit_notices(self._fitted))
 
     def levels(self, variable: str) -> tuple[str, ...]:
         return self._cells.variable(variable).levels
@@ -75,35 +86,52 @@ class Engine:
         return report.coefficient_table(self._cells, self._model, baseline)
 
     def estimate(
-        self, by: By = None, where: Filter | None = None, *, domains: Mapping[str, Filter] | None = None
+        self,
+        by: By = None,
+        where: Filter | None = None,
+        *,
+        domains: Mapping[str, Filter] | None = None,
+        categories: CategorySums | None = None,
+        measure: str = "total",
+        estimator: str = "expected",
+        confidence: float = 0.95,
+        components: bool = False,
     ) -> pd.DataFrame:
-        """Totals and their errors, one row for each non-empty domain and category.
+        """Estimates and their errors, one row for each non-empty domain and category.
 
         `where` filters the register, `domains` names parts of it that may overlap, and `by` breaks each down.
+        `categories` names sums of categories to report instead of the single ones. `measure` is "total" or
+        "share"; `estimator` is "expected", "draw" or "observed". `components` adds the parts of `gmse_full`.
         Sentences that belong beside the table are in its `attrs["notices"]`.
         """
+        question = parse_question(self.categories, categories, measure, estimator, confidence)
         rows = build_domains(self._cells, by, where, domains)
-        sizes = self._sizes(rows)
-        units = (rows.membership @ self._cells.units)[:, None]
-        estimate, gmse = published.totals(self._model, sizes), published.gmse(self._model, sizes)
-        columns = {
-            "units": units.astype(np.int64),
-            "sample_size": (rows.membership @ self._cells.counts).toarray().astype(np.int64),
-            "estimate": estimate,
-            "gmse": gmse,
-            "cv": published.cv(gmse, estimate, units),
-        }
-        return long_table(rows, self.categories, columns)
+        return estimates.estimate_table(self._fitted, rows, question, components)
+
+    def difference(
+        self,
+        first: Filter,
+        second: Filter,
+        by: By = None,
+        where: Filter | None = None,
+        *,
+        categories: CategorySums | None = None,
+        measure: str = "total",
+        estimator: str = "expected",
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """The first domain less the second, with its error, its interval and whether it is significant."""
+        question = parse_question(self.categories, categories, measure, estimator, confidence)
+        return difference_table(self._fitted, first, second, by, where, question)
 
     def cumulated_gmse(
         self, by: By = None, where: Filter | None = None, *, domains: Mapping[str, Filter] | None = None
     ) -> pd.DataFrame:
         """The GMSE summed over categories (`eq: global_gmse_def`), one row for each domain."""
         rows = build_domains(self._cells, by, where, domains)
+        table = estimates.estimate_columns(self._fitted, rows.membership, parse_question(self.categories))
         columns = {
-            "units": (rows.membership @ self._cells.units)[:, None].astype(np.int64),
-            "sample_size": (rows.membership @ self._cells.sampled)[:, None].astype(np.int64),
-            "gmse": published.gmse(self._model, self._sizes(rows)).sum(axis=1, keepdims=True),
+            name: table[name].sum(axis=1, keepdims=True) for name in ("units", "sample_size", "gmse", "gmse_full")
         }
         return long_table(rows, None, columns)
 
@@ -119,7 +147,4 @@ class Engine:
             )
         labels = long_table(rows, self.categories, {})
         index = labels.set_index(list(labels.columns)).index
-        return pd.DataFrame(published.covariance(self._model, self._sizes(rows)), index=index, columns=index)
-
-    def _sizes(self, rows: Domains) -> Sparse:
-        return rows.membership @ self._model.design.by_pattern(self._cells.units)
+        return pd.DataFrame(estimates.covariance(self._fitted, rows), index=index, columns=index)

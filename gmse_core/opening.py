@@ -13,7 +13,8 @@ from gmse_core.cells.build import read_cells
 from gmse_core.demo import demo_project
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseWarning
-from gmse_core.model.fitted import fit_model
+from gmse_core.model.fitted import complete
+from gmse_core.model.multinomial import fit_model
 from gmse_core.project.file import read_project
 from gmse_core.project.settings import Project, parse_project
 
@@ -49,7 +50,7 @@ def fit_project(project: Project, progress: Progress = _quietly) -> Engine:
     model = fit_model(cells, project)
     # The engine outlives this call, and must not keep unit records alive.
     frames = {key: pd.DataFrame() for key, value in vars(project).items() if isinstance(value, pd.DataFrame)}
-    return Engine(dataclasses.replace(project, **frames), cells, model)
+    return Engine(complete(dataclasses.replace(project, **frames), cells, model))
 
 
 def _with_warnings(engine: Engine) -> Engine:

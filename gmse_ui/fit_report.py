@@ -6,29 +6,21 @@ import streamlit as st
 from gmse_core.engine import Engine
 from gmse_core.model import report
 from gmse_ui import tables
-from gmse_ui.results import file_name
+from gmse_ui.results import figures, file_name
 from gmse_ui.words import percent, plain, whole
 
 
 def summary(engine: Engine) -> None:
     model = engine._model
     n_terms, n_categories = model.coefficients.shape
-    figures = [
-        ("Register", whole(engine.units), f"units in {whole(len(engine._cells))} cells"),
-        (
-            "Sample",
-            whole(engine.sample_size),
-            f"{percent(engine.sample_size / engine.units)} of the register",
-        ),
-        (
-            "Coefficients",
-            whole(n_terms * (n_categories - 1)),
-            f"for {whole(len(model.design))} covariate patterns",
-        ),
-        ("Fit", "Converged", f"in {model.convergence.iterations} Newton steps"),
-    ]
-    for column, (label, value, detail) in zip(st.columns(len(figures)), figures, strict=True):
-        column.metric(label, value, delta_description=detail, border=True)
+    figures(
+        [
+            ("Register", whole(engine.units), f"units in {whole(len(engine._cells))} cells"),
+            ("Sample", whole(engine.sample_size), f"{percent(engine.sample_size / engine.units)} of the register"),
+            ("Coefficients", whole(n_terms * (n_categories - 1)), f"for {whole(len(model.design))} covariate patterns"),
+            ("Fit", "Converged", f"in {model.convergence.iterations} Newton steps"),
+        ]
+    )
     external = [name for name in engine.variables if name not in engine.covariates]
     pi = engine._project.inclusion_probability
     st.markdown(
@@ -91,3 +83,13 @@ def sparse_cells(engine: Engine) -> None:
         "units": "Units at this level",
     }
     tables.grid(table, titles)
+
+
+def area_effects(engine: Engine) -> None:
+    table = report.area_table(engine._fitted)
+    if table.empty:
+        st.markdown("The project names no `area`, so errors do not allow for differences between areas.")
+        return
+    titles = {"area": "Area variable", "likely": "Used in the full GMSE", "cautious": "Used in intervals"}
+    tables.grid(table, titles, formats={"likely": "%.3f", "cautious": "%.3f"})
+    st.caption("The standard deviation of the areas' effects on the log odds: 0.1 moves a small share by about 10%.")

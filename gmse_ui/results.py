@@ -1,58 +1,123 @@
 """The blocks in which pages show a table of estimates."""
 
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 import pandas as pd
 import streamlit as st
 
+from gmse_core.domain.filters import Filter
 from gmse_core.engine import Engine
 from gmse_ui import charts, link
 from gmse_ui.selection import Selection
-from gmse_ui.tables import domain_names
+from gmse_ui.tables import IN_UNITS, domain_names, grid
+from gmse_ui.view import View
 from gmse_ui.words import percent, plain, whole
+
+_COMPONENTS = {
+    "error_coefficients": "The model is fitted on a sample",
+    "error_outcomes": "Chance in the true total",
+    "error_overlap": "Less what the sample saw of this domain",
+    "error_draw": "The random draw for each unit",
+    "error_cluster": "Units of one cluster are alike",
+    "error_area": "Areas differ beyond their covariates",
+}
 
 
 def file_name(engine: Engine, name: str) -> str:
     return f"synthetic-{name}" if engine.synthetic else name
 
 
-def headline(engine: Engine, selection: Selection, table: pd.DataFrame) -> None:
-    overall = engine.estimate(where=selection.where)
-    largest = overall.loc[overall["estimate"].idxmax()]
-    units, sampled = largest["units"], overall["sample_size"].sum()
-    worst = table.loc[table["cv"].idxmax()] if table["cv"].notna().any() else None
-    figures = [
-        ("Units in the domain", whole(units), f"{percent(units / engine.units)} of the register"),
-        ("Sampled units", whole(sampled), f"{percent(sampled / units)} of the domain"),
-        (
-            "Largest total (θ̂)",
-            whole(largest["estimate"]),
-            f"{largest['category']}, CV {percent(largest['cv'])}",
-        ),
-        (
-            "Median CV in the table",
-            percent(table["cv"].dropna().median()),
-            "no cell has a CV" if worst is None else f"highest {percent(worst['cv'])}, {worst['category']}",
-        ),
-    ]
-    for column, (label, value, detail) in zip(st.columns(len(figures)), figures, strict=True):
+def figures(items: Sequence[tuple[str, str, str]]) -> None:
+    """A row of headline figures, each with a label, a value and a line of detail."""
+    for column, (label, value, detail) in zip(st.columns(len(items)), items, strict=True):
         column.metric(label, value, delta_description=plain(detail), border=True, height="stretch")
 
 
-def totals_block(engine: Engine, table: pd.DataFrame) -> None:
+def headline(engine: Engine, selection: Selection, view: View, table: pd.DataFrame) -> None:
+    overall = engine.estimate(where=selection.where, estimator=view.estimator)
+    largest = overall.loc[overall["estimate"].idxmax()]
+    units, sampled = largest["units"], overall["sample_size"].sum()
+    full, published = (table[name].dropna().median() for name in ("cv_full", "cv"))
+    figures(
+        [
+            ("Units in the domain", whole(units), f"{percent(units / engine.units)} of the register"),
+            ("Sampled units", whole(sampled), f"{percent(sampled / units)} of the domain"),
+            (
+                "Largest total (θ̂)",
+                whole(largest["estimate"]),
+                f"{largest['category']}, CV {percent(largest['cv_full'])}",
+            ),
+            ("Median CV in the table", percent(full), f"full; published {percent(published)}"),
+        ]
+    )
+
+
+def totals_block(engine: Engine, view: View, table: pd.DataFrame) -> None:
     options = {"": "All categories", **{category: category for category in table["category"].unique()}}
-    with st.container(horizontal=True, vertical_alignment="center", horizontal_alignment="distribute"):
-        st.subheader("Estimated totals", width="content")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.subheader(f"Estimates with {view.confidence:.0%} intervals", width="stretch")
+        link.switch("Show", "show", {"total": "Totals", "share": "Shares"})
         category = link.choose(st.selectbox, "Category", "category", options, label_visibility="collapsed", width=220)
     rows = table[table["category"] == category] if category else table
     shown = charts.largest_domains(rows, 1 if category else len(options) - 1)
-    charts.show(charts.totals_chart(shown, engine.categories), "totals", 300)
+    charts.show(charts.totals_chart(shown, view.coloured(engine), view.share), "totals", 310)
     if len(shown) < len(rows):
         count, total = domain_names(shown).nunique(), domain_names(rows).nunique()
         st.caption(f"The {count} largest of {total:,} domains. The table has them all.")
 
 
-def cv_block(engine: Engine, table: pd.DataFrame) -> None:
+def cv_block(engine: Engine, view: View, table: pd.DataFrame) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.subheader("Relative error (CV) of each estimate", width="stretch")
+        st.subheader("Relative error of each estimate", width="stretch")
+        measure = link.switch("CV", "cv", {"cv_full": "Full CV", "cv": "Published CV"})
         against = link.switch("Against", "against", {"sample_size": "Sample size", "estimate": "Estimated total"})
-    charts.show(charts.cv_chart(table, engine.categories, against), "cv", 400)
+    totals = table.assign(estimate=table["estimate"] * table["units"]) if view.share else table
+    charts.show(charts.cv_chart(totals, view.coloured(engine), against, measure), "cv", 400)
     st.caption("One point for each domain and category; lower is more accurate. Points at 0 have no sampled unit.")
+
+
+def components_block(table: pd.DataFrame) -> None:
+    """`table` has the components of gmse_full."""
+    st.subheader("Where an estimate's error comes from")
+    names = domain_names(table)
+    with st.container(horizontal=True):
+        domain = st.selectbox("Domain", names.unique())
+        rows = table[names == domain]
+        category = st.selectbox("Category of the estimate", rows["category"], int(rows["estimate"].argmax()))
+    row = rows[rows["category"] == category].iloc[0]
+    if not row["cv_full"] > 1e-6:
+        st.markdown("This estimate has no error to divide up: see its interval in the table.")
+        return
+    parts = {meaning: row[name] for name, meaning in _COMPONENTS.items() if row[name] != 0}
+    charts.show(charts.components_chart(parts), "components", 80 + 36 * len(parts))
+
+
+def difference_block(engine: Engine, view: View, domains: Mapping[str, Filter]) -> None:
+    st.subheader("Is the difference real?")
+    with st.container(horizontal=True):
+        first = st.selectbox("This domain", list(domains))
+        second = st.selectbox("less this one", [name for name in domains if name != first])
+    table = engine.difference(domains[first], domains[second], **view.arguments)
+    if table.empty:
+        st.markdown(plain(table.attrs["notices"][-1]))
+        return
+    real = table.loc[table["significant"], "category"]
+    noun = "shares" if view.share else "totals"
+    st.markdown(
+        f"**The {noun} differ by more than their error** in: {plain('; '.join(real))}."
+        if len(real)
+        else f"**No difference is shown to be real:** the {noun} differ by no more than their error allows."
+    )
+    charts.show(charts.difference_chart(table, view.coloured(engine), view.share), "difference", 70 + 30 * len(table))
+    verdict = np.select(
+        [table["significant"], table["p_value"] < 1 - view.confidence], ["Real", "Borderline"], "Within the error"
+    )
+    titles = {"first": first, "second": second, "difference": "Difference", "verdict": "Verdict"}
+    shown = table[["category", "first", "second", "difference", "ci_low", "ci_high"]].assign(verdict=verdict)
+    grid(shown, titles, IN_UNITS if view.share else ())
+    st.caption(
+        "Errors allow for any overlap of the domains. Borderline: the interval excludes zero, but among so many "
+        "categories that may be chance."
+        + ("" if view.share else " Totals also differ with the domains' sizes: try shares.")
+    )

@@ -19,9 +19,19 @@ TITLES = {
     "sample_size": "Sample size",
     "estimate": "Estimated total (θ̂)",
     "gmse": "GMSE",
-    "cv": "CV",
+    "cv": "CV, published",
+    "cv_full": "CV, full",
+    "gmse_full": "GMSE, full",
+    "ci_low": "Interval from",
+    "ci_high": "to",
+    "direct": "Direct estimate",
+    "direct_se": "its standard error",
+    "check_failed": "Model check",
 }
-_PIVOTS = {"estimate": "Totals (θ̂)", "gmse": "GMSE", "cv": "CV"}
+_PIVOTS = {"estimate": "Estimate", "gmse": "GMSE", "cv": "CV", "gmse_full": "Full GMSE", "cv_full": "Full CV"}
+_ORDER = ["category", "units", "sample_size", "estimate", "cv", "cv_full", "ci_low", "ci_high", "gmse", "gmse_full"]
+# The columns that are in the estimate's own unit.
+IN_UNITS = ("estimate", "ci_low", "ci_high", "direct", "direct_se", "first", "second", "difference")
 
 
 def check_size(table: pd.DataFrame) -> None:
@@ -81,7 +91,7 @@ def pivoted(table: pd.DataFrame, measure: str, percent: bool) -> None:
     grid(wide, dict(zip(names, categories, strict=True)), names if percent else (), dict.fromkeys(names, form))
 
 
-def result_table(table: pd.DataFrame, file_name: str) -> None:
+def result_table(table: pd.DataFrame, file_name: str, share: bool) -> None:
     """A table of estimates, long or pivoted, with its download."""
     with st.container(horizontal=True, vertical_alignment="center"):
         layout = link.switch("Layout", "layout", {"long": "Long", "pivot": "Pivoted"})
@@ -89,13 +99,20 @@ def result_table(table: pd.DataFrame, file_name: str) -> None:
         st.space("stretch")
         download_csv(table, file_name)
     if measure:
-        pivoted(table, measure, measure.startswith("cv"))
+        pivoted(table, measure, measure.startswith("cv") or (share and measure == "estimate"))
     else:
-        grid(table)
-    if blank := int(table["cv"].isna().sum()):
+        verdict = np.where(table["check_failed"], "⚠ Failed", "")
+        # A failed check must not hide beyond the right edge of the screen.
+        order, check = list(_ORDER), ["check_failed", "direct", "direct_se"]
+        position = order.index("estimate") + 1 if table["check_failed"].any() else len(order)
+        order[position:position] = check
+        shown = table[[*table.attrs["keys"], *order]]
+        titles = {"estimate": "Estimated share"} if share else {}
+        grid(shown.assign(check_failed=verdict), titles, IN_UNITS if share else ())
+    if table["cv_full"].isna().any():
         st.caption(
-            f"– marks {blank:,} of the CVs: the fitted total is numerically zero, as the category was never "
-            "sampled among such units. That does not prove that the true total is zero."
+            "A CV is – where the estimate is numerically zero (or the whole domain), because the sample showed "
+            "nothing else among such units. The interval says how far off that may be."
         )
 
 

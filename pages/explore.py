@@ -4,27 +4,31 @@ import streamlit as st
 
 from gmse_ui import results, shell, tables
 from gmse_ui.selection import sidebar
+from gmse_ui.view import view_options
 from gmse_ui.words import plain
 
 with shell.page("explore"):
     engine = shell.heading()
     selection = sidebar(engine)
-    st.markdown(plain(selection.sentence()))
+    view = view_options(engine)
+    st.markdown(plain(selection.sentence() + view.remark()))
 
-    table = engine.estimate(selection.by, selection.where)
+    table = engine.estimate(selection.by, selection.where, **view.arguments, components=True)
     if table.empty:
         shell.stop_with(table.attrs["notices"][0])
     tables.check_size(table)
 
-    results.headline(engine, selection, table)
+    results.headline(engine, selection, view, table)
+    results.totals_block(engine, view, table)
     shell.show_notices([*engine._cells.notices, *table.attrs["notices"]])
-    results.totals_block(engine, table)
 
-    st.subheader("Totals, GMSE and CV")
-    tables.result_table(table, results.file_name(engine, "estimates.csv"))
-    results.cv_block(engine, table)
+    st.subheader("Estimates, GMSE and CV")
+    tables.result_table(table, results.file_name(engine, "estimates.csv"), view.share)
+    results.cv_block(engine, view, table)
+    results.components_block(table)
 
-    with st.expander("GMSE cumulated over categories"):
+    with st.expander("GMSE of the expected totals, cumulated over categories"):
         tables.grid(engine.cumulated_gmse(selection.by, selection.where))
     st.caption("This command reproduces the table:")
-    st.code(selection.command(engine, "estimate", "--format", "csv"), language="bash", wrap_lines=True)
+    command = selection.command(engine, "estimate", *view.flags(), "--components", "--format", "csv")
+    st.code(command, language="bash", wrap_lines=True)

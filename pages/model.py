@@ -17,5 +17,8 @@ with shell.page("model"):
     st.subheader("Coefficients")
     fit_report.coefficients(engine)
 
+    st.subheader("Area effects")
+    fit_report.area_effects(engine)
+
     st.subheader("Sparse cells")
     fit_report.sparse_cells(engine)

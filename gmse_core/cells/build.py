@@ -3,9 +3,10 @@
 import numpy as np
 
 from gmse_core import limits
-from gmse_core.arrays import Ints, Mask, group, sums
+from gmse_core.arrays import Ints, Mask, group, one_per_row, sums
 from gmse_core.cells.data import Cells, Sample, Variable
 from gmse_core.cells.levels import NONE, read_levels
+from gmse_core.cells.pairs import count_pairs, read_clusters
 from gmse_core.cells.query import Groups, group_register
 from gmse_core.cells.sampling import read_flag, read_inclusion
 from gmse_core.errors import DataError, Problem, quoted
@@ -31,18 +32,30 @@ def read_cells(project: Project) -> Cells:
 def _interpret(groups: Groups, project: Project, file_notices: list[str]) -> Cells:
     categories, category, sampled = _read_outcome(groups, project)
     variables = [_read_variable(groups, project, name) for name in project.variables]
-    inclusion = read_inclusion(groups, project, sampled)
+    inclusion, weights = read_inclusion(groups, project, sampled)
+    cluster = read_clusters(groups, project.cluster) if project.cluster else None
     if groups.problems:
         raise DataError(groups.problems)
 
-    cell, member = group([variable.codes for variable in variables], len(groups.units))
+    sort_keys = sorted(variables, key=lambda variable: variable.name != project.area)
+    cell, member = group([variable.codes for variable in sort_keys], len(groups.units))
     entry, first = group([cell[sampled], category[sampled]], int(sampled.sum()))
+    entry_sums = one_per_row(entry, np.ones(len(entry)), len(first)).T
+    sample = Sample(
+        cell[sampled][first],
+        category[sampled][first],
+        entry_sums @ groups.units[sampled],
+        entry_sums @ weights[sampled],
+    )
     return Cells(
         variables={item.name: Variable(item.name, item.levels, item.codes[member]) for item in variables},
         categories=categories,
         units=sums(cell, groups.units, len(member)),
         inclusion=sums(cell, inclusion, len(member)),
-        sample=Sample(cell[sampled][first], category[sampled][first], sums(entry, groups.units[sampled], len(first))),
+        sample=sample,
+        pairs=None
+        if cluster is None
+        else count_pairs(cluster, cell, category, groups.units, weights * sampled[:, None]),
         notices=(*file_notices, *groups.notices),
     )
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Ints, Sparse, freeze
+from gmse_core.arrays import Floats, Ints, Mask, Sparse, freeze, one_per_row
 from gmse_core.errors import unknown
 
 
@@ -21,6 +21,12 @@ class Variable:
     def __post_init__(self) -> None:
         freeze(self)
 
+    def follows_from(self, other: "Variable") -> bool:
+        """Whether each level of the other lies within one level of this, as towns lie within provinces."""
+        parent = np.zeros(len(other.levels), dtype=self.codes.dtype)
+        parent[other.codes] = self.codes
+        return bool((parent[other.codes] == self.codes).all())
+
     @cached_property
     def positions(self) -> dict[str, int]:
         return {level: position for position, level in enumerate(self.levels)}
@@ -33,20 +39,52 @@ class Sample:
     cell: Ints
     category: Ints
     count: Floats
+    weights: Floats  # (entries × 3): the sums of w, w² and w³, for the design weight w
 
     def __post_init__(self) -> None:
         freeze(self)
 
 
 @dataclass(frozen=True, eq=False)
+class Pairs:
+    """Ordered pairs of different units in one cluster, counted by the cells of the two.
+
+    A category is -1 for an unsampled unit. `weight` sums the product of two sampled units' design weights.
+    """
+
+    cell: Ints  # (2 × kinds of pair)
+    category: Ints  # (2 × kinds of pair)
+    count: Floats
+    weight: Floats
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    def subset(self, kept: Mask | np.bool_ | slice) -> "Pairs":
+        return Pairs(self.cell[:, kept], self.category[:, kept], self.count[kept], self.weight[kept])
+
+    @cached_property
+    def first_sampled(self) -> "Pairs":
+        return self.subset(self.category[0] >= 0)
+
+    @cached_property
+    def both_sampled(self) -> "Pairs":
+        return self.subset((self.category >= 0).all(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
 class Cells:
-    """Units that agree on every variable form a cell c, of size N_c and summed inclusion probability Π_c."""
+    """Units that agree on every variable form a cell c, of size N_c and summed inclusion probability Π_c.
+
+    Cells are sorted by area, if there is one, so that each area's cells are one run.
+    """
 
     variables: Mapping[str, Variable]
     categories: tuple[str, ...]
     units: Floats
     inclusion: Floats
     sample: Sample
+    pairs: Pairs | None = None
     notices: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -73,3 +111,18 @@ class Cells:
     def sampled(self) -> Floats:
         """Sampled units of each cell."""
         return np.asarray(self.counts.sum(axis=1))
+
+    @cached_property
+    def sample_size(self) -> int:
+        return int(self.sample.count.sum())
+
+    @cached_property
+    def sample_moments(self) -> Floats:
+        """Each cell's sampled units, and their sums of w, w² and w³: (cells × 4)."""
+        by_cell = one_per_row(self.sample.cell, np.ones(len(self.sample.cell)), len(self)).T
+        return by_cell @ np.column_stack([self.sample.count, self.sample.weights])
+
+    @cached_property
+    def weighted_counts(self) -> tuple[Sparse, Sparse]:
+        """The sampled units' sums of w and of w², each (cells × categories)."""
+        return self.by_category(self.sample.weights[:, 0]), self.by_category(self.sample.weights[:, 1])

@@ -70,7 +70,7 @@ def find_columns(source: Source, names: tuple[str, ...]) -> dict[str, Column]:
 def group_register(space: Workspace, source: Source, project: Project, with_examples: bool) -> Groups:
     """Run the GROUP BY. Row numbers cost time, so they are asked for only once a problem is known."""
     columns = find_columns(source, project.columns)
-    grouped = [*project.variables, project.outcome, *filter(None, [project.sample])]
+    grouped = [*project.variables, project.outcome, *filter(None, [project.sample, project.cluster])]
     keys = list(dict.fromkeys(columns[name].sql for name in grouped))
     totals = ["count(*) AS units"]
     if project.inclusion_probability:
@@ -80,7 +80,9 @@ def group_register(space: Workspace, source: Source, project: Project, with_exam
             f"CASE WHEN {value} > 0 AND {value} <= 1 THEN {VALID} WHEN {_is_absent(column)} THEN {ABSENT} "
             f"WHEN {value} IS NULL THEN {NOT_A_NUMBER} ELSE {OUT_OF_RANGE} END AS pi_state"
         )
-        totals.append(f"sum({value}) AS pi_sum")
+        weight = f"(CASE WHEN {value} > 0 THEN 1 / {value} END)"
+        totals += [f"sum({value}) AS pi_sum", f"sum({weight}) AS weight_1"]
+        totals += [f"sum({weight} * {weight}) AS weight_2", f"sum({weight} * {weight} * {weight}) AS weight_3"]
     relation = source.relation
     if with_examples:
         relation = f"(SELECT *, row_number() OVER () AS data_row FROM {relation})"

@@ -8,6 +8,7 @@ from gmse_core.errors import quoted
 from gmse_core.project.settings import Project
 from gmse_core.text import folded
 
+POWERS = np.array([1, 2, 3])
 YES = frozenset({"1", "1.0", "1,0", "1.00", "1,00", "true", "t", "yes", "y", "sì", "si", "sí", "vero"})
 NO = frozenset({"0", "0.0", "0,0", "0.00", "0,00", "false", "f", "no", "n", "falso"})
 
@@ -25,8 +26,8 @@ def read_flag(groups: Groups, name: str) -> Mask:
     return np.array([key in YES for key in keys])[index]
 
 
-def read_inclusion(groups: Groups, project: Project, sampled: Mask) -> Floats:
-    """The summed inclusion probability of each group."""
+def read_inclusion(groups: Groups, project: Project, sampled: Mask) -> tuple[Floats, Floats]:
+    """Each group's sum of π, and its sums of w, w² and w³ for the design weight w = 1/π."""
     sample_size, size = groups.units[sampled].sum(), groups.units.sum()
     name = project.inclusion_probability
     if name is None:
@@ -34,7 +35,7 @@ def read_inclusion(groups: Groups, project: Project, sampled: Mask) -> Floats:
             f"No inclusion probabilities were given, so every unit has n/N = {sample_size:,.0f}/{size:,.0f} = "
             f"{sample_size / size:.4g}. If the design is unequal, set 'inclusion_probability'."
         )
-        return groups.units * (sample_size / size)
+        return groups.units * (sample_size / size), np.outer(groups.units, (size / max(1, sample_size)) ** POWERS)
     state, inclusion = groups.numbers("pi_state"), groups.numbers("pi_sum")
     groups.report(state == ABSENT, name, "is empty", "Give every unit its inclusion probability.")
     groups.report(state == NOT_A_NUMBER, name, "is not a number", "Write probabilities such as 0.05.")
@@ -48,4 +49,4 @@ def read_inclusion(groups: Groups, project: Project, sampled: Mask) -> Floats:
             f"Errors are computed for a sample of the former size, so they are too "
             f"{'small' if expected > sample_size else 'large'}. Check '{name}', and adjust it for non-response."
         )
-    return inclusion
+    return inclusion, np.column_stack([groups.numbers(f"weight_{power}") for power in POWERS])

@@ -50,7 +50,7 @@ def is_operator(key: str, value: object) -> bool:
     return key in ("and", "or") and is_list and all(isinstance(part, Mapping) for part in value)  # type: ignore[attr-defined]
 
 
-def _as_list(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
     return list(value) if pd.api.types.is_list_like(value) else [value]
 
 
@@ -58,7 +58,7 @@ def _chosen_levels(variable: Variable, value: object) -> Mask:
     if isinstance(value, Mapping):
         raise GmseError(f"Filter '{variable.name}' with a list of its levels, such as {quoted(variable.levels, 2)}.")
     chosen = np.zeros(len(variable.levels), dtype=bool)
-    for level in map(level_text, _as_list(value)):
+    for level in map(level_text, as_list(value)):
         if level not in variable.positions:
             raise unknown("level", level, variable.levels, f"of '{variable.name}'")
         chosen[variable.positions[str(level)]] = True
@@ -94,7 +94,7 @@ def describe(where: Filter | None, nested: bool = False) -> str:
 
 
 def _describe_condition(name: str, value: object, verb: str) -> str:
-    levels = [str(level_text(level)) for level in _as_list(value)]
+    levels = [str(level_text(level)) for level in as_list(value)]
     if len(levels) == 1:
         return f"{name} {verb} {levels[0]}"
     more = f" and {len(levels) - 6:,} more" if len(levels) > 6 else ""

@@ -34,10 +34,6 @@ class Design:
     def __len__(self) -> int:
         return int(self.matrix.shape[0])
 
-    def by_pattern(self, values: Floats) -> Sparse:
-        """A value of each cell as a (cells × patterns) matrix, which sums it by pattern in a product."""
-        return one_per_row(self.pattern_of_cell, values, len(self))
-
     def pattern_sums(self, values: Floats) -> Floats:
         return sums(self.pattern_of_cell, values, len(self))
 

@@ -1,5 +1,7 @@
 """The information matrix and its pseudo-inverse."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import helmert
 
@@ -16,18 +18,26 @@ def outcome_covariance(probabilities: Floats) -> Floats:
     return probabilities[..., :, None] * (np.eye(probabilities.shape[-1]) - probabilities[..., None, :])
 
 
-def information(matrix: Sparse, probabilities: Floats, inclusion: Floats) -> Floats:
-    """I = Σ Π · S ⊗ x xᵀ, which is minus the paper's Ā (`eq: A_multin` at λ = π).
+def kronecker_sum(left: Sparse, right: Sparse, middle: Callable[[slice], Floats], n_categories: int) -> Floats:
+    """Σ_i M_i ⊗ left_i right_iᵀ, where `middle` gives the matrices M_i of a block of rows.
 
     Rows and columns run over categories, then terms.
     """
-    n_terms, n_categories = matrix.shape[1], probabilities.shape[1]
+    n_terms = left.shape[1]
     total = np.zeros((n_terms**2, n_categories**2))
-    for block in blocks(len(inclusion), n_categories**2 + 4 * int(np.diff(matrix.indptr).max()) ** 2):
-        weighted = inclusion[block, None, None] * outcome_covariance(probabilities[block])
-        total += row_kronecker(matrix[block], matrix[block]).T @ weighted.reshape(-1, n_categories**2)
+    for block in blocks(left.shape[0], n_categories**2 + 4 * int(np.diff(left.indptr).max(initial=0)) ** 2):
+        total += row_kronecker(left[block], right[block]).T @ middle(block).reshape(-1, n_categories**2)
     size = n_terms * n_categories
     return total.reshape(n_terms, n_terms, n_categories, n_categories).transpose(2, 0, 3, 1).reshape(size, size)
+
+
+def information(matrix: Sparse, probabilities: Floats, inclusion: Floats) -> Floats:
+    """I = Σ Π · S ⊗ x xᵀ, which is minus the paper's Ā (`eq: A_multin` at λ = π)."""
+
+    def middle(block: slice) -> Floats:
+        return inclusion[block, None, None] * outcome_covariance(probabilities[block])
+
+    return kronecker_sum(matrix, matrix, middle, probabilities.shape[1])
 
 
 def inverse_root(design: Design, probabilities: Floats, inclusion: Floats) -> tuple[Floats, Floats]:

@@ -88,6 +88,9 @@ class Project:
     domains: tuple[str, ...] = _key(_names, ())
     sample: str | None = _key(_text)
     inclusion_probability: str | None = _key(_text)
+    area: str | None = _key(_text)
+    cluster: str | None = _key(_text)
+    seed: int = _key(_whole(0), 0)
     title: str | None = _key(_text)
     missing_values: Mapping[str, tuple[str, ...]] = _key(_each(_levels), {})
     separator: str | None = _key(_choice(*SEPARATORS))
@@ -97,12 +100,12 @@ class Project:
     @property
     def variables(self) -> tuple[str, ...]:
         """All that a domain may be built from: the covariates, then the external variables."""
-        return tuple(dict.fromkeys((*self.covariates, *self.domains)))
+        return tuple(dict.fromkeys((*self.covariates, *self.domains, *filter(None, [self.area]))))
 
     @property
     def columns(self) -> tuple[str, ...]:
         """Every column that is read."""
-        roles = (self.outcome, self.sample, self.inclusion_probability)
+        roles = (self.outcome, self.sample, self.inclusion_probability, self.cluster)
         return tuple(dict.fromkeys((*self.variables, *(name for name in roles if name))))
 
     @property

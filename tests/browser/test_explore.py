@@ -1,3 +1,4 @@
+import io
 import shlex
 
 import pandas as pd
@@ -25,6 +26,7 @@ def test_the_first_screen_is_useful_before_any_click(page, server, demo):
     points = [y for trace in traces(page, "totals") for y in trace["y"]]
     assert sorted(points) == pytest.approx(sorted(demo.estimate(by="province")["estimate"]))
     assert page.locator(".st-key-cv .js-plotly-plot").evaluate("chart => chart._fullLayout.yaxis.type") == "log"
+    assert all(trace["whiskers"] for trace in traces(page, "totals"))
     assert page.evaluate("document.documentElement.scrollWidth") <= 1366
 
 
@@ -53,7 +55,7 @@ def test_the_cv_plot_keeps_empty_samples_and_switches_to_totals(page, server, de
     visit(page, f"{server}/?by=municipality&in.province=Altavia")
     table = demo.estimate(by="municipality", where={"province": "Altavia"})
     empty = sum(trace["x"].count(0) for trace in traces(page, "cv"))
-    assert empty == ((table["sample_size"] == 0) & table["cv"].notna()).sum() > 0
+    assert empty == ((table["sample_size"] == 0) & table["cv_full"].notna()).sum() > 0
     press(page, "Estimated total")
     expect(page.get_by_text("Estimated total (θ̂), units (log scale)")).to_be_attached()
 
@@ -97,3 +99,24 @@ def test_labels_stay_text_and_a_changed_file_is_refitted(page, tmp_path, registe
         visit(page, address)
         expect(page.get_by_text("Cannot open")).to_be_visible()
         expect(page.get_by_test_id("stException")).to_have_count(0)
+
+
+def test_small_domains_say_which_cv_to_trust_and_the_plot_switches(page, server, demo):
+    visit(page, f"{server}/?by=municipality&in.province=Belmare")
+    table = demo.estimate(by="municipality", where={"province": "Belmare"})
+    expect(page.get_by_text("Trust the full CV")).to_be_visible()
+    assert {"CV, published", "CV, full"} <= set(grid_text(page))
+    assert traces(page, "cv")[4]["y"] == pytest.approx(table["cv_full"][4::8].tolist())
+    press(page, "Published CV")
+    expect(page.get_by_text("Published CV, % (log scale)")).to_be_attached()
+    assert traces(page, "cv")[4]["y"] == pytest.approx(table["cv"][4::8].tolist())
+    assert sum(traces(page, "components")[0]["x"]) == pytest.approx(1)
+
+
+def test_the_command_reproduces_shares_of_a_sum_under_another_estimator(page, server, demo, gmse):
+    visit(page, f"{server}/?by=gender&show=share&estimator=observed&confidence=0.9&sum=PhD&sum=Master's+degree")
+    _, out, _ = gmse(*shlex.split(page.get_by_test_id("stCode").inner_text())[1:])
+    sums = {"sum": ["PhD", "Master's degree"]}
+    expected = demo.estimate("gender", categories=sums, measure="share", estimator="observed", confidence=0.9)
+    for source in (io.StringIO(out), download(page, "Download CSV")):
+        assert pd.read_csv(source)["ci_low"].tolist() == pytest.approx(expected["ci_low"].tolist())

@@ -84,3 +84,11 @@ def test_the_formulas_are_one_click_further(page, server):
     press(page, "The formulas")
     expect(page.locator(".katex-display").first).to_be_visible()
     expect(page.locator(".katex-error")).to_have_count(0)
+
+
+def test_compare_says_whether_a_difference_is_real(page, server):
+    visit(page, f"{server}/compare?show=share")
+    expect(page.get_by_text("The shares differ by more than their error")).to_be_visible()
+    twins = json.dumps({"format": "gmse-domains", "version": 1, "domains": {"a": {}, "b": {}}})
+    visit(page, f"{server}/compare?domains={twins}")
+    expect(page.get_by_text("No difference is shown to be real")).to_be_visible()

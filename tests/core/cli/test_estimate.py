@@ -8,6 +8,7 @@ import pytest
 
 from gmse_core.cli.selection import command_line, selection_flags
 from gmse_core.domain.conditions import Condition, as_filter
+from tests.support.reference import ROOT
 from tests.support.registers import fit, write_project
 
 
@@ -68,3 +69,19 @@ def test_a_busy_port_is_a_message(gmse):
         status, _, err = gmse("app", "--port", busy.getsockname()[1])
     assert status == 2
     assert "Choose another --port" in err
+
+
+def test_a_difference_of_a_saved_domain_and_a_condition(gmse, project, engine):
+    saved = ROOT / "tests/stored/domains-v1.json"
+    flags = ["--domains", saved, "--difference", "Older women", "province=MI", "--measure", "share", "--format", "json"]
+    expected = engine.difference({"age": "old", "gender": "Female"}, {"province": "MI"}, measure="share")
+    pd.testing.assert_frame_equal(pd.DataFrame(json.loads(gmse("estimate", project, *flags)[1])), expected)
+
+
+def test_sums_estimators_and_components(gmse, project, engine):
+    flags = ["--sum", "high=level 2,level 3", "--estimator", "draw", "--confidence", "0.8", "--components"]
+    expected = engine.estimate(
+        categories={"high": ["level 2", "level 3"]}, estimator="draw", confidence=0.8, components=True
+    )
+    table = pd.DataFrame(json.loads(gmse("estimate", project, *flags, "--format", "json")[1]))
+    pd.testing.assert_frame_equal(table, expected)

@@ -1,12 +1,12 @@
-import dataclasses
-
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gmse_core.model.fitted import model_at
+from gmse_core import Engine
+from gmse_core.model.fitted import complete
+from gmse_core.model.multinomial import model_at
 from tests.support import paper
 from tests.support.reference import reference
 from tests.support.registers import assert_same_table, fit, random_register
@@ -30,7 +30,7 @@ def with_authors_coefficients(engine):
         rows = theirs.reindex([f"{name}={level}" for level in engine.levels(name)], fill_value=0.0)
         logits += rows.to_numpy()[cells.variables[name].codes]
     coefficients = np.linalg.lstsq(design.matrix[design.pattern_of_cell].toarray(), logits)[0]
-    return dataclasses.replace(engine, _model=model_at(cells, design, coefficients, engine._model.convergence))
+    return Engine(complete(engine._project, cells, model_at(cells, design, coefficients, engine._model.convergence)))
 
 
 def test_the_authors_coefficients_give_the_published_table_to_the_last_digit(istat):
@@ -110,6 +110,6 @@ def test_a_separated_category_has_no_cv_and_is_reported(istat):
 
 def test_gradients_are_the_same_when_patterns_are_too_many_to_keep(register, engine, monkeypatch):
     expected = engine.estimate(by=["province", "age"])
-    monkeypatch.setattr("gmse_core.model.fitted.BLOCK", 1)
+    monkeypatch.setattr("gmse_core.model.multinomial.BLOCK", 1)
     monkeypatch.setattr("gmse_core.arrays.BLOCK", 40)
     assert_same_table(fit(register).estimate(by=["province", "age"]), expected)

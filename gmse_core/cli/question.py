@@ -1,0 +1,42 @@
+"""The flags that say what is asked of each domain."""
+
+import argparse
+from typing import Any
+
+from gmse_core.cli.selection import split_levels
+from gmse_core.engine import Engine
+from gmse_core.errors import GmseError
+from gmse_core.table.question import ESTIMATORS, MEASURES
+
+
+def add_question(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--measure", choices=MEASURES, default="total", help="totals, or shares within each domain")
+    parser.add_argument(
+        "--sum",
+        action="append",
+        default=[],
+        metavar="NAME=C1,C2",
+        help="report this sum of categories instead of the single ones; repeatable",
+    )
+    parser.add_argument(
+        "--estimator",
+        choices=ESTIMATORS,
+        default="expected",
+        help="expected values, a random draw for each unit, or observed values kept for the sample",
+    )
+    parser.add_argument("--confidence", type=float, default=0.95, metavar="LEVEL", help="default: 0.95")
+
+
+def read_question(engine: Engine, options: argparse.Namespace) -> dict[str, Any]:
+    sums: dict[str, list[str]] = {}
+    for text in options.sum:
+        name, _, members = text.partition("=")
+        if not members:
+            raise GmseError(f"--sum takes NAME=C1,C2, but got '{text}'.")
+        sums.setdefault(name, []).extend(split_levels(members, engine.categories))
+    return {
+        "categories": sums or None,
+        "measure": options.measure,
+        "estimator": options.estimator,
+        "confidence": options.confidence,
+    }

@@ -1,0 +1,108 @@
+"""The area effect: each area has a random effect on each category's logit. It changes errors, not estimates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gmse_core.arrays import Floats, Sparse, blocks, divide, dot, freeze, one_per_row
+from gmse_core.cells.data import Cells, Variable
+from gmse_core.model.area_variance import Residuals, category_variances, common_scales
+from gmse_core.model.clusters import Correlation
+from gmse_core.model.multinomial import Model
+from gmse_core.model.sums import Sums
+
+# With fewer levels there is no spread between areas to learn from.
+_FEWEST_AREAS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The areas' effects at one value of σ², with the sums over all areas that every domain needs."""
+
+    variance: Floats  # σ² of each column
+    mean: Floats  # m_a, (areas × columns)
+    spread: Floats  # t_a, the variance left around m_a
+    absorbed_mean: Floats  # Σ m_a h_a, (columns × rank)
+    absorbed_spread: Floats  # Σ t_a h_a h_aᵀ, (columns × rank × rank)
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+
+@dataclass(frozen=True, eq=False)
+class AreaEffect:
+    variable: Variable
+    scales: tuple[float, float]
+    absorption: Floats  # Lᵀ h_ak, (columns × areas × rank): how an area's effect moves the coefficients
+    likely: Prediction  # for gmse_full
+    cautious: Prediction  # for intervals
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+
+def area_variables(cells: Cells, area: str | None, covariates: Sequence[str]) -> list[Variable]:
+    """The area, then each external variable whose levels are unions of areas: those may differ as wholes."""
+    if area is None:
+        return []
+    finest = cells.variables[area]
+    others = [item for name, item in cells.variables.items() if name != area and name not in covariates]
+    coarser = [item for item in others if _FEWEST_AREAS <= len(item.levels) < len(finest.levels)]
+    return [finest, *(item for item in coarser if item.follows_from(finest))]
+
+
+def fit_area_effect(
+    cells: Cells,
+    model: Model,
+    correlation: Correlation | None,
+    variable: Variable,
+    merge: Floats | None = None,
+    scales: tuple[float, float] | None = None,
+) -> AreaEffect:
+    """Sums of categories get effects of their own, at the `scales` that the single categories gave."""
+    membership = one_per_row(variable.codes, np.ones(len(cells)), len(variable.levels)).T.tocsr()
+    parts = [Sums(model, membership[block], merge) for block in blocks(len(variable.levels), model.width)]
+    residuals = Residuals(*np.concatenate([_residuals(cells, correlation, sums) for sums in parts], axis=1))
+    absorption = np.concatenate(
+        [sums.gradients(sums.by_pattern(cells.inclusion)).transpose(1, 0, 2) for sums in parts], axis=1
+    )
+    absorption = np.ascontiguousarray(absorption)
+    log_likelihood = residuals.log_likelihood()
+    scales = scales or common_scales(log_likelihood)
+    if not residuals.signal.any():  # the covariates already tell the areas apart
+        scales = (0.0, 0.0)
+
+    def predict(scale: float) -> Prediction:
+        variance = category_variances(log_likelihood, scale)
+        mean, spread = residuals.predict(variance)
+        outer = np.array([(slopes.T * spread[:, k]) @ slopes for k, slopes in enumerate(absorption)])
+        return Prediction(variance, mean, spread, np.einsum("ak,kar->kr", mean, absorption), outer)
+
+    likely = predict(scales[0])
+    return AreaEffect(variable, scales, absorption, likely, likely if scales[1] == scales[0] else predict(scales[1]))
+
+
+def _residuals(cells: Cells, correlation: Correlation | None, sums: Sums) -> Floats:
+    """The fields of `Residuals` for the rows of `sums`, stacked."""
+    sampled = sums.by_pattern(cells.sampled)
+    total = sums.by_category(cells.counts) - sampled @ sums.probabilities
+    variance = sampled @ sums.variances
+    slopes = sums.gradients(sampled) @ sums.model.realised
+    signal = variance - dot(slopes, slopes)
+    signal[signal < 1e-6 * (1 + variance)] = 0
+
+    # Σ (y − p)² − p(1 − p) = Σ (y − p)(1 − 2p) over the area's sampled units.
+    hits = cells.counts if sums.merge is None else Sparse(cells.counts @ Sparse(sums.merge))
+    rows, columns = (entries := hits.tocoo()).coords
+    tilt = 1 - 2 * sums.probabilities
+    tilted = Sparse(
+        (entries.data * tilt[sums.model.design.pattern_of_cell[rows], columns], (rows, columns)), hits.shape
+    )
+    own = (sums.weights @ tilted).toarray() - sampled @ (sums.probabilities * tilt)
+
+    noise = signal
+    if correlation is not None:
+        pairs = correlation.pairs.both_sampled
+        noise = signal * (1 + np.maximum(divide(correlation.within(sums, pairs, pairs.count), variance), 0))
+    return np.stack([total, total**2 - own * divide(signal, variance), signal, noise])

@@ -1,0 +1,87 @@
+"""The fitted model: the paper's domain-invariant quantities."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import softmax
+
+from gmse_core.arrays import BLOCK, Floats, Matrix, Sparse, blocks, freeze, one_per_row, row_kronecker
+from gmse_core.cells.data import Cells
+from gmse_core.model.design import Design, build_design
+from gmse_core.model.information import information, inverse_root, outcome_covariance
+from gmse_core.model.solver import Convergence, solve
+from gmse_core.project.settings import Project
+
+# A fitted share below this is numerically zero: the solver's penalty decides its size, not the data.
+ZERO_SHARE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    design: Design
+    coefficients: Floats  # (terms × categories)
+    probabilities: Floats  # (patterns × categories)
+    root: Floats  # L, with V = L Lᵀ
+    separated_directions: Floats
+    # R, such that |R Lᵀ g|² is gᵀ V g with the realised sample's information in place of its expectation.
+    realised: Floats
+    convergence: Convergence
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    @property
+    def width(self) -> int:
+        """How many numbers one domain's gradients take."""
+        return self.probabilities.shape[1] * len(self.root)
+
+    def gradients(self, weights: Matrix) -> Floats:
+        """Lᵀ Σ_p weights[d, p] · f_pk, as (rows × categories × rank).
+
+        f_pk = S_p[k, :] ⊗ x_p is a row of the paper's F_k (`eq: Fk`). With a domain's sizes as weights this
+        is Lᵀ g_dk, so gᵀ V g is a plain sum of squares.
+        """
+        stored = self._pattern_gradients
+        if stored is None:
+            return self.project(Sparse(weights), self.design.matrix, self._covariances)
+        return (weights @ stored).reshape(weights.shape[0], self.probabilities.shape[1], self.root.shape[1])
+
+    def _covariances(self, block: slice) -> Floats:
+        return outcome_covariance(self.probabilities[block])
+
+    @cached_property
+    def _pattern_gradients(self) -> Floats | None:
+        """Lᵀ f_pk of every pattern, where they are few enough to keep."""
+        n_patterns = len(self.design)
+        if n_patterns * self.width > 2 * BLOCK:
+            return None
+        identity = one_per_row(np.arange(n_patterns), np.ones(n_patterns), n_patterns)
+        return self.project(identity, self.design.matrix, self._covariances).reshape(n_patterns, -1)
+
+    def project(self, weights: Sparse, matrix: Sparse, middle: Callable[[slice], Floats]) -> Floats:
+        """Lᵀ Σ_i weights[d, i] · M_i[k, :] ⊗ matrix_i, where `middle` gives the M_i of a block of rows."""
+        n_rows, (n_terms, n_categories) = weights.shape[0], self.coefficients.shape
+        by_item = weights.T.tocsr()
+        total = np.zeros((n_rows * n_terms, n_categories**2))
+        for block in blocks(matrix.shape[0], n_categories**2):
+            total += row_kronecker(by_item[block], matrix[block]).T @ middle(block).reshape(-1, n_categories**2)
+        raw = total.reshape(n_rows, n_terms, n_categories, n_categories).transpose(0, 2, 3, 1)
+        whitened = raw.reshape(n_rows * n_categories, len(self.root)) @ self.root
+        return whitened.reshape(n_rows, n_categories, self.root.shape[1])
+
+
+def fit_model(cells: Cells, project: Project) -> Model:
+    design = build_design(cells, project)
+    return model_at(cells, design, *solve(design, design.pattern_counts(cells)))
+
+
+def model_at(cells: Cells, design: Design, coefficients: Floats, convergence: Convergence) -> Model:
+    """The model with these coefficients plugged in (`eq: mult_model`)."""
+    probabilities = softmax(design.matrix @ coefficients, axis=1)
+    root, separated = inverse_root(design, probabilities, design.pattern_sums(cells.inclusion))
+    in_sample = information(design.matrix, probabilities, design.pattern_sums(cells.sampled))
+    values, vectors = np.linalg.eigh(root.T @ in_sample @ root)
+    realised = vectors[:, values > 1e-8] / np.sqrt(values[values > 1e-8])
+    return Model(design, coefficients, probabilities, root, separated, realised, convergence)

@@ -1,0 +1,84 @@
+"""The difference between two domains, which may overlap."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from gmse_core.arrays import Floats, Sparse, divide
+from gmse_core.domain.filters import Filter, select, variables_of
+from gmse_core.domain.membership import Domains, Label, build_domains
+from gmse_core.model.fitted import Fitted
+from gmse_core.table import notices
+from gmse_core.table.direct import holm
+from gmse_core.table.error import Error
+from gmse_core.table.estimates import Columns, stacked
+from gmse_core.table.frame import long_table
+from gmse_core.table.intervals import separation_margins
+from gmse_core.table.question import Question
+
+
+def difference_table(
+    fitted: Fitted,
+    first: Filter,
+    second: Filter,
+    by: Sequence[str] | str | None,
+    where: Filter | None,
+    question: Question,
+) -> pd.DataFrame:
+    """First less second, in each `by` group that has units of both."""
+    cells = fitted.cells
+    groups = build_domains(cells, by, where)
+    sides = [Sparse(groups.membership.multiply(select(cells, side)[None, :])) for side in (first, second)]
+    kept = np.flatnonzero((sides[0] @ cells.units > 0) & (sides[1] @ cells.units > 0))
+    sides = [side[kept] for side in sides]
+    if question.share:
+        sides = [Sparse(side.multiply(1 / (side @ cells.units)[:, None])) for side in sides]
+    net = sides[0] - sides[1]
+    net.sort_indices()
+
+    def work(block: slice, error: Error) -> Columns:
+        ends = [error.of(side[block]).estimate for side in sides]
+        most = [(side[block] @ cells.units)[:, None] for side in sides]
+        return _columns(error, ends, most, question)
+
+    columns = stacked(fitted, net, question, work)
+    columns["significant"] = holm(columns["p_value"], 1 - question.confidence)
+    used = tuple(dict.fromkeys([*groups.variables, *variables_of(first), *variables_of(second)]))
+    rows = Domains(
+        net, {name: Label(item.levels, item.codes[kept]) for name, item in groups.by.items()}, None, used, ()
+    )
+    sentences = list(groups.notices) + notices.uncovered(fitted, used)
+    if len(kept) < len(groups):
+        place = f" in {len(groups) - len(kept):,} of the {len(groups):,} groups" if groups.by else ""
+        sentences.append(f"One of the two domains has no unit{place}, so there is no difference to show there.")
+    return long_table(rows, question.columns, columns, sentences)
+
+
+def _columns(error: Error, ends: list[Floats], most: list[Floats], question: Question) -> Columns:
+    difference, quantile = error.estimate, question.quantile
+    (gain_below, gain_above), (loss_below, loss_above) = (_separation(error, sign, quantile) for sign in (1, -1))
+    margin = quantile * np.sqrt(error.interval_variance)
+    below, above = np.maximum(margin, gain_below + loss_above), np.maximum(margin, gain_above + loss_below)
+    towards_zero = np.where(difference > 0, below, above)
+    nothing = np.abs(difference) <= 1e-9 * (most[0] + most[1])
+    score = np.where(nothing, 0, quantile * divide(np.abs(difference), towards_zero, np.inf))
+    return {
+        "first": ends[0],
+        "second": ends[1],
+        "difference": difference,
+        "gmse": error.gmse,
+        "gmse_full": error.gmse_full,
+        "ci_low": np.maximum(difference - below, -most[1]),
+        "ci_high": np.minimum(difference + above, most[0]),
+        "p_value": 2 * ndtr(-score),
+    }
+
+
+def _separation(error: Error, sign: int, quantile: float) -> tuple[Floats, Floats]:
+    """The separation margins of the cells that enter the difference with this sign."""
+    part = (error.sums.weights * sign).maximum(0)
+    scale = part.max(axis=1).toarray()[:, None] if part.shape[0] else np.zeros((0, 1))
+    below, above = separation_margins(error.of((part > 0).astype(np.float64)), quantile)
+    return below * scale, above * scale

@@ -1,0 +1,74 @@
+"""The direct, design-weighted estimate, and the check of the model against it."""
+
+import numpy as np
+from scipy.special import gammainc
+
+from gmse_core.arrays import Floats, Mask, divide, dot
+from gmse_core.cells.data import Pairs
+from gmse_core.model.fitted import Fitted
+from gmse_core.model.sums import Sums
+
+# The chance that a table with a true model gets any warning.
+FALSE_ALARM = 0.05
+
+
+def direct_columns(fitted: Fitted, sums: Sums, units: Floats, counts: Floats) -> dict[str, Floats]:
+    """Hájek's estimate N_d Σ w y / Σ w with its linearised standard error, and the p-value of the check."""
+    cells = fitted.cells
+    sampled, weight, weight_2, weight_3 = np.hsplit(sums.weights @ cells.sample_moments, 4)
+    hits, hits_2 = (sums.by_category(matrix) for matrix in cells.weighted_counts)
+    share = divide(hits, weight, np.nan)
+    # Σ w(w − 1)(y − ȳ)², the variance under Poisson sampling.
+    variance = (hits_2 - hits) * (1 - 2 * share) + (weight_2 - weight) * share**2
+    if cells.pairs is not None:
+        variance += _paired_products(sums, cells.pairs.both_sampled, share) * (1 - divide(weight, weight_2))
+    error = divide(units, weight) * np.sqrt(np.maximum(variance, 0) * divide(sampled, sampled - 1))
+    return {
+        "direct": units * share,
+        # With no sampled unit in the category, or no other, the formula gives 0, which would be false.
+        "direct_se": np.where((counts > 0) & (counts < sampled), error, np.nan),
+        "check_p": np.where(sampled > 0, _check(fitted, sums, hits, divide(weight_3, weight_2)), np.nan),
+    }
+
+
+def _paired_products(sums: Sums, pairs: Pairs, share: Floats) -> Floats:
+    """Σ w_i w_j (y_i − ȳ)(y_j − ȳ) over the sampled pairs of a cluster that lie in a domain."""
+    by_cell = sums.weights.T.tocsr()
+    inside = by_cell[pairs.cell[0]].multiply(by_cell[pairs.cell[1]]).multiply(pairs.weight[:, None]).T
+    first, second = sums.merged(np.eye(sums.model.probabilities.shape[1]))[pairs.category]
+    return inside @ (first * second) - share * (inside @ (first + second)) + share**2 * inside.sum(axis=1)[:, None]
+
+
+def _check(fitted: Fitted, sums: Sums, hits: Floats, jump: Floats) -> Floats:
+    """The two-sided p-value of T = Σ w (y − p̂): the direct estimate less the model's, on the same units.
+
+    Its tail is taken as that of a Poisson count with T's skew on that side, since a normal tail would raise
+    false alarms wherever few units are expected. `jump` is the weight by which one unit moves T.
+    """
+    moments = fitted.cells.sample_moments
+    weights, squares = sums.by_pattern(moments[:, 1]), sums.by_pattern(moments[:, 2])
+    residual = hits - weights @ sums.probabilities
+    slopes = sums.gradients(weights) @ sums.model.realised
+    raw = squares @ sums.variances
+    variance = raw - dot(slopes, slopes)
+    # Where the model holds the domain and weights are equal, T is 0 by construction and tests nothing.
+    testable = (variance > 1e-6 * raw) & (variance > 1e-6 * jump**2)
+    if fitted.correlation is not None:
+        pairs = fitted.correlation.pairs.both_sampled
+        inflation = 1 + np.maximum(divide(fitted.correlation.within(sums, pairs, pairs.weight), raw), 0)
+        variance, jump = variance * inflation, jump * inflation
+
+    tilt = 1 - 2 * sums.probabilities
+    up, down = (squares @ (sums.variances * np.maximum(sign * tilt, 0) ** 2) for sign in (1, -1))
+    step = jump * np.maximum(np.sqrt(divide(np.where(residual > 0, up, down), raw)), 0.1)
+    mean = np.where(testable, divide(variance, step**2), 1)
+    return np.where(testable, np.minimum(2 * gammainc(mean + divide(np.abs(residual), step), mean), 1), 1)
+
+
+def holm(p_values: Floats, level: float) -> Mask:
+    """Which p-values are significant, allowing for how many there are (Holm's method). NaN is no test."""
+    flat = p_values.ravel()
+    small = np.sort(flat[flat <= level])
+    passed = small * (np.isfinite(flat).sum() - np.arange(len(small))) <= level
+    n_significant = len(small) if passed.all() else int(passed.argmin())
+    return p_values <= (small[n_significant - 1] if n_significant else -1)

@@ -1,0 +1,85 @@
+"""The table of estimates."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gmse_core.arrays import Floats, Sparse, blocks
+from gmse_core.domain.membership import Domains
+from gmse_core.model.fitted import Fitted
+from gmse_core.model.sums import Sums
+from gmse_core.table import notices
+from gmse_core.table.direct import FALSE_ALARM, direct_columns, holm
+from gmse_core.table.error import Error
+from gmse_core.table.frame import long_table
+from gmse_core.table.intervals import interval, is_zero
+from gmse_core.table.question import Question
+
+Columns = dict[str, Any]
+
+
+def errors_in_blocks(fitted: Fitted, weights: Sparse, question: Question) -> Iterator[tuple[slice, Error]]:
+    """The errors of the rows of `weights`, so many at a time that memory stays bounded."""
+    areas = fitted.area_effects(question.merge)
+    for block in blocks(weights.shape[0], fitted.model.width):
+        part = weights if block == slice(0, weights.shape[0]) else weights[block]
+        yield block, Error(fitted, areas, Sums(fitted.model, part, question.merge), question.estimator)
+
+
+def stacked(fitted: Fitted, weights: Sparse, question: Question, work: Callable[[slice, Error], Columns]) -> Columns:
+    parts = [work(block, error) for block, error in errors_in_blocks(fitted, weights, question)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def cv(error: Floats, estimate: Floats, units: Floats) -> Floats:
+    """√GMSE / θ̂ (`eq: cv`). NaN where the share is numerically zero."""
+    return np.sqrt(error) / np.where(is_zero(estimate, units), np.nan, estimate)
+
+
+def estimate_columns(fitted: Fitted, weights: Sparse, question: Question) -> Columns:
+    """Every column of the table, the components included, as (domains × columns) arrays."""
+    columns = stacked(fitted, weights, question, lambda _, error: _columns(error, question))
+    columns["check_failed"] = holm(columns.pop("check_p"), FALSE_ALARM)
+    if question.share:
+        for name in columns:
+            if name.startswith(("estimate", "ci_", "direct", "gmse", "error_")):
+                columns[name] = columns[name] / columns["units"] ** (2 if name.startswith(("gmse", "error_")) else 1)
+    return columns
+
+
+def _columns(error: Error, question: Question) -> Columns:
+    units = (error.sums.weights @ error.fitted.cells.units)[:, None]
+    low, high = interval(error, question.quantile)
+    # Where separation puts every unit in one category, an error of zero is as false as a total of zero.
+    imputed = (error.sums.weights @ error.imputed)[:, None]
+    at_the_edge = (is_zero(error.expected, imputed) | is_zero(imputed - error.expected, imputed)) & (low < high - 1e-6)
+    return {
+        "units": units.astype(np.int64),
+        "sample_size": error.observed.astype(np.int64),
+        "estimate": error.estimate,
+        "gmse": error.gmse,
+        "cv": cv(error.gmse, error.estimate, units),
+        "gmse_full": error.gmse_full,
+        "cv_full": np.where(at_the_edge, np.nan, cv(error.gmse_full, error.estimate, units)),
+        "ci_low": low,
+        "ci_high": high,
+        **direct_columns(error.fitted, error.sums, units, error.observed),
+        **error.components,
+    }
+
+
+def estimate_table(fitted: Fitted, domains: Domains, question: Question, components: bool) -> pd.DataFrame:
+    columns = estimate_columns(fitted, domains.membership, question)
+    sentences = notices.for_estimates(fitted, domains, columns)
+    parts = {name: columns.pop(name) for name in list(columns) if name.startswith("error_")}
+    return long_table(domains, question.columns, columns | parts if components else columns, sentences)
+
+
+def covariance(fitted: Fitted, domains: Domains) -> Floats:
+    """g_dkᵀ V g_d'k' for every pair of totals, ordered by domain, then category."""
+    sums = Sums(fitted.model, domains.membership)
+    gradients = sums.gradients(sums.by_pattern(fitted.cells.units))
+    rows = gradients.reshape(gradients.shape[0] * gradients.shape[1], gradients.shape[2])
+    return rows @ rows.T

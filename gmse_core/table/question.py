@@ -1,0 +1,64 @@
+"""What is asked of each domain: which categories, as totals or shares, by which estimator."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from scipy.special import ndtri
+
+from gmse_core.arrays import Floats
+from gmse_core.domain.filters import as_list
+from gmse_core.errors import GmseError, quoted, unknown
+from gmse_core.text import level_text
+
+ESTIMATORS = ("expected", "draw", "observed")
+MEASURES = ("total", "share")
+CategorySums = Mapping[str, Sequence[str]]
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    columns: tuple[str, ...]
+    merge: Floats | None  # (categories × columns), where columns are sums of categories
+    share: bool
+    estimator: str
+    confidence: float
+
+    @property
+    def quantile(self) -> float:
+        return float(ndtri((1 + self.confidence) / 2))
+
+
+def parse_question(
+    categories: Sequence[str],
+    sums: CategorySums | None = None,
+    measure: str = "total",
+    estimator: str = "expected",
+    confidence: float = 0.95,
+) -> Question:
+    if measure not in MEASURES:
+        raise unknown("measure", measure, MEASURES)
+    if estimator not in ESTIMATORS:
+        raise unknown("estimator", estimator, ESTIMATORS)
+    if not isinstance(confidence, Real) or not 0.5 <= confidence < 1:
+        raise GmseError(
+            f"The confidence level is a fraction from 0.5 to below 1, such as 0.95, not {quoted([confidence])}."
+        )
+    merge = None if sums is None else _merge(categories, sums)
+    columns = tuple(categories if sums is None else map(str, sums))
+    return Question(columns, merge, measure == "share", estimator, float(confidence))
+
+
+def _merge(categories: Sequence[str], sums: CategorySums) -> Floats:
+    if not isinstance(sums, Mapping) or not sums:
+        raise GmseError('Sums of categories look like {"Any degree": ["Bachelor", "Master"]}. Give at least one.')
+    merge = np.zeros((len(categories), len(sums)))
+    for column, (name, members) in enumerate(sums.items()):
+        for member in map(level_text, as_list(members)):
+            if member not in categories:
+                raise unknown("category", member, categories)
+            merge[categories.index(member), column] = 1
+        if not merge[:, column].any():
+            raise GmseError(f"The sum '{name}' has no category. List at least one.")
+    return merge

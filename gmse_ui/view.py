@@ -1,0 +1,64 @@
+"""The sidebar's options for what is asked of each domain."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import streamlit as st
+
+from gmse_core.cli.selection import flag
+from gmse_core.engine import Engine
+from gmse_core.errors import unknown
+from gmse_ui import link
+
+_ESTIMATORS = {"expected": "Expected values", "draw": "A random draw for each unit", "observed": "Observed values kept"}
+_CONFIDENCE = {"0.95": "95%", "0.8": "80%", "0.9": "90%", "0.99": "99%"}
+
+
+@dataclass(frozen=True)
+class View:
+    share: bool
+    estimator: str
+    confidence: float
+    summed: tuple[str, ...]
+
+    @property
+    def sum_name(self) -> str:
+        # An equals sign would end the name in the flag --sum.
+        return " + ".join(self.summed).replace("=", "＝")
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """For `Engine.estimate` and `Engine.difference`."""
+        return {
+            "categories": {self.sum_name: self.summed} if self.summed else None,
+            "measure": "share" if self.share else "total",
+            "estimator": self.estimator,
+            "confidence": self.confidence,
+        }
+
+    def flags(self) -> list[str]:
+        flags = ["--measure", "share"] * self.share
+        flags += ["--estimator", self.estimator] * (self.estimator != "expected")
+        flags += ["--confidence", str(self.confidence)] * (self.confidence != 0.95)
+        return flags + [part for category in self.summed for part in flag("--sum", f"{self.sum_name}={category}")]
+
+    def coloured(self, engine: Engine) -> tuple[str, ...]:
+        """All that needs a colour. A sum comes last, so that it takes none of a category's."""
+        return tuple(dict.fromkeys((*engine.categories, *([self.sum_name] if self.summed else []))))
+
+    def remark(self) -> str:
+        return "" if self.estimator == "expected" else f" ({_ESTIMATORS[self.estimator].lower()})"
+
+
+def view_options(engine: Engine) -> View:
+    summed = list(dict.fromkeys(link.values("sum")))
+    for category in summed:
+        if category not in engine.categories:
+            raise unknown("category", category, engine.categories, "in this link")
+    with st.sidebar:
+        st.markdown("**What is estimated**")
+        binding = link.bind("sum", summed, lambda new: {"sum": new, "category": []})
+        st.multiselect("Add up categories", engine.categories, placeholder="Each on its own", **binding)
+        estimator = link.choose(st.selectbox, "Estimator", "estimator", _ESTIMATORS)
+        confidence = link.choose(st.selectbox, "Confidence level", "confidence", _CONFIDENCE)
+    return View(link.chosen("show", ["total", "share"]) == "share", estimator, float(confidence), tuple(summed))

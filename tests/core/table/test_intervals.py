@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gmse_core.table.question import ESTIMATORS
+from tests.support.registers import fit, random_register
+
+
+@given(st.integers(0, 10_000), st.sampled_from(ESTIMATORS), st.booleans())
+def test_intervals_hold_the_estimate_stay_in_range_and_never_collapse(seed, estimator, complete):
+    register = random_register(seed, units=400).assign(tiny=np.arange(400) // 7)
+    gone = register["education"].notna() if complete else register["education"] == "level 1"
+    register.loc[(register["age"] == "old") & gone, "education"] = "level 2"
+    engine = fit(register, area="tiny")
+    for by in (["age"], ["tiny", "age"]):
+        table, wide = (engine.estimate(by, estimator=estimator, confidence=level) for level in (0.9, 0.99))
+        assert table.eval("0 <= ci_low <= estimate <= ci_high <= units + 1e-9").all()
+        assert (wide["ci_low"] <= table["ci_low"] + 1e-9).all()
+        assert (wide["ci_high"] >= table["ci_high"] - 1e-9).all()
+        known = (table.groupby(by)["sample_size"].transform("sum") == table["units"]) & (estimator == "observed")
+        assert (table["ci_high"] - table["ci_low"] > 0.05)[~known].all()
+
+
+def test_a_large_total_has_the_normal_interval(istat):
+    row = istat.estimate(confidence=0.9).iloc[4]
+    margin = 1.644854 * row["gmse_full"] ** 0.5
+    assert [row["estimate"] - row["ci_low"], row["ci_high"] - row["estimate"]] == pytest.approx([margin] * 2, rel=0.005)
+
+
+def test_a_separated_total_gets_about_wilsons_limit_for_no_event(istat):
+    table = istat.estimate(where={"education_2011": "8 PhD level"})
+    n, row = table["sample_size"].sum(), table.iloc[0]
+    wilson = row["units"] * 1.96**2 / (n + 1.96**2)
+    assert np.isnan(row["cv_full"])
+    assert wilson * 0.95 < row["ci_high"] < wilson * 1.15
+
+
+def test_a_difference_of_separated_totals_stays_open_and_is_not_real(istat):
+    row = istat.difference(
+        {"education_2011": "8 PhD level"}, {"education_2011": "6 Bachelor degree or equivalent"}
+    ).iloc[0]
+    assert row["ci_low"] < -10
+    assert row["ci_high"] > 10
+    assert not row["significant"]
+
+
+def test_the_sum_of_all_categories_is_known(istat):
+    row = istat.estimate("province", categories={"all": istat.categories}).iloc[0]
+    assert [row["ci_low"], row["ci_high"]] == pytest.approx([row["units"]] * 2, abs=1e-3)

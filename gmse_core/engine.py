@@ -63,7 +63,7 @@ class Engine:
 
     @property
     def covariates(self) -> tuple[str, ...]:
-        return self._project.covariates
+        return self._project.predictors
 
     @property
     def units(self) -> int:

@@ -13,6 +13,7 @@ from gmse_core.cells.build import read_cells
 from gmse_core.demo import demo_project
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseWarning
+from gmse_core.model.design import build_design
 from gmse_core.model.fitted import complete
 from gmse_core.model.multinomial import fit_model
 from gmse_core.project.file import read_project
@@ -51,6 +52,14 @@ def fit_project(project: Project, progress: Progress = _quietly) -> Engine:
     # The engine outlives this call, and must not keep unit records alive.
     frames = {key: pd.DataFrame() for key, value in vars(project).items() if isinstance(value, pd.DataFrame)}
     return Engine(complete(dataclasses.replace(project, **frames), cells, model))
+
+
+def check_project(project: Project, progress: Progress = _quietly) -> tuple[str, tuple[str, ...]]:
+    """All the checks that need no fit. Returns a summary and the notices."""
+    progress(0.1, "Checking the data")
+    cells = read_cells(project)
+    build_design(cells, project)
+    return cells.summary(), cells.notices
 
 
 def _with_warnings(engine: Engine) -> Engine:

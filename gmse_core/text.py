@@ -9,6 +9,8 @@ from decimal import Decimal
 
 import numpy as np
 
+# What R, Python, SAS, Excel and databases write in a text file for a missing value.
+GAP_MARKS = frozenset({"NA", "N/A", "#N/A", "NaN", "nan", "NULL", "<NA>", "."})
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?")
 
 

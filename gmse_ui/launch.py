@@ -10,3 +10,9 @@ def project_path() -> Path | None:
     given = sys.argv[1] if Path(sys.argv[0]).name == "app.py" and len(sys.argv) > 1 else ""
     name = os.environ.get("GMSE_PROJECT") or given
     return Path(name) if name else None
+
+
+def data_folder() -> Path | None:
+    """The one folder whose files the Set-up page offers."""
+    name = os.environ.get("GMSE_DATA_FOLDER")
+    return Path(name).resolve() if name else None

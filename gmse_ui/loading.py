@@ -1,4 +1,4 @@
-"""The one engine that all visitors share."""
+"""The engine that a page shows: the one that all visitors share, or a visitor's own."""
 
 from pathlib import Path
 
@@ -7,14 +7,34 @@ import streamlit as st
 from gmse_core.engine import Engine
 from gmse_core.opening import open_engine
 from gmse_core.project.file import read_project
+from gmse_core.register.parquet import data_files
 from gmse_ui import launch
 from gmse_ui.jobs import Job
+
+
+def current_engine() -> Engine:
+    return own_engine() or shared_engine()
+
+
+def own_engine() -> Engine | None:
+    """The engine that this visitor fitted on the Set-up page. It is in no cache, so nobody else can reach it."""
+    return st.session_state.get("own_engine")
+
+
+def use_own(engine: Engine | None) -> None:
+    st.session_state["own_engine"] = engine
+
+
+def project_name() -> str | None:
+    """The project file that reproduces what this visitor sees. None for the demo."""
+    path = launch.project_path()
+    return "project.toml" if own_engine() else path.name if path else None
 
 
 def shared_engine() -> Engine:
     path = launch.project_path()
     files = () if path is None else (path, *read_project(path).files)
-    job = _job(path, tuple(map(_identity, files)))
+    job = _job(path, tuple(map(identity, files)))
     try:
         return job.wait()
     finally:
@@ -29,9 +49,10 @@ def _job(path: Path | None, identities: tuple[object, ...]) -> Job[Engine]:
     return Job(lambda progress: open_engine(path, progress))
 
 
-def _identity(path: Path) -> tuple[object, ...]:
+def identity(path: Path) -> tuple[object, ...]:
+    """What changes when a file does, or any file in a folder."""
     try:
-        status = path.stat()
+        statuses = [(str(file), file.stat()) for file in data_files(path)]
     except OSError:
         return (str(path),)
-    return (str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return tuple((name, status.st_size, status.st_mtime_ns, status.st_ctime_ns) for name, status in statuses)

@@ -1,15 +1,16 @@
 """The sidebar in which a visitor builds a domain and its breakdown."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import streamlit as st
 
 from gmse_core.cli.selection import command_line, selection_flags
-from gmse_core.domain.conditions import Condition, as_filter
+from gmse_core.domain.conditions import Condition, as_filter, make_condition, parse_range, range_text
 from gmse_core.domain.filters import Filter, describe, select
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseError
-from gmse_ui import launch, link
+from gmse_ui import link, loading
 from gmse_ui.words import plain
 
 MOST_BREAKDOWNS = 3
@@ -41,9 +42,9 @@ class Selection:
         return domain + (f", by {' and '.join(self.by)}" if self.by else "")
 
     def command(self, engine: Engine, name: str, *more: str) -> str:
-        project = launch.project_path()
+        project = loading.project_name()
         flags = selection_flags(engine, self.by, self.conditions, self.match_any)
-        return command_line(["gmse", name, *([project.name] if project else []), *flags, *more])
+        return command_line(["gmse", name, *([project] if project else []), *flags, *more])
 
 
 def from_link(engine: Engine) -> Selection:
@@ -54,7 +55,7 @@ def from_link(engine: Engine) -> Selection:
             kind, name = key.split(".", 1)
             if any(condition.variable == name for condition in conditions):
                 raise GmseError(f"This link both keeps and excludes levels of '{name}'. Remove one of the two.")
-            conditions.append(Condition(name, tuple(dict.fromkeys(levels)), exclude=kind == "not"))
+            conditions.append(make_condition(engine._cells.variable(name), levels, exclude=kind == "not"))
     by = tuple(dict.fromkeys(filter(None, link.values("by") or _default_breakdown(engine))))
     if len(by) > MOST_BREAKDOWNS:
         raise GmseError(f"This link breaks down by {len(by)} variables, and a page shows {MOST_BREAKDOWNS} at most.")
@@ -115,8 +116,29 @@ def _level_picker(engine: Engine, condition: Condition) -> None:
         return {f"in.{name}": [] if exclude else levels, f"not.{name}": levels if exclude else []}
 
     levels = list(condition.levels)
-    binding = link.bind(f"in.{name}", levels, lambda new: parameters(new, condition.exclude))
-    st.multiselect(plain(name), engine.levels(name), placeholder="All", **binding)
+    if engine._cells.variable(name).values is not None and (condition.is_range or not levels):
+        _range_picker(condition, lambda new: parameters(new, condition.exclude))
+    else:
+        binding = link.bind(f"in.{name}", levels, lambda new: parameters(new, condition.exclude))
+        st.multiselect(plain(name), engine.levels(name), placeholder="All", **binding)
     if levels:
         binding = link.bind(f"not.{name}", condition.exclude, lambda new: parameters(levels, new))
         st.toggle("All but these", **binding)
+
+
+def _range_picker(condition: Condition, parameters: Callable[[list[str]], link.Parameters]) -> None:
+    ends = parse_range(condition.levels[0]) if condition.levels else {}
+
+    def draw(end: str, words: str) -> None:
+        def changed(new: float | None) -> link.Parameters:
+            text = range_text(*({**ends, end: new}.get(key) for key in ("min", "max")))
+            return parameters([] if text == ".." else [text])
+
+        binding = link.bind(f"{end}.{condition.variable}", ends.get(end), changed)
+        st.number_input(
+            f"{plain(condition.variable)} {words}", value=None, step=1.0, format="%g", placeholder="Any", **binding
+        )
+
+    for column, (end, words) in zip(st.columns(2), {"min": "from", "max": "up to"}.items(), strict=True):
+        with column:
+            draw(end, words)

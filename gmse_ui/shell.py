@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NoReturn
 
 import streamlit as st
@@ -12,20 +13,23 @@ from gmse_core.engine import Engine
 from gmse_core.errors import GmseError
 from gmse_core.locations import APP_FOLDER, ASSETS
 from gmse_ui import link
-from gmse_ui.loading import shared_engine
+from gmse_ui.loading import current_engine, project_name
 from gmse_ui.server import forbid_address_lookups
 from gmse_ui.words import plain
 
-PAGES = {"explore": "Explore", "compare": "Compare", "model": "Model", "method": "Method"}
+PAGES = {"explore": "Explore", "compare": "Compare", "model": "Model", "method": "Method", "setup": "Set-up"}
+
+
+def script(name: str) -> Path:
+    return APP_FOLDER / "pages" / f"{name}.py"
 
 
 def navigation() -> Any:
     forbid_address_lookups()
     st.session_state["routed"] = True
-    scripts = {name: APP_FOLDER / "pages" / f"{name}.py" for name in PAGES}
     home, *others = PAGES
-    pages = [st.Page(scripts[home], title=PAGES[home], url_path="home", default=True)]
-    pages += [st.Page(scripts[name], title=PAGES[name]) for name in others]
+    pages = [st.Page(script(home), title=PAGES[home], url_path="home", default=True)]
+    pages += [st.Page(script(name), title=PAGES[name]) for name in others]
 
     def go_home() -> None:
         link.synchronise()
@@ -59,16 +63,21 @@ def page(name: str) -> Iterator[None]:
         st.error("This page met a fault of ours. The server's log has the details.", icon=":material/error:")
 
 
-def heading(title: str | None = None) -> Engine:
+def heading(text: str | None = None) -> Engine:
     """Load the engine and draw the page's title, by default the project's."""
-    engine = shared_engine()
-    with st.container(horizontal=True, vertical_alignment="center", horizontal_alignment="distribute"):
-        st.title(plain(title or engine.title), width="content")
-        if engine.synthetic:
-            st.badge("Synthetic demo data", icon=":material/science:", color="orange", help=SYNTHETIC_NOTICE)
-        elif title:
-            st.badge(plain(engine.title), color="gray")
+    engine = current_engine()
+    title(text or engine.title, engine.title if text else None)
     return engine
+
+
+def title(text: str, project: str | None = None) -> None:
+    """A page's title, with a badge that says whose data the pages show."""
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.title(plain(text), width="stretch")
+        if project_name() is None:
+            st.badge("Synthetic demo data", icon=":material/science:", color="orange", help=SYNTHETIC_NOTICE)
+        elif project:
+            st.badge(plain(project), color="gray")
 
 
 def show_notices(notices: Iterable[str]) -> None:

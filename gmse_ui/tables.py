@@ -1,7 +1,7 @@
 """Result tables as the screen shows them: plain words, thousands separators, and CVs as percentages."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -63,6 +63,7 @@ def grid(
     titles: Mapping[str, str] | None = None,
     percents: Sequence[str] = (),
     formats: Mapping[str, str] | None = None,
+    height: int | Literal["auto"] = "auto",
 ) -> None:
     """Show a table. CVs, and the columns in `percents`, are fractions that are shown as percentages."""
     titles = {**TITLES, **(titles or {})}
@@ -78,7 +79,7 @@ def grid(
                 values * 100 if as_percent else values,
                 st.column_config.NumberColumn(title, format=form),
             )
-    st.dataframe(pd.DataFrame(shown), hide_index=True, column_config=config, placeholder="–")
+    st.dataframe(pd.DataFrame(shown), height=height, hide_index=True, column_config=config, placeholder="–")
 
 
 def pivoted(table: pd.DataFrame, measure: str, percent: bool) -> None:

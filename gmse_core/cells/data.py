@@ -12,14 +12,26 @@ from gmse_core.errors import unknown
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """A variable's levels in display order, and the level of each cell."""
+    """A variable's levels in display order, and the level of each cell.
+
+    A numeric variable also has each cell's value, or NaN. Its levels are bands, for breaking down by it.
+    """
 
     name: str
     levels: tuple[str, ...]
     codes: Ints
+    values: Floats | None = None
 
     def __post_init__(self) -> None:
         freeze(self)
+
+    @property
+    def key(self) -> Ints:
+        """Codes that differ wherever the variable does, also within a band."""
+        return self.codes if self.values is None else np.unique(self.values, return_inverse=True)[1]
+
+    def at(self, rows: Ints | Mask) -> "Variable":
+        return Variable(self.name, self.levels, self.codes[rows], None if self.values is None else self.values[rows])
 
     def follows_from(self, other: "Variable") -> bool:
         """Whether each level of the other lies within one level of this, as towns lie within provinces."""
@@ -83,6 +95,8 @@ class Cells:
     categories: tuple[str, ...]
     units: Floats
     inclusion: Floats
+    # Σπ². None where π is known only for the sample; Π_c is then the cell's sample size.
+    inclusion_squared: Floats | None
     sample: Sample
     pairs: Pairs | None = None
     notices: tuple[str, ...] = ()
@@ -97,6 +111,12 @@ class Cells:
         if not isinstance(name, str) or name not in self.variables:
             raise unknown("variable", name, self.variables)
         return self.variables[name]
+
+    def summary(self) -> str:
+        return (
+            f"No problem found: {self.units.sum():,.0f} units, {self.sample_size:,} of them sampled, "
+            f"in {len(self.categories)} categories."
+        )
 
     def by_category(self, values: Floats) -> Sparse:
         """Sum a value of the sample's entries into a (cells × categories) matrix."""

@@ -8,16 +8,12 @@ from typing import Literal
 import numpy as np
 
 from gmse_core.arrays import Ints, Mask, sums
-from gmse_core.cells.query import Groups
+from gmse_core.cells.groups import Groups
+from gmse_core.cells.recoding import NONE, Levels
 from gmse_core.errors import quoted
 from gmse_core.project.settings import Project
-from gmse_core.text import folded, natural_order, tidy
+from gmse_core.text import GAP_MARKS, folded, natural_order, tidy
 
-# The code of a group that has no value.
-NONE = -1
-
-# What R, Python, SAS, Excel and databases write in a text file for a missing value.
-_GAP_MARKS = frozenset({"NA", "N/A", "#N/A", "NaN", "nan", "NULL", "<NA>", "."})
 # Among codes like these (MI, RM, APAC), NA is one more code.
 _LETTER_CODE = re.compile(r"[A-Z][A-Z0-9]{1,3}")
 _NUMBER = re.compile(r"-?\d+([.,]\d+)?")
@@ -27,11 +23,9 @@ _WHOLE = re.compile(r"(-?(?:0|[1-9]\d*))[.,](?:0{1,2}|0{4,})")
 Role = Literal["outcome", "covariate", "domain"]
 
 
-def read_levels(
-    groups: Groups, project: Project, name: str, role: Role, used: Mask | None = None
-) -> tuple[tuple[str, ...], Ints]:
+def read_levels(groups: Groups, project: Project, name: str, role: Role, used: Mask | None, most: int) -> Levels:
     """The levels that occur in the `used` groups, in order, and each group's level or NONE."""
-    raw, index = groups.distinct(name)
+    raw, index = groups.distinct(name, most)
     sizes = sums(index, groups.units if used is None else groups.units * used, len(raw))
     # Most frequent first: that spelling names the level.
     present = sorted(
@@ -39,13 +33,13 @@ def read_levels(
         key=lambda item: (-item[1], item[0]),
     )
     texts = {value: tidy(value) for value, _ in present}
-    if name in project.missing_values:
-        gaps = set(map(tidy, project.missing_values[name]))
+    if (declared := project.missing_in(project.column_of(name))) is not None:
+        gaps = set(map(tidy, declared))
     else:
         gaps = _undeclared_gaps(groups, name, role, texts.values())
         _report_doubtful_gaps(groups, name, role, {*texts.values()} - gaps, raw, index)
-    texts = {value: text for value, text in texts.items() if text not in gaps}
-    names = _merge_spellings(groups, name, _whole_numbers(texts))
+    texts = _whole_numbers({value: text for value, text in texts.items() if text not in gaps})
+    names = _merge_spellings(groups, name, {value: text for value, text in texts.items() if text not in gaps})
     levels = _ordered(set(names.values()), groups.columns[name].order)
     positions = {level: position for position, level in enumerate(levels)}
     codes = np.array([positions[names[value]] if value in names else NONE for value in raw], np.int32)[index]
@@ -54,13 +48,15 @@ def read_levels(
 
 def _undeclared_gaps(groups: Groups, name: str, role: Role, texts: Collection[str]) -> set[str]:
     """The marks such as NA that can only mean "missing" in this column."""
-    marks = _GAP_MARKS.intersection(texts)
+    marks = GAP_MARKS.intersection(texts)
     if not marks or not groups.columns[name].untyped:
         return set()
     others = set(texts) - marks
     if role == "outcome" or (others and all(map(_NUMBER.fullmatch, others))):
         if role == "domain" or (role == "outcome" and "NA" in marks and _are_letter_codes(others)):
-            groups.notices.append(f"In '{name}', {quoted(sorted(marks))} was read as missing. {_settle(name, marks)}")
+            groups.notices.append(
+                f"In '{name}', {quoted(sorted(marks))} was read as missing. {_settle(groups.columns[name].name, marks)}"
+            )
         return set(marks)
     return set()
 
@@ -68,17 +64,19 @@ def _undeclared_gaps(groups: Groups, name: str, role: Role, texts: Collection[st
 def _report_doubtful_gaps(
     groups: Groups, name: str, role: Role, texts: set[str], raw: list[str | None], index: Ints
 ) -> None:
-    marks = _GAP_MARKS & texts
+    marks = GAP_MARKS & texts
     if _are_letter_codes(texts - marks):
         marks -= {"NA"}
     if not marks or not groups.columns[name].untyped:
         return
     if role == "domain":
-        groups.notices.append(f"In '{name}', {quoted(sorted(marks))} was kept as a level. {_settle(name, marks)}")
+        groups.notices.append(
+            f"In '{name}', {quoted(sorted(marks))} was kept as a level. {_settle(groups.columns[name].name, marks)}"
+        )
     else:
         where = np.array([tidy(value or "") in marks for value in raw])[index]
         fault = f"is {quoted(sorted(marks))}, which may be a level or a missing value,"
-        groups.report(where, name, fault, _settle(name, marks))
+        groups.report(where, name, fault, _settle(groups.columns[name].name, marks))
 
 
 def _are_letter_codes(texts: Collection[str]) -> bool:

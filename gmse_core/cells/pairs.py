@@ -5,7 +5,7 @@ import numpy as np
 from gmse_core import limits
 from gmse_core.arrays import Floats, Ints, Sparse, group, sums
 from gmse_core.cells.data import Pairs
-from gmse_core.cells.query import Groups
+from gmse_core.cells.groups import Groups
 from gmse_core.errors import GmseError
 
 
@@ -31,10 +31,10 @@ def count_pairs(cluster: Ints, cell: Ints, category: Ints, units: Floats, weight
         )
     pairs = (sizes.T @ sizes).tocoo()
     first, second = pairs.coords
-    weighted = Sparse((np.nan_to_num(weights[:, 0]), (cluster, kind)), shape=shape)
+    weighted = Sparse((weights[:, 0], (cluster, kind)), shape=shape)
     # A product counts each unit as paired with itself, which is taken out again.
     count = pairs.data - (first == second) * sums(kind, units, len(member))[first]
     weight = (weighted.T @ weighted).tocsr()[first, second]
-    weight -= (first == second) * sums(kind, np.nan_to_num(weights[:, 1]), len(member))[first]
+    weight -= (first == second) * sums(kind, weights[:, 1], len(member))[first]
     both = member[np.stack([first, second])]
     return Pairs(cell[both], category[both], count, weight).subset(count > 0)

@@ -1,105 +1,77 @@
 """The one GROUP BY. It groups on raw values; they are interpreted afterwards, once for each distinct one."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gmse_core.arrays import Floats, Ints, Mask
-from gmse_core.errors import DataError, GmseError, Problem, counted
+from gmse_core.cells.groups import ABSENT, EXAMPLES, NOT_A_NUMBER, OUT_OF_RANGE, VALID, Groups
+from gmse_core.cells.relation import Relation
+from gmse_core.errors import GmseError
 from gmse_core.project.settings import Project
-from gmse_core.register.source import Column, Source, Workspace
-from gmse_core.text import level_text
-
-# What a group's inclusion probabilities are like. It is a key of the GROUP BY, so faults keep their rows.
-VALID, ABSENT, NOT_A_NUMBER, OUT_OF_RANGE = range(4)
-_EXAMPLES = 3
+from gmse_core.register.numbers import number_sql
+from gmse_core.register.source import Column, Workspace
 
 
-@dataclass
-class Groups:
-    """The result of the GROUP BY, with the problems and notices found while it is interpreted."""
-
-    table: pa.Table
-    columns: Mapping[str, Column]
-    units: Floats
-    problems: list[Problem] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)
-
-    def numbers(self, name: str) -> Floats:
-        return self.table[name].cast(pa.float64(), safe=False).to_numpy()
-
-    def distinct(self, name: str) -> tuple[list[str | None], Ints]:
-        """A column's distinct values as text, and which of them each group has."""
-        values = self.table[self.columns[name].sql].combine_chunks()
-        if pa.types.is_dictionary(values.type):
-            values = values.dictionary_decode()
-        if pa.types.is_float32(values.type):
-            values = values.cast(pa.string()).cast(pa.float64())  # so that 0.1 is not 0.100000001
-        if pa.types.is_nested(values.type):
-            raise GmseError(f"The column '{name}' holds lists or records. Give a column of single values.")
-        encoded = pc.dictionary_encode(values, null_encoding="encode")
-        return [level_text(value) for value in encoded.dictionary.to_pylist()], encoded.indices.to_numpy()
-
-    def report(self, where: Mask, column: str, fault: str, fix: str, noun: str = "unit") -> None:
-        """Record a problem if any group has it."""
-        if not where.any():
-            return
-        count = int(np.nansum(self.units[where]))
-        rows: tuple[int, ...] = ()
-        if "examples" in self.table.column_names:
-            examples = pc.list_flatten(self.table["examples"].filter(pa.array(where))).to_numpy()
-            rows = tuple(np.sort(examples)[:_EXAMPLES].tolist())
-        self.problems.append(Problem(column, f"'{column}' {fault} for {counted(count, noun)}. {fix}", count, rows))
-
-
-def find_columns(source: Source, names: tuple[str, ...]) -> dict[str, Column]:
-    columns, problems = {}, []
-    for name in names:
-        try:
-            columns[name] = source.column(name)
-        except GmseError as error:
-            problems.append(Problem(name, str(error)))
-    if problems:
-        raise DataError(problems)
-    return columns
-
-
-def group_register(space: Workspace, source: Source, project: Project, with_examples: bool) -> Groups:
+def group_register(space: Workspace, relation: Relation, project: Project, with_examples: bool) -> Groups:
     """Run the GROUP BY. Row numbers cost time, so they are asked for only once a problem is known."""
-    columns = find_columns(source, project.columns)
-    grouped = [*project.variables, project.outcome, *filter(None, [project.sample, project.cluster])]
-    keys = list(dict.fromkeys(columns[name].sql for name in grouped))
-    totals = ["count(*) AS units"]
+
+    def number(name: str, percent: bool = False) -> str:
+        return number_sql(space, *relation.columns[name], project.decimal, project.missing_in(name) or (), percent)
+
+    # The inner SELECT parses each row's numbers once; the outer one groups.
+    values: dict[str, str] = {}
+    columns: dict[str, Column] = {}
+    for name in dict.fromkeys([*project.variables, project.outcome, *filter(None, [project.sample, project.cluster])]):
+        column = relation.columns[project.column_of(name)][1]
+        columns[name] = replace(column, sql=f"key_{len(columns)}")
+        values[columns[name].sql] = column.sql
+        if name in project.numeric or project.recode(name).bands:
+            values[columns[name].sql] = _banded(number(project.column_of(name)), project.recode(name).bands)
+    if relation.join:
+        values["in_sample"] = "in_sample"
+    keys, totals, times = list(values), ["count(*) AS units"], ""
+
+    if project.count:
+        values["size"] = number(project.count)
+        whole = "size >= 0 AND size = floor(size) AND size < 1e12"
+        keys.append(f"{_state('size', whole)} AS count_state")
+        # A row with a bad count stands for one unit, so that its problem counts rows.
+        times = f"(CASE WHEN {whole} THEN size ELSE 1 END) * "
+        totals = [f"sum({times}1) AS units"]
     if project.inclusion_probability:
-        column = columns[project.inclusion_probability]
-        value = _number(column)
-        keys.append(
-            f"CASE WHEN {value} > 0 AND {value} <= 1 THEN {VALID} WHEN {_is_absent(column)} THEN {ABSENT} "
-            f"WHEN {value} IS NULL THEN {NOT_A_NUMBER} ELSE {OUT_OF_RANGE} END AS pi_state"
-        )
-        weight = f"(CASE WHEN {value} > 0 THEN 1 / {value} END)"
-        totals += [f"sum({value}) AS pi_sum", f"sum({weight}) AS weight_1"]
-        totals += [f"sum({weight} * {weight}) AS weight_2", f"sum({weight} * {weight} * {weight}) AS weight_3"]
-    relation = source.relation
+        values["pi"] = number(project.inclusion_probability, project.percent)
+    elif project.weight:
+        values["pi"] = f"1 / nullif({number(project.weight)}, 0)"  # files give unsampled units a weight of 0
+    if "pi" in values:
+        keys.append(f"{_state('pi', 'pi > 0 AND pi <= 1')} AS pi_state")
+        totals += [f"sum({times}pi) AS pi_1", f"sum({times}pi * pi) AS pi_2"]
+        totals += [f"sum({times}1 / nullif({' * '.join(['pi'] * n)}, 0)) AS weight_{n}" for n in (1, 2, 3)]
     if with_examples:
-        relation = f"(SELECT *, row_number() OVER () AS data_row FROM {relation})"
-        totals.append(f"min(data_row, {_EXAMPLES}) AS examples")
-    table = space.query(f"SELECT {', '.join(keys + totals)} FROM {relation} GROUP BY ALL")
+        values["data_row"] = "data_row"
+        totals.append(f"min(data_row, {EXAMPLES}) AS examples")
+
+    rows = f"SELECT {', '.join(f'{sql} AS {key}' for key, sql in values.items())} FROM {relation.sql(with_examples)}"
+    table = space.query(f"SELECT {', '.join(keys + totals)} FROM ({rows}) GROUP BY ALL")
+    if project.count:
+        table = table.filter(pc.greater(table["units"], pa.scalar(0)))
     if table.num_rows == 0:
-        raise GmseError(f"There are no data rows in {source.name}. Export the register again.")
+        raise GmseError(f"There are no data rows in {relation.register.name}. Export the register again.")
     return Groups(table, columns, table["units"].to_numpy().astype(np.float64))
 
 
-def _number(column: Column) -> str:
-    if column.is_number:
-        return f"CAST({column.sql} AS DOUBLE)"
-    return f"TRY_CAST(replace(CAST({column.sql} AS VARCHAR), ',', '.') AS DOUBLE)"
+def _state(value: str, valid: str) -> str:
+    return (
+        f"CASE WHEN {valid} THEN {VALID} WHEN {value} IS NULL THEN {ABSENT} "
+        f"WHEN {value} = CAST('NaN' AS DOUBLE) THEN {NOT_A_NUMBER} ELSE {OUT_OF_RANGE} END"
+    )
 
 
-def _is_absent(column: Column) -> str:
-    if column.is_number:
-        return f"({column.sql} IS NULL OR isnan({_number(column)}))"
-    return f"coalesce(upper(trim(CAST({column.sql} AS VARCHAR))), '') IN ('', 'NA', 'NAN', '.')"
+def _banded(value: str, breaks: tuple[float, ...]) -> str:
+    """The number of a value's band. Banding before the GROUP BY keeps the cells few."""
+    if not breaks:
+        return value
+    bands = " ".join(f"WHEN x < {limit:.17e} THEN {position}" for position, limit in enumerate(breaks))
+    band = f"CASE WHEN x IS NULL OR NOT isfinite(x) THEN x {bands} ELSE {len(breaks)} END"
+    return f"list_transform([{value}], lambda x: {band})[1]"

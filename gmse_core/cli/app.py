@@ -5,6 +5,7 @@ import os
 import socket
 import subprocess
 import sys
+from pathlib import Path
 from typing import Any
 
 from gmse_core.cli.common import add_command
@@ -19,13 +20,17 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--port", type=int, metavar="N", help="default: 8501, or the next free one")
     parser.add_argument("--host", default="127.0.0.1", metavar="H", help="default: 127.0.0.1, this machine alone")
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    parser.add_argument("--data-folder", type=Path, metavar="DIR", help="the Set-up page may open files in DIR")
 
 
 def _app(options: argparse.Namespace) -> int:
     if options.project:
         read_project(options.project)
+    if options.data_folder and not options.data_folder.is_dir():
+        raise GmseError(f"'{options.data_folder}' is not a folder. Check --data-folder.")
     port = _free_port(options.host, options.port)
-    environment = {**os.environ, "GMSE_PROJECT": str(options.project.resolve()) if options.project else ""}
+    paths = {"GMSE_PROJECT": options.project, "GMSE_DATA_FOLDER": options.data_folder}
+    environment = os.environ | {name: str(path.resolve()) if path else "" for name, path in paths.items()}
     command = [
         sys.executable,
         "-m",

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from gmse_core.domain.conditions import Condition, as_filter
+from gmse_core.domain.conditions import Condition, as_filter, make_condition
 from gmse_core.domain.filters import Filter
 from gmse_core.domain.saved import load_domains
 from gmse_core.engine import Engine
@@ -22,7 +22,7 @@ def add_selection(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="COL=V1,V2",
-        help="keep these levels, or all but these with COL!=V1,V2; repeatable",
+        help="keep these levels, or all but these with COL!=V1,V2, or a range of a number with COL=18..64; repeatable",
     )
     parser.add_argument("--any", action="store_true", help="keep units that pass any --where, not all of them")
     parser.add_argument("--domains", type=Path, metavar="FILE", help="named domains, as the Compare page saves them")
@@ -47,7 +47,10 @@ def _filter(engine: Engine, texts: Sequence[str], match_any: bool) -> Filter:
     for text in texts:
         name, exclude, values = _split(text, engine.variables)
         levels.setdefault((name, exclude), []).extend(split_levels(values, engine.levels(name)))
-    return as_filter([Condition(name, tuple(values), exclude) for (name, exclude), values in levels.items()], match_any)
+    return as_filter(
+        [make_condition(engine._cells.variable(name), values, exclude) for (name, exclude), values in levels.items()],
+        match_any,
+    )
 
 
 def _split(text: str, variables: Sequence[str]) -> tuple[str, bool, str]:

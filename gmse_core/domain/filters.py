@@ -1,10 +1,12 @@
 """Filters are plain data, so that the same one serves in Python, a file, a link and a command.
 
 {"gender": ["Female"], "province": ["1", "2"]}     all keys must hold; any of a key's levels
+{"income": {"min": 0, "max": 9000}}                a range of a numeric variable, with both ends
 {"or": [filter, ...]}   {"and": [filter, ...]}   {"not": filter}
 """
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -33,7 +35,11 @@ def select(cells: Cells, where: Filter | None, depth: int = 0) -> Mask:
             if key in ("and", "or", "not") and key not in cells.variables:
                 raise GmseError(f"'{key}' takes {'a filter' if key == 'not' else 'a list of filters'}.")
             variable = cells.variable(key)
-            mask &= _chosen_levels(variable, value)[variable.codes]
+            mask &= (
+                _in_range(variable, value)
+                if isinstance(value, Mapping)
+                else _chosen_levels(variable, value)[variable.codes]
+            )
         elif key == "not":
             mask &= ~select(cells, value, depth + 1)
         else:
@@ -54,13 +60,25 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if pd.api.types.is_list_like(value) else [value]
 
 
+def _in_range(variable: Variable, ends: Mapping[str, Any]) -> Mask:
+    if variable.values is None:
+        raise GmseError(
+            f"'{variable.name}' is not numeric, so it has no ranges. Filter it with a list of its levels, such as "
+            f"{quoted(variable.levels, 2)}, or add it to the project's 'numeric'."
+        )
+    if not set(ends) <= {"min", "max"} or not all(isinstance(end, Real) and end == end for end in ends.values()):
+        raise GmseError(
+            f"A range of '{variable.name}' has a number as 'min', as 'max' or as both, not {quoted([ends])}."
+        )
+    return (variable.values >= ends.get("min", -np.inf)) & (variable.values <= ends.get("max", np.inf))
+
+
 def _chosen_levels(variable: Variable, value: object) -> Mask:
-    if isinstance(value, Mapping):
-        raise GmseError(f"Filter '{variable.name}' with a list of its levels, such as {quoted(variable.levels, 2)}.")
     chosen = np.zeros(len(variable.levels), dtype=bool)
     for level in map(level_text, as_list(value)):
         if level not in variable.positions:
-            raise unknown("level", level, variable.levels, f"of '{variable.name}'")
+            hint = "" if variable.values is None else " (a number, which is also filtered by a range)"
+            raise unknown("level", level, variable.levels, f"of '{variable.name}'{hint}")
         chosen[variable.positions[str(level)]] = True
     return chosen
 
@@ -94,6 +112,11 @@ def describe(where: Filter | None, nested: bool = False) -> str:
 
 
 def _describe_condition(name: str, value: object, verb: str) -> str:
+    if isinstance(value, Mapping):
+        words = {"min": "from", "max": "up to"}
+        return f"{name} {verb} " + (
+            " ".join(f"{words[end]} {value[end]:,.12g}" for end in words if end in value) or "known"
+        )
     levels = [str(level_text(level)) for level in as_list(value)]
     if len(levels) == 1:
         return f"{name} {verb} {levels[0]}"

@@ -47,7 +47,11 @@ def area_variables(cells: Cells, area: str | None, covariates: Sequence[str]) ->
     if area is None:
         return []
     finest = cells.variables[area]
-    others = [item for name, item in cells.variables.items() if name != area and name not in covariates]
+    others = [
+        item
+        for name, item in cells.variables.items()
+        if name != area and name not in covariates and item.values is None
+    ]
     coarser = [item for item in others if _FEWEST_AREAS <= len(item.levels) < len(finest.levels)]
     return [finest, *(item for item in coarser if item.follows_from(finest))]
 

@@ -1,16 +1,17 @@
 """The design matrix, one row for each covariate pattern."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
 
 from gmse_core import limits
-from gmse_core.arrays import Floats, Ints, Sparse, freeze, group, one_per_row, sums
+from gmse_core.arrays import Floats, Ints, Sparse, freeze, group, sums
 from gmse_core.cells.data import Cells, Variable
 from gmse_core.errors import GmseError
-from gmse_core.model.estimability import check_combinations, check_levels, independent_columns
+from gmse_core.model.estimability import check_combinations, independent_columns
+from gmse_core.model.terms import build_terms, count_terms, segments
 from gmse_core.project.settings import Project
 
 
@@ -23,6 +24,7 @@ class Design:
     """
 
     terms: tuple[str, ...]
+    scales: Floats
     references: tuple[str, ...]
     matrix: Sparse
     basis: Floats
@@ -45,37 +47,45 @@ class Design:
 
 
 def build_design(cells: Cells, project: Project) -> Design:
-    variables = [cells.variables[name] for name in project.covariates]
-    pattern_of_cell, member = group([variable.codes for variable in variables], len(cells))
+    pattern_of_cell, member = group(_pattern_keys(cells, project), len(cells))
     units = sums(pattern_of_cell, cells.units, len(member))
     sampled = sums(pattern_of_cell, cells.sampled, len(member))
-    covariates = [Variable(item.name, item.levels, item.codes[member]) for item in variables]
-    _check_size(covariates, len(cells.categories))
-    check_levels(covariates, units, sampled)
+    predictors = {name: cells.variables[name].at(member) for name in project.predictors}
+    _check_size(predictors, count_terms(predictors, project, len(member)) * (len(cells.categories) - 1))
 
-    terms, references, parts = ["intercept"], [], [Sparse(np.ones((len(member), 1)))]
-    for covariate in covariates:
-        # The best-sampled level is the reference: it is the least likely to be separated.
-        reference = int(sums(covariate.codes, sampled, len(covariate.levels)).argmax())
-        others = [position for position in range(len(covariate.levels)) if position != reference]
-        terms += [f"{covariate.name}={covariate.levels[position]}" for position in others]
-        references.append(f"{covariate.name}={covariate.levels[reference]}")
-        parts.append(one_per_row(covariate.codes, np.ones(len(member)), len(covariate.levels))[:, others])
-    matrix = sparse.hstack(parts, format="csr")
+    parts = list(build_terms(predictors, project, units, sampled))
+    matrix = sparse.hstack([part.matrix for part in parts], format="csr")
     kept = independent_columns(matrix)
     matrix = matrix[:, kept]
-    check_combinations(matrix, covariates, units, sampled)
+    check_combinations(matrix, list(predictors.values()), units, sampled)
 
-    gram = (matrix.T @ matrix.multiply(sampled[:, None] / sampled.sum())).toarray()
-    basis = linalg.solve_triangular(linalg.cholesky(gram), np.eye(len(kept)))
-    return Design(tuple(terms[column] for column in kept), tuple(references), matrix, basis, pattern_of_cell)
+    seen = np.flatnonzero(sampled)
+    gram = (matrix[seen].T @ matrix[seen].multiply(sampled[seen, None] / sampled.sum())).toarray()
+    names = [name for part in parts for name in part.names]
+    return Design(
+        terms=tuple(names[column] for column in kept),
+        scales=np.array([part.scale for part in parts for _ in part.names])[kept],
+        references=tuple(part.reference for part in parts if part.reference),
+        matrix=matrix,
+        basis=linalg.solve_triangular(linalg.cholesky(gram), np.eye(len(kept))),
+        pattern_of_cell=pattern_of_cell,
+    )
 
 
-def _check_size(covariates: Sequence[Variable], n_categories: int) -> None:
-    n_coefficients = (1 + sum(len(item.levels) - 1 for item in covariates)) * (n_categories - 1)
+def _pattern_keys(cells: Cells, project: Project) -> list[Ints]:
+    """Each predictor's codes, and 0 in the segments whose model does not use it."""
+    used = {name: np.full(len(cells), name == project.segment) for name in project.predictors}
+    for segment, inside in segments(cells.variables, project, len(cells)):
+        for name in project.covariates_in(segment):
+            used[name] |= inside
+    return [cells.variables[name].key * inside for name, inside in used.items()]
+
+
+def _check_size(predictors: Mapping[str, Variable], n_coefficients: int) -> None:
     if n_coefficients > limits.COEFFICIENTS:
-        widest = max(covariates, key=lambda item: len(item.levels))
+        widest = max(predictors.values(), key=lambda item: len(item.levels))
         raise GmseError(
             f"The model would have {n_coefficients:,} coefficients, and the limit is {limits.COEFFICIENTS:,}. "
-            f"'{widest.name}' has {len(widest.levels):,} levels: group them, or make it a domain variable."
+            f"'{widest.name}' has {len(widest.levels):,} levels: group them, drop an interaction with it, "
+            "or make it a domain variable."
         )

@@ -4,29 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Sparse, sums
+from gmse_core.arrays import Floats, Sparse
 from gmse_core.cells.data import Variable
-from gmse_core.errors import DataError, Problem, counted, quoted
+from gmse_core.errors import DataError, Problem, counted
 
 _RANK_TOLERANCE = 1e-10
-
-
-def check_levels(covariates: Sequence[Variable], units: Floats, sampled: Floats) -> None:
-    """Every level of a covariate needs a sampled unit. The arrays run over patterns."""
-    problems = []
-    for covariate in covariates:
-        sizes = sums(covariate.codes, units, len(covariate.levels))
-        unseen = np.flatnonzero((sums(covariate.codes, sampled, len(sizes)) == 0) & (sizes > 0))
-        if len(unseen):
-            total = int(sizes[unseen].sum())
-            message = (
-                f"No sampled unit has '{covariate.name}' = {quoted(covariate.levels[code] for code in unseen)}, "
-                f"so the model cannot predict {counted(total, 'unit')}. Merge such a level with a similar one, "
-                f"or make '{covariate.name}' a domain variable instead of a covariate."
-            )
-            problems.append(Problem(covariate.name, message, total))
-    if problems:
-        raise DataError(problems)
 
 
 def independent_columns(matrix: Sparse) -> list[int]:
@@ -64,7 +46,8 @@ def check_combinations(matrix: Sparse, covariates: Sequence[Variable], units: Fl
     total = int(units[lost].sum())
     message = (
         f"The sample cannot estimate {counted(len(lost), 'combination')} of the covariates, with "
-        f"{counted(total, 'unit')} in all: {examples}. In the sample these covariates move together. "
-        "Merge some of their levels, or drop one of them."
+        f"{counted(total, 'unit')} in all: {examples}. "
+        "Either none was sampled and the model has their interaction, or they move together in the sample. "
+        "Merge some of their levels, or drop the interaction or a covariate."
     )
     raise DataError([Problem(", ".join(item.name for item in covariates), message, total)])

@@ -10,6 +10,7 @@ from gmse_core.cells.data import Cells
 from gmse_core.model.areas import AreaEffect, area_variables, fit_area_effect
 from gmse_core.model.clusters import Correlation, fit_correlation
 from gmse_core.model.multinomial import ZERO_SHARE, Model
+from gmse_core.model.terms import segments
 from gmse_core.project.settings import Project
 
 
@@ -45,15 +46,24 @@ class Fitted:
     @cached_property
     def uncovered(self) -> tuple[str, ...]:
         """The external variables whose differences neither the model nor an area effect accounts for."""
-        covering = [self.cells.variables[name] for name in self.project.covariates]
-        covering += [effect.variable for effect in self.areas]
-        variables = self.cells.variables.items()
-        return tuple(name for name, item in variables if not any(item.follows_from(other) for other in covering))
+        project, variables = self.project, self.cells.variables
+        covered = set(variables)
+        for segment, inside in segments(variables, project, len(self.cells)):
+            covariates = project.covariates_in(segment)
+            sources = {project.column_of(name) for name in covariates if name in project.numeric}
+            names = [*covariates, *filter(None, [project.segment, project.area])]
+            covering = [variables[name].at(inside) for name in names if name not in project.numeric]
+            for name in covered - set(covariates):
+                own = variables[name].at(inside)
+                nested = name not in project.numeric and any(own.follows_from(other) for other in covering)
+                if not nested and project.column_of(name) not in sources:
+                    covered.remove(name)
+        return tuple(name for name in variables if name not in covered)
 
 
 def complete(project: Project, cells: Cells, model: Model) -> Fitted:
     """Add the correlation within clusters and the area effects to a fitted model."""
     correlation = None if cells.pairs is None else fit_correlation(model, cells.pairs)
-    variables = area_variables(cells, project.area, project.covariates)
+    variables = area_variables(cells, project.area, project.predictors)
     areas = tuple(fit_area_effect(cells, model, correlation, variable) for variable in variables)
     return Fitted(project, cells, model, correlation, areas)

@@ -32,6 +32,7 @@ def coefficient_table(cells: Cells, model: Model, baseline: str | None = None) -
     errors = np.linalg.norm(root - root[base], axis=2).ravel()
     values = (model.coefficients - model.coefficients[:, [base]]).T.ravel()
     separated = errors > _INFINITE_ERROR
+    values, errors = (array / np.tile(model.design.scales, n_categories) for array in (values, errors))
     table = pd.DataFrame(
         {
             "category": np.repeat(cells.categories, n_terms),

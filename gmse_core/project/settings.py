@@ -1,134 +1,109 @@
 """The keys of a project, which are also the keyword arguments of `gmse_core.fit`."""
 
-import dataclasses
-import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import pandas as pd
 
-from gmse_core.errors import GmseError, quoted, unknown
-from gmse_core.text import folded, level_text
-
-
-def _wrong(key: str, expected: str, value: object) -> GmseError:
-    return GmseError(f"The setting '{key}' must be {expected}, but it is {quoted([value])}.")
-
-
-def _text(key: str, value: object) -> str:
-    if not isinstance(value, str) or not value:
-        raise _wrong(key, "a text in quotes", value)
-    return value
-
-
-def _names(key: str, value: object) -> tuple[str, ...]:
-    names = [value] if isinstance(value, str) else value
-    if not pd.api.types.is_list_like(names) or isinstance(names, Mapping):
-        raise _wrong(key, 'a list of column names, such as ["age", "gender"]', value)
-    return tuple(dict.fromkeys(_text(key, name) for name in names))  # type: ignore[attr-defined]
-
-
-def _levels(key: str, value: object) -> tuple[str, ...]:
-    if not isinstance(value, list | tuple):
-        raise _wrong(key, 'a list of values, such as ["NA", "99"]', value)
-    return tuple(level_text(level) or "" for level in value)
-
-
-def _data(key: str, value: object) -> Path | pd.DataFrame:
-    if isinstance(value, pd.DataFrame):
-        return value
-    if not isinstance(value, str | os.PathLike) or not str(value) or "\0" in str(value):
-        raise _wrong(key, "the path of a file, or a pandas DataFrame", value)
-    return Path(value)
-
-
-def _whole(least: int) -> Callable[[str, object], int]:
-    def parse(key: str, value: object) -> int:
-        if not isinstance(value, int) or isinstance(value, bool) or value < least:
-            raise _wrong(key, f"a whole number, {least} or more", value)
-        return value
-
-    return parse
-
-
-def _choice(*choices: str) -> Callable[[str, object], str]:
-    def parse(key: str, value: object) -> str:
-        if not isinstance(value, str) or value not in choices:
-            raise _wrong(key, f"one of {', '.join(map(repr, choices))}", value)
-        return value
-
-    return parse
-
-
-def _each(parse: Callable[[str, object], object]) -> Callable[[str, object], dict[str, object]]:
-    def parse_table(key: str, value: object) -> dict[str, object]:
-        if not isinstance(value, Mapping):
-            raise _wrong(key, "a table, such as { name = ... }", value)
-        return {str(level_text(name)): parse(f"{key}.{name}", item) for name, item in value.items()}
-
-    return parse_table
-
-
-def _key(parse: Callable[[str, object], object], default: object = None) -> Any:
-    return field(default_factory=lambda: default, metadata={"parse": parse})
-
+from gmse_core.errors import GmseError, unknown
+from gmse_core.project import values
+from gmse_core.project.recodes import Recode, parse_recode
+from gmse_core.project.values import setting
+from gmse_core.text import folded
 
 SEPARATORS = (",", ";", "\t", "|")
+Data: TypeAlias = Path | pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
 class Project:
     """A checked set of keys. docs/project-file.md describes each."""
 
-    register: Path | pd.DataFrame = _key(_data)  # noqa: RUF009
-    outcome: str = _key(_text)
-    covariates: tuple[str, ...] = _key(_names, ())
-    domains: tuple[str, ...] = _key(_names, ())
-    sample: str | None = _key(_text)
-    inclusion_probability: str | None = _key(_text)
-    area: str | None = _key(_text)
-    cluster: str | None = _key(_text)
-    seed: int = _key(_whole(0), 0)
-    title: str | None = _key(_text)
-    missing_values: Mapping[str, tuple[str, ...]] = _key(_each(_levels), {})
-    separator: str | None = _key(_choice(*SEPARATORS))
-    encoding: str | None = _key(_text)
-    header_row: int | None = _key(_whole(1))
+    title: str | None = setting(values.text)
+    register: Data = setting(values.data)
+    outcome: str = setting(values.text)
+    covariates: tuple[str, ...] = setting(values.names, ())
+    domains: tuple[str, ...] = setting(values.names, ())
+    sample: str | None = setting(values.text)
+    inclusion_probability: str | None = setting(values.text)
+    percent: bool = setting(values.switch, False)
+    weight: str | None = setting(values.text)
+    area: str | None = setting(values.text)
+    cluster: str | None = setting(values.text)
+    seed: int = setting(values.whole(0), 0)
+
+    count: str | None = setting(values.text)
+    sample_file: Data | None = setting(values.data)
+    id: str | None = setting(values.text)
+    numeric: tuple[str, ...] = setting(values.names, ())
+    interactions: tuple[tuple[str, ...], ...] = setting(values.name_groups, ())
+    segment: str | None = setting(values.text)
+    segment_covariates: Mapping[str, tuple[str, ...]] = setting(values.each(values.names), {})
+    recodes: Mapping[str, Recode] = setting(values.each(parse_recode), {})
+    codebook: Data | None = setting(values.data)
+    missing_values: Mapping[str, tuple[str, ...]] = setting(values.each(values.levels), {})
+
+    table: str | None = setting(values.text)
+    separator: str | None = setting(values.choice(*SEPARATORS))
+    decimal: str | None = setting(values.choice(".", ","))
+    encoding: str | None = setting(values.text)
+    header_row: int | None = setting(values.whole(1))
+
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        """The segment, and every variable that is a covariate in any segment."""
+        own = [name for names in self.segment_covariates.values() for name in names]
+        return _distinct(self.segment, *self.covariates, *own)
 
     @property
     def variables(self) -> tuple[str, ...]:
-        """All that a domain may be built from: the covariates, then the external variables."""
-        return tuple(dict.fromkeys((*self.covariates, *self.domains, *filter(None, [self.area]))))
+        """All that a domain may be built from: the predictors, then the external variables."""
+        return _distinct(*self.predictors, *self.domains, self.area)
 
     @property
     def columns(self) -> tuple[str, ...]:
         """Every column that is read."""
-        roles = (self.outcome, self.sample, self.inclusion_probability, self.cluster)
-        return tuple(dict.fromkeys((*self.variables, *(name for name in roles if name))))
+        roles = (self.sample, self.inclusion_probability, self.weight, self.cluster, self.count, self.id)
+        return _distinct(*map(self.column_of, (*self.variables, self.outcome)), *roles)
 
     @property
     def files(self) -> tuple[Path, ...]:
         """The data files that the results depend on."""
         return tuple(value for value in vars(self).values() if isinstance(value, Path))
 
+    def recode(self, name: str) -> Recode:
+        return self.recodes.get(name, Recode())
+
+    def column_of(self, name: str) -> str:
+        return self.recode(name).column or name
+
+    def missing_in(self, column: str) -> tuple[str, ...] | None:
+        """The values that are declared to mean missing in a column; None if nothing is declared."""
+        return next((item for name, item in self.missing_values.items() if folded(name) == folded(column)), None)
+
+    def covariates_in(self, segment: str | None) -> tuple[str, ...]:
+        """The covariates of one segment's model, or of the only model."""
+        names = self.covariates if segment is None else self.segment_covariates.get(segment, self.covariates)
+        return tuple(name for name in names if name != self.segment)
+
+
+def _distinct(*names: str | None) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(filter(None, names)))
+
 
 def parse_project(keys: Mapping[str, object], folder: Path | None = None) -> Project:
-    """Check the keys and their types. Relative paths start from `folder`."""
-    parsers = {item.name: item.metadata["parse"] for item in dataclasses.fields(Project)}
-    values: dict[str, Any] = {}
-    for key, value in keys.items():
-        if key not in parsers:
-            raise unknown("key", key, parsers)
-        if value is not None:
-            parsed = parsers[key](key, value)
-            values[key] = folder / parsed if folder and isinstance(parsed, Path) else parsed
+    """Check the keys, their types and how they go together. Relative paths start from `folder`."""
+    parsed = values.parse_fields(Project, keys)
     for key, meaning in _REQUIRED.items():
-        if key not in values:
+        if key not in parsed and not (key == "covariates" and "segment_covariates" in parsed):
             raise GmseError(f"The key '{key}' is missing. Add it: it names {meaning}.")
-    project = Project(**values)
-    _check_roles(project)
+    if folder is not None:
+        parsed |= {key: folder / value for key, value in parsed.items() if isinstance(value, Path)}
+    project = Project(**parsed)
+    _check_together(project)
+    _check_names(project)
     return project
 
 
@@ -137,14 +112,44 @@ _REQUIRED = {
     "outcome": "the column that is known only for the sample",
     "covariates": "the columns that the model predicts from",
 }
+_NEEDS = {"sample_file": "id", "id": "sample_file", "segment_covariates": "segment", "percent": "inclusion_probability"}
+_EXCLUDES = (
+    ("weight", "inclusion_probability", "a design weight is 1/π"),
+    ("sample", "sample_file", "the units in that file are the sample"),
+    ("count", "sample_file", "an aggregated register has no ids to join by"),
+)
 
 
-def _check_roles(project: Project) -> None:
-    if folded(project.outcome) in map(folded, project.variables):
+def _check_together(project: Project) -> None:
+    given = {key for key, value in vars(project).items() if isinstance(value, pd.DataFrame) or value}
+    for key, needed in _NEEDS.items():
+        if key in given and needed not in given:
+            raise GmseError(f"The key '{key}' needs the key '{needed}' too. Add that, or remove this.")
+    for first, second, reason in _EXCLUDES:
+        if {first, second} <= given:
+            raise GmseError(f"Give '{first}' or '{second}', not both: {reason}.")
+
+
+def _check_names(project: Project) -> None:
+    if folded(project.column_of(project.outcome)) in {folded(project.column_of(name)) for name in project.variables}:
         raise GmseError(
             f"The outcome '{project.outcome}' is also a covariate or a domain variable. "
             "Remove it there: those must be known for every unit."
         )
-    for name in project.missing_values:
-        if name not in project.columns:
-            raise unknown("column", name, project.columns, "in 'missing_values'")
+    references = {
+        "missing_values": (map(folded, project.missing_values), tuple(map(folded, project.columns))),
+        "numeric": (project.numeric, project.variables),
+        "recodes": (project.recodes, (*project.variables, project.outcome)),
+        "interactions": ([name for names in project.interactions for name in names], project.predictors),
+    }
+    for key, (names, known) in references.items():
+        for name in names:
+            if name not in known:
+                raise unknown("variable", name, known, f"in '{key}': it must also have a role, such as in 'covariates'")
+    for name in project.numeric:
+        if name in (project.area, project.segment) or project.recode(name).changes_levels:
+            raise GmseError(f"'{name}' has levels, as an area, a segment or a recode, so remove it from 'numeric'.")
+    models = [project.covariates_in(segment) for segment in (None, *project.segment_covariates)]
+    for names in project.interactions:
+        if not any(set(names) <= set(model) for model in models):
+            raise GmseError(f"No model has all of {list(names)} as covariates, so they cannot interact. Check them.")

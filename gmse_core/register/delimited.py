@@ -11,12 +11,11 @@ from pathlib import Path
 from gmse_core.errors import GmseError, counted
 from gmse_core.project.settings import SEPARATORS, Project
 from gmse_core.register.encodings import as_utf8
-from gmse_core.register.header import find_header
+from gmse_core.register.header import SNIFFED_ROWS, find_header
 from gmse_core.register.source import Column, Source, Workspace, sql_path, sql_text
 from gmse_core.text import tidy
 
 _SNIFFED_CHARACTERS = 1_000_000
-_SNIFFED_ROWS = 60
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ def delimited_source(space: Workspace, path: Path, name: str, project: Project, 
         define_view(path, layout.lines_before_data)
     else:
         repair()
-    return Source(name, view, columns)
+    return Source(name, view, columns, "," if layout.separator == ";" else ".")
 
 
 def _sniff(path: Path, name: str, project: Project, wanted: Sequence[str] | None) -> _Layout:
@@ -69,7 +68,7 @@ def _sniff(path: Path, name: str, project: Project, wanted: Sequence[str] | None
     for separator in [project.separator] if project.separator else SEPARATORS:
         reader = csv.reader(io.StringIO(start, newline=""), delimiter=separator, skipinitialspace=True)
         try:
-            records = [(row, reader.line_num) for row in islice(reader, _SNIFFED_ROWS + (project.header_row or 0))]
+            records = [(row, reader.line_num) for row in islice(reader, SNIFFED_ROWS + (project.header_row or 0))]
         except csv.Error:
             continue
         rows = [row for row, _ in records]

@@ -1,19 +1,22 @@
-"""Typed tables: a DataFrame in memory, and Parquet."""
+"""A DataFrame in memory, which is also what the readers of other programs' formats give."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from gmse_core.errors import GmseError
-from gmse_core.register.source import Column, Source, Workspace, sql_path
+from gmse_core.register.source import Column, Source, Workspace
 from gmse_core.text import folded, level_text
 
 
-def frame_source(space: Workspace, frame: pd.DataFrame, name: str, wanted: Sequence[str] | None) -> Source:
-    """Register a DataFrame. Only the `wanted` columns are converted."""
+def frame_source(
+    space: Workspace,
+    frame: pd.DataFrame,
+    name: str,
+    wanted: Sequence[str] | None,
+    labels: Mapping[str, Mapping[object, str]] | None = None,
+) -> Source:
+    """Register a DataFrame. Only the `wanted` columns are converted. `labels` are value labels by column."""
     keys = None if wanted is None else set(map(folded, wanted))
     view = space.fresh_name()
     columns, arrays = [], {f"{view}_none": pa.nulls(len(frame))}
@@ -25,9 +28,10 @@ def frame_source(space: Workspace, frame: pd.DataFrame, name: str, wanted: Seque
         series = frame.iloc[:, position]
         order = _own_order(series.dtype)
         arrays[sql] = _to_arrow(series)
-        columns.append(Column(label, sql, _is_number(arrays[sql].type), order=order))
+        named = {str(level_text(code)).strip(): str(text) for code, text in (labels or {}).get(label, {}).items()}
+        columns.append(Column(label, sql, is_number(arrays[sql].type), order=order, labels=named))
     space.connection.register(view, pa.table(arrays))
-    return Source(name, view, tuple(columns))
+    return Source(name, view, tuple(columns), large=len(frame) > 1_000_000)
 
 
 def _to_arrow(series: pd.Series) -> pa.Array:
@@ -49,34 +53,14 @@ def _to_arrow(series: pd.Series) -> pa.Array:
 def _own_order(dtype: object) -> tuple[str, ...]:
     if not isinstance(dtype, pd.CategoricalDtype):
         return ()
-    return _chosen_order(list(dtype.categories), bool(dtype.ordered))
+    return chosen_order(list(dtype.categories), bool(dtype.ordered))
 
 
-def _chosen_order(levels: Sequence[object], ordered: bool) -> tuple[str, ...]:
+def chosen_order(levels: Sequence[object], ordered: bool) -> tuple[str, ...]:
     names = [level_text(level) or "" for level in levels]
     # An unordered factor in plain alphabetical order was sorted by its software, not by its author.
     return tuple(names) if ordered or names != sorted(names) else ()
 
 
-def _is_number(kind: pa.DataType) -> bool:
+def is_number(kind: pa.DataType) -> bool:
     return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind))
-
-
-def parquet_source(space: Workspace, path: Path) -> Source:
-    try:
-        with pq.ParquetFile(path) as file:
-            schema = file.schema_arrow
-            factors = [item.name for item in schema if pa.types.is_dictionary(item.type)]
-            first = next(file.iter_batches(batch_size=1, columns=factors), None) if factors else None
-    except (pa.ArrowException, OSError) as error:
-        raise GmseError(f"'{path.name}' is not a whole Parquet file ({error}). Copy or export it again.") from None
-    view = space.fresh_name()
-    columns = []
-    for position, item in enumerate(schema):
-        order: tuple[str, ...] = ()
-        if first is not None and factors.count(item.name) == 1:
-            order = _chosen_order(first[item.name].dictionary.to_pylist(), item.type.ordered)
-        columns.append(Column(item.name, f"{view}_{position}", _is_number(item.type), order=order))
-    aliases = ", ".join(column.sql for column in columns)
-    relation = f"read_parquet({sql_path(path)}, hive_partitioning = false) AS {view}({aliases})"
-    return Source(f"'{path.name}'", relation, tuple(columns))

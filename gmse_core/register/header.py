@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 from gmse_core.text import folded
 
+SNIFFED_ROWS = 60
+
 
 def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str] | None) -> tuple[int, int]:
     """The header's position, and how many of the `wanted` names it holds.

@@ -2,7 +2,7 @@
 
 import glob
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,6 +23,8 @@ class Column:
     untyped: bool = False
     # A factor's own order of levels.
     order: tuple[str, ...] = ()
+    # Value labels, by code.
+    labels: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -78,6 +80,13 @@ class Source:
     name: str
     relation: str
     columns: tuple[Column, ...]
+    # The decimal mark that such a file is likely to have.
+    decimal: str = "."
+    # Whether a GROUP BY on an id would take long.
+    large: bool = False
+
+    def has(self, name: str) -> bool:
+        return bool(matches(name, [item.name for item in self.columns]))
 
     def column(self, name: str) -> Column:
         """The column of this name, or else the one that differs only by case or spaces."""
@@ -95,6 +104,31 @@ class Source:
 def matches(name: str, names: Sequence[str]) -> list[int]:
     exact = [position for position, other in enumerate(names) if other == name]
     return exact or [position for position, other in enumerate(names) if folded(other) == folded(name)]
+
+
+def choose_table(
+    tables: Mapping[str, Sequence[str]], name: str, declared: str | None, wanted: Sequence[str] | None
+) -> str:
+    """Of a file's sheets, data frames or members, each with its column names: the one that is meant."""
+    if declared is not None:
+        if declared not in tables:
+            raise unknown("table", declared, tables, f"in {name}")
+        return declared
+    if not tables:
+        raise GmseError(f"There is no table in {name}. Save the register in it again.")
+    hits = {table: sum(bool(matches(item, columns)) for item in wanted or ()) for table, columns in tables.items()}
+    best = [table for table in tables if hits[table] == max(hits.values())]
+    if len(best) > 1:
+        raise SeveralTablesError(name, best)
+    return best[0]
+
+
+class SeveralTablesError(GmseError):
+    def __init__(self, name: str, tables: Sequence[str]) -> None:
+        self.tables = tuple(tables)
+        super().__init__(
+            f"{name} holds several tables: {quoted(tables)}. Name the register's with the setting 'table'."
+        )
 
 
 def sql_text(text: str) -> str:

@@ -1,0 +1,65 @@
+"""The result of the GROUP BY, before it is interpreted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gmse_core.arrays import Floats, Ints, Mask
+from gmse_core.errors import GmseError, Problem, counted
+from gmse_core.register.source import Column
+from gmse_core.text import level_text
+
+# What a group's numbers are like. It is a key of the GROUP BY, so a fault keeps its count and its rows.
+VALID, ABSENT, NOT_A_NUMBER, OUT_OF_RANGE = range(4)
+EXAMPLES = 3
+
+
+@dataclass
+class Groups:
+    """One row for each combination of raw values, with the problems and notices found in them so far."""
+
+    table: pa.Table
+    # By the name of a variable or a role's column. `sql` is its name in `table`.
+    columns: Mapping[str, Column]
+    units: Floats
+    codebook: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+    def numbers(self, key: str) -> Floats:
+        return self.table[key].cast(pa.float64(), safe=False).to_numpy()
+
+    def distinct(self, name: str, most: int | None = None) -> tuple[list[str | None], Ints]:
+        """A column's distinct values as text, and which of them each group has."""
+        values = self.table[self.columns[name].sql].combine_chunks()
+        if pa.types.is_nested(values.type):
+            raise GmseError(f"The column '{name}' holds lists or records. Give a column of single values.")
+        if not pa.types.is_dictionary(values.type) or values.null_count:
+            plain = values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
+            values = pc.dictionary_encode(plain, null_encoding="encode")
+        distinct = values.dictionary
+        if most is not None and len(distinct) > most:
+            raise TooManyValuesError(len(distinct))
+        if pa.types.is_float32(distinct.type):
+            distinct = distinct.cast(pa.string()).cast(pa.float64())  # so that 0.1 is not 0.100000001
+        return [level_text(value) for value in distinct.to_pylist()], values.indices.to_numpy()
+
+    def report(self, where: Mask, column: str, fault: str, fix: str, noun: str = "unit") -> None:
+        """Record a problem if any group has it."""
+        if where.any():
+            self.record(where, column, f"'{column}' {fault} for {counted(self.units[where].sum(), noun)}. {fix}")
+
+    def record(self, where: Mask, column: str, message: str) -> None:
+        rows: tuple[int, ...] = ()
+        if "examples" in self.table.column_names:
+            examples = pc.list_flatten(self.table["examples"].filter(pa.array(where))).to_numpy()
+            rows = tuple(np.sort(examples)[:EXAMPLES].tolist())
+        self.problems.append(Problem(column, message, int(self.units[where].sum()), rows))
+
+
+class TooManyValuesError(Exception):
+    def __init__(self, count: int) -> None:
+        self.count = count

@@ -1,0 +1,65 @@
+"""Labels, merged levels and order: from the file, the codebook and the project's recodes."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gmse_core.arrays import Ints
+from gmse_core.cells.groups import Groups
+from gmse_core.errors import Problem, quoted, unknown
+from gmse_core.project.settings import Project
+from gmse_core.text import folded, tidy
+
+# The code of a group that has no value.
+NONE = -1
+Levels = tuple[tuple[str, ...], Ints]
+
+
+def recode_levels(groups: Groups, project: Project, name: str, levels: Sequence[str], codes: Ints) -> Levels:
+    recode = project.recode(name)
+    book = groups.codebook.get(folded(name)) or {}
+    own: Mapping[str, str] = {}
+    if not recode.bands:
+        book = book or groups.codebook.get(folded(project.column_of(name)), {})
+        own = groups.columns[name].labels
+    if book and not set(book).intersection(levels):
+        groups.notices.append(
+            f"No code of '{name}' is in the codebook: it has {quoted(book, 3)}, and the data {quoted(levels, 3)}."
+        )
+    labelled = _labelled(levels, {**own, **book, **recode.labels})
+
+    def positions(key: str, wanted: Sequence[str], names: Sequence[str]) -> list[int]:
+        """Where the wanted levels are, by their names or their original codes."""
+        found = []
+        for item in map(tidy, wanted):
+            matching = [i for i, other in enumerate(names) if other == item] or [
+                i for i, code in enumerate(levels) if code == item
+            ]
+            if not matching and item not in book and item not in book.values():
+                error = unknown("level", item, dict.fromkeys(names), f"in 'recodes.{name}.{key}'")
+                groups.problems.append(Problem(name, str(error)))
+            found += matching
+        return found
+
+    names = list(labelled)
+    for merged, members in recode.merge.items():
+        for position in positions("merge", members, labelled):
+            names[position] = tidy(merged)
+    place = {level: position for position, level in enumerate(levels)}
+    listed = [place[code] for code in book if code in place]
+    order = [*positions("order", recode.order, names), *listed, *range(len(levels))]
+    final = {level: position for position, level in enumerate(dict.fromkeys(names[position] for position in order))}
+    return tuple(final), np.array([*(final[level] for level in names), NONE], dtype=np.int32)[codes]
+
+
+def _labelled(codes: Sequence[str], labels: Mapping[str, str]) -> list[str]:
+    """Each code's label. One without stays a code, and two with the same label stay apart."""
+    if not labels:
+        return list(codes)
+    names = [tidy(labels.get(code, "")) or code for code in codes]
+    times = Counter(names)
+    return [
+        name if times[name] == 1 or name == code else f"{name} ({code})"
+        for name, code in zip(names, codes, strict=True)
+    ]

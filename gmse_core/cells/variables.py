@@ -1,0 +1,155 @@
+"""Read and check the outcome and the variables of every group."""
+
+import numpy as np
+
+from gmse_core import limits
+from gmse_core.arrays import Mask, sums
+from gmse_core.cells.data import Variable
+from gmse_core.cells.groups import Groups, TooManyValuesError
+from gmse_core.cells.levels import Role, read_levels
+from gmse_core.cells.numeric import automatic_bands, declared_bands, read_numbers
+from gmse_core.cells.recoding import NONE, Levels, recode_levels
+from gmse_core.cells.relation import Relation
+from gmse_core.cells.sampling import read_flag
+from gmse_core.errors import DataError, Problem, counted, quoted, unknown
+from gmse_core.project.settings import Project
+from gmse_core.register.source import Workspace
+
+MISSING = "(missing)"
+_LIMITS = {"outcome": limits.CATEGORIES, "covariate": limits.COVARIATE_LEVELS, "domain": limits.DOMAIN_LEVELS}
+# Spellings of one level count as several values until they are merged.
+_SPELLINGS = 2
+
+
+def refuse_identifiers(space: Workspace, relation: Relation, project: Project) -> None:
+    """Look at the first rows of a large register, so that an id among the variables fails before the GROUP BY."""
+    names = [
+        name for name in project.variables if name not in project.numeric and not project.recode(name).changes_levels
+    ]
+    if not (relation.register.large and names):
+        return
+    columns = [relation.columns[project.column_of(name)][1].sql for name in names]
+    first_rows = (
+        f"SELECT {', '.join(dict.fromkeys(columns))} FROM {relation.register.relation} LIMIT {3 * limits.DOMAIN_LEVELS}"
+    )
+    counts = space.query(f"SELECT {', '.join(f'count(DISTINCT {sql})' for sql in columns)} FROM ({first_rows})")
+    problems = [
+        _too_many(name, f"at least {count:,}", _role(project, name))
+        for name, (count,) in zip(names, (column.to_pylist() for column in counts.columns), strict=True)
+        if count > _SPELLINGS * _LIMITS[_role(project, name)]
+    ]
+    if problems:
+        raise DataError(problems)
+
+
+def _role(project: Project, name: str) -> Role:
+    return "outcome" if name == project.outcome else "covariate" if name in project.predictors else "domain"
+
+
+def _too_many(name: str, count: str, role: Role) -> Problem:
+    kind = {"outcome": "the outcome", "covariate": "a covariate", "domain": "a domain variable"}[role]
+    return Problem(
+        name,
+        f"'{name}' has {count} different values, and {kind} may have {_LIMITS[role]:,}. If it is an id, leave it "
+        "out. If it is a quantity, list it in 'numeric' or band it in 'recodes'.",
+    )
+
+
+def _levels(groups: Groups, project: Project, name: str, used: Mask | None = None) -> Levels | None:
+    """None if there are too many."""
+    role, recode = _role(project, name), project.recode(name)
+    try:
+        if recode.bands:
+            band = read_numbers(groups, name)
+            levels, codes = declared_bands(band if used is None else np.where(used, band, np.nan), recode.bands)
+        else:
+            levels, codes = read_levels(groups, project, name, role, used, _SPELLINGS * limits.DOMAIN_LEVELS)
+        levels, codes = recode_levels(groups, project, name, levels, codes)
+        if len(levels) > _LIMITS[role]:
+            raise TooManyValuesError(len(levels))
+    except TooManyValuesError as error:
+        groups.problems.append(_too_many(name, f"{error.count:,}", role))
+        return None
+    return levels, codes
+
+
+def read_outcome(groups: Groups, project: Project) -> Levels:
+    """The categories, and each group's category, which is NONE outside the sample."""
+    name, flag, fix = project.outcome, None, "Fill it in, or remove those units from the sample's file."
+    if project.sample:
+        flag = read_flag(groups, project.sample)
+        fix = f"Fill it in, or mark those units as not sampled in '{project.sample}'."
+    elif project.sample_file is not None:
+        flag = groups.numbers("in_sample") == 1
+    found = _levels(groups, project, name, flag)
+    if found is None:
+        raise DataError(groups.problems)
+    categories, category = found
+    if flag is not None:
+        groups.report(flag & (category == NONE), name, "is missing", fix, "sampled unit")
+    elif (category != NONE).all():
+        groups.notices.append(
+            f"Every unit has a value of '{name}', so all count as sampled. If some values are imputed, "
+            "set 'sample' to the column that marks the observed ones."
+        )
+    if not categories:
+        groups.problems.append(Problem(name, f"No sampled unit has a value of '{name}'. Check 'outcome' and 'sample'."))
+    elif len(categories) == 1:
+        message = f"The sample has only one category of '{name}', {quoted(categories)}. The model needs at least two."
+        groups.problems.append(Problem(name, message))
+    return found
+
+
+def read_variables(groups: Groups, project: Project, sampled: Mask) -> list[Variable]:
+    variables = {name: item for name in project.variables if (item := _read_variable(groups, project, name))}
+    everywhere = np.ones(len(groups.units), dtype=bool)
+    segments: dict[str | None, Mask] = {None: everywhere}
+    if project.segment and (segment := variables.get(project.segment)):
+        _check_covariate(groups, segment, everywhere, sampled, "")
+        segments = {level: segment.codes == code for code, level in enumerate(segment.levels)}
+        for stray in project.segment_covariates.keys() - segments.keys():
+            error = unknown("segment", stray, segment.levels, "in 'segment_covariates'")
+            groups.problems.append(Problem(project.segment, str(error)))
+        if not project.covariates and (bare := segments.keys() - project.segment_covariates.keys()):
+            groups.notices.append(f"No covariates are given for the segment {quoted(sorted(map(str, bare)))}.")
+    for level, inside in segments.items():
+        for name in filter(variables.__contains__, project.covariates_in(level)):
+            _check_covariate(groups, variables[name], inside, sampled, f" in the segment '{level}'" if level else "")
+    return [_with_missing_level(variable) for variable in variables.values()]
+
+
+def _read_variable(groups: Groups, project: Project, name: str) -> Variable | None:
+    if name in project.numeric:
+        values = read_numbers(groups, name)
+        return Variable(name, *automatic_bands(values, groups.units), values)
+    found = _levels(groups, project, name)
+    return None if found is None else Variable(name, *found)
+
+
+def _check_covariate(groups: Groups, variable: Variable, inside: Mask, sampled: Mask, place: str) -> None:
+    """A covariate must be known for every unit, and each of its levels needs a sampled unit."""
+    name, known = variable.name, inside & (variable.codes != NONE)
+    fix = "A covariate is needed for every unit: fill it in, or give those units a level such as 'Unknown'."
+    groups.report(inside & ~known, name, f"is missing{place}", fix)
+    if variable.values is not None or not (inside & sampled).any():
+        return
+    sizes, seen = (
+        sums(variable.codes[mask], groups.units[mask], len(variable.levels)) for mask in (known, known & sampled)
+    )
+    unseen = (sizes > 0) & (seen == 0)
+    if unseen.any():
+        levels = quoted(variable.levels[code] for code in np.flatnonzero(unseen))
+        message = (
+            f"No sampled unit{place} has '{name}' = {levels}, so the model cannot predict "
+            f"{counted(sizes[unseen].sum(), 'unit')}. Merge such a level with a similar one in 'recodes', list "
+            f"'{name}' in 'numeric' if it is a quantity, or make it a domain variable instead."
+        )
+        groups.record(known & unseen[variable.codes], name, message)
+
+
+def _with_missing_level(variable: Variable) -> Variable:
+    if (variable.codes != NONE).all():
+        return variable
+    levels = tuple(dict.fromkeys((*variable.levels, MISSING)))
+    codes = np.where(variable.codes == NONE, levels.index(MISSING), variable.codes)
+    return Variable(variable.name, levels, codes, variable.values)

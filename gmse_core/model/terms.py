@@ -1,0 +1,87 @@
+"""The columns of the design matrix: intercepts, covariates and interactions, for each segment."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from math import prod
+
+import numpy as np
+
+from gmse_core.arrays import Floats, Mask, Sparse, one_per_row, row_kronecker, sums
+from gmse_core.cells.data import Variable
+from gmse_core.project.settings import Project
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    names: Sequence[str]
+    matrix: Sparse  # (patterns × terms)
+    # Numbers are divided by their standard deviation, and coefficients by this to get back to their own unit.
+    scale: float = 1.0
+    reference: str = ""
+
+    def __mul__(self, other: "Terms") -> "Terms":
+        names = [f"{left} × {right}" for left in self.names for right in other.names]
+        return Terms(names, row_kronecker(self.matrix, other.matrix), self.scale * other.scale)
+
+
+def segments(variables: Mapping[str, Variable], project: Project, length: int) -> Iterator[tuple[str | None, Mask]]:
+    """Each segment's name and rows. Without segments, None and all rows."""
+    if project.segment is None:
+        yield None, np.ones(length, dtype=bool)
+        return
+    for code, level in enumerate(variables[project.segment].levels):
+        yield level, variables[project.segment].codes == code
+
+
+def model_terms(project: Project, segment: str | None) -> list[tuple[str, ...]]:
+    """The covariates and interactions of one segment's model. An interaction brings its lower orders."""
+    names = project.covariates_in(segment)
+    terms: list[tuple[str, ...]] = [(name,) for name in names]
+    for members in project.interactions:
+        if set(members) <= set(names):
+            subsets: list[tuple[str, ...]] = [()]
+            for name in (name for name in names if name in members):
+                subsets += [(*subset, name) for subset in subsets]
+            terms += subsets[1:]
+    return sorted(dict.fromkeys(terms), key=len)
+
+
+def count_terms(variables: Mapping[str, Variable], project: Project, length: int) -> int:
+    total = 0
+    for segment, inside in segments(variables, project, length):
+        widths = {
+            name: 1 if variables[name].values is not None else len(np.unique(variables[name].codes[inside])) - 1
+            for name in project.covariates_in(segment)
+        }
+        total += 1 + sum(prod(widths[name] for name in term) for term in model_terms(project, segment))
+    return total
+
+
+def build_terms(variables: Mapping[str, Variable], project: Project, units: Floats, sampled: Floats) -> Iterator[Terms]:
+    """A segment's columns are zero outside it, so one fit of all equals a separate fit of each."""
+    for segment, inside in segments(variables, project, len(units)):
+        prefix = "" if segment is None else f"{segment}: "
+        main = {name: _main_effect(variables[name], inside, units, sampled) for name in project.covariates_in(segment)}
+        yield Terms([f"{prefix}intercept"], Sparse(inside[:, None].astype(np.float64)))
+        for term in model_terms(project, segment):
+            part = reduce(Terms.__mul__, [main[name] for name in term])
+            reference = part.reference and prefix + part.reference
+            yield Terms([prefix + name for name in part.names], part.matrix, part.scale, reference)
+
+
+def _main_effect(variable: Variable, inside: Mask, units: Floats, sampled: Floats) -> Terms:
+    if variable.values is not None:
+        values = variable.values[inside]
+        mean = np.average(values, weights=units[inside])
+        spread = float(np.sqrt(np.average((values - mean) ** 2, weights=units[inside]))) if np.ptp(values) else np.inf
+        column = np.where(inside, (variable.values - mean) / spread, 0)
+        return Terms([variable.name], Sparse(column[:, None]), spread, f"{variable.name}={mean:.6g}")
+    size = len(variable.levels)
+    # The best-sampled level is the reference: it is the least likely to be separated.
+    reference = int(sums(variable.codes, sampled * inside, size).argmax())
+    others = [code for code in np.unique(variable.codes[inside]) if code != reference]
+    matrix = one_per_row(variable.codes, inside.astype(np.float64), size)[:, others]
+    matrix.eliminate_zeros()
+    names = [f"{variable.name}={variable.levels[code]}" for code in others]
+    return Terms(names, matrix, reference=f"{variable.name}={variable.levels[reference]}")

@@ -1,0 +1,116 @@
+"""Checks of a setting's type. Each takes the key and its value, and returns the value in its one form."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import field, fields
+from itertools import pairwise
+from math import isfinite
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gmse_core.errors import GmseError, quoted, unknown
+from gmse_core.text import level_text
+
+
+def wrong(key: str, expected: str, value: object) -> GmseError:
+    return GmseError(f"The setting '{key}' must be {expected}, but it is {quoted([value])}.")
+
+
+def text(key: str, value: object) -> str:
+    if not isinstance(value, str) or not value:
+        raise wrong(key, "a text in quotes", value)
+    return value
+
+
+def names(key: str, value: object) -> tuple[str, ...]:
+    names = [value] if isinstance(value, str) else value
+    if not pd.api.types.is_list_like(names) or isinstance(names, Mapping):
+        raise wrong(key, 'a list of column names, such as ["age", "gender"]', value)
+    return tuple(dict.fromkeys(text(key, name) for name in names))  # type: ignore[attr-defined]
+
+
+def levels(key: str, value: object) -> tuple[str, ...]:
+    if not isinstance(value, list | tuple):
+        raise wrong(key, 'a list of values, such as ["NA", "99"]', value)
+    return tuple(level_text(level) or "" for level in value)
+
+
+def data(key: str, value: object) -> Path | pd.DataFrame:
+    if isinstance(value, pd.DataFrame):
+        return value
+    if not isinstance(value, str | os.PathLike) or not str(value) or "\0" in str(value):
+        raise wrong(key, "the path of a file, or a pandas DataFrame", value)
+    return Path(value)
+
+
+def whole(least: int) -> Callable[[str, object], int]:
+    def parse(key: str, value: object) -> int:
+        if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+            raise wrong(key, f"a whole number, {least} or more", value)
+        return int(value)
+
+    return parse
+
+
+def choice(*choices: str) -> Callable[[str, object], str]:
+    def parse(key: str, value: object) -> str:
+        if not isinstance(value, str) or value not in choices:
+            raise wrong(key, f"one of {', '.join(map(repr, choices))}", value)
+        return value
+
+    return parse
+
+
+def each(parse: Callable[[str, object], object]) -> Callable[[str, object], dict[str, object]]:
+    def parse_table(key: str, value: object) -> dict[str, object]:
+        if not isinstance(value, Mapping):
+            raise wrong(key, "a table, such as { name = ... }", value)
+        return {str(level_text(name)): parse(f"{key}.{name}", item) for name, item in value.items()}
+
+    return parse_table
+
+
+def setting(parse: Callable[[str, object], object], default: object = None) -> Any:
+    """A dataclass field that `parse_fields` fills."""
+    return field(default_factory=lambda: default, metadata={"parse": parse})
+
+
+def level(key: str, value: object) -> str:
+    if not isinstance(value, str | Real):
+        raise wrong(key, "a text in quotes", value)
+    return level_text(value) or ""
+
+
+def switch(key: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise wrong(key, "true or false", value)
+    return value
+
+
+def rising(key: str, value: object) -> tuple[float, ...]:
+    if isinstance(value, list | tuple) and value and all(isinstance(item, Real) and isfinite(item) for item in value):
+        numbers = tuple(map(float, value))
+        if all(low < high for low, high in pairwise(numbers)):
+            return numbers
+    raise wrong(key, "a list of rising numbers, such as [18, 40, 65]", value)
+
+
+def name_groups(key: str, value: object) -> tuple[tuple[str, ...], ...]:
+    if not isinstance(value, list | tuple) or any(isinstance(item, str) or len(names(key, item)) < 2 for item in value):
+        raise wrong(key, 'a list of lists of two or more names, such as [["age", "gender"]]', value)
+    return tuple(names(key, item) for item in value)
+
+
+def parse_fields(kind: type, keys: Mapping[str, object], within: str = "") -> dict[str, Any]:
+    """Check each key against the `setting` of that name in the dataclass `kind`. None means not given."""
+    parsers = {item.name: item for item in fields(kind)}
+    parsed = {}
+    for key, value in keys.items():
+        if key not in parsers:
+            raise unknown("key", key, parsers, f"in '{within}'" if within else "")
+        if value is not None:
+            parsed[parsers[key].name] = parsers[key].metadata["parse"](f"{within}.{key}" if within else key, value)
+    return parsed

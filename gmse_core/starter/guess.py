@@ -1,0 +1,117 @@
+"""Guess each column's role from its name and its values. The user has the last word."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from gmse_core import limits
+from gmse_core.cells.sampling import NO, YES
+from gmse_core.starter.profile import Profile
+
+# Names in English and Italian. Underscores and dots are read as spaces.
+_NAMES = {
+    "sample": r"sampl|campion|survey|respond|\bms\b",
+    "outcome": r"^y\b|outcome|target|esito",
+    "probability": r"\bpi\b|pik|prob|incl|π",
+    "weight": r"weight|\bwgt?\b|\bwt\b|^w$|pes[oi]\b|coef",
+    "count": r"^(count|n|freq|frequency|units|persons|conteggio|numerosit.)$",
+    "cluster": r"household|\bhh|famigl|cluster|\bpsu\b",
+    "id": r"\bid\b|identif|\bkey\b",
+    "place": r"prov|region|\bstate\b|municip|comune|distr|\barea\b|county|city|town|nuts|\blau\b",
+}
+_MOST_COVARIATE_LEVELS = 30
+
+
+def _named(role: str, names: Iterable[str]) -> list[str]:
+    return [name for name in names if re.search(_NAMES[role], re.sub(r"[_.\-]", " ", name.casefold()))]
+
+
+def guess_keys(register: Profile, sample: Profile | None = None) -> dict[str, Any]:
+    """The keys of a project, but for its files. A role that nothing fits is left out."""
+    if sample is None:
+        return _guess_alone(register)
+    shared = sorted(set(register.columns) & set(sample.columns), key=lambda name: (-sample.distinct[name], name))
+    own = [name for name in sample.columns if name not in shared]
+    keys = {
+        "id": shared,
+        "inclusion_probability": _named("probability", [*register.numbers, *sample.numbers]),
+        "weight": _named("weight", [*register.numbers, *sample.numbers]),
+    }
+    if keys["inclusion_probability"]:
+        keys["weight"] = []
+    design = keys["inclusion_probability"] + keys["weight"]
+    keys["outcome"] = [name for name in own if name not in design and 2 <= sample.distinct[name] <= limits.CATEGORIES]
+    free = [name for name in register.columns if name not in design + shared[:1]]
+    return {key: names[0] for key, names in keys.items() if names} | _guess_variables(register, free)
+
+
+def _guess_alone(profile: Profile) -> dict[str, Any]:
+    rows, free = profile.random_rows, [name for name in profile.columns if profile.distinct[name]]
+    keys: dict[str, Any] = {}
+
+    def take(role: str, candidates: list[str]) -> None:
+        if candidates:
+            keys[role] = candidates[0]
+            free.remove(candidates[0])
+
+    take("count", [name for name in _named("count", free) if name in profile.numbers])
+    take("cluster", [name for name in _named("cluster", free) if profile.distinct[name] > len(rows) / 50])
+    flags = {name: flag for name in free if (flag := _as_flag(rows[name])) is not None}
+    outcomes = [name for name in free if 2 <= profile.distinct[name] <= limits.CATEGORIES]
+    outcomes = [name for name in outcomes if not (_named("probability", [name]) or _named("weight", [name]))]
+    matched = [
+        (flag, name) for flag in flags for name in outcomes if name != flag and flags[flag].equals(rows[name].notna())
+    ]
+    take("sample", [flag for flag, _ in matched] or _named("sample", flags))
+    outcomes = [name for name in outcomes if name in free]
+    sparse = sorted((name for name in outcomes if rows[name].isna().mean() > 0.3), key=lambda name: rows[name].count())
+    take(
+        "outcome",
+        [name for _, name in matched if name in free] or sparse or _named("outcome", outcomes) or outcomes[-1:],
+    )
+    if "outcome" not in keys:
+        return keys
+
+    sampled = flags[keys["sample"]] if "sample" in keys else rows[keys["outcome"]].notna()
+    numbers = {name: profile.numbers[name][sampled] for name in free if name in profile.numbers and name not in flags}
+    fractions = [name for name, values in numbers.items() if values.between(0, 1, inclusive="right").all()]
+    fitting = [name for name in fractions if 0.8 < (1 / numbers[name]).sum() / len(rows) < 1.25]
+    take("inclusion_probability", _named("probability", fractions) or fitting or _named("probability", numbers))
+    if "inclusion_probability" not in keys:
+        take("weight", _named("weight", numbers))
+    elif (pi := numbers[keys["inclusion_probability"]]).max() > 1 or (1 / pi).sum() < len(rows) / 50:
+        keys["percent"] = "count" not in keys or bool(pi.max() > 1)
+
+    # A recoded copy of the outcome would predict it perfectly, and make every error falsely small.
+    outcome = rows.loc[sampled, keys["outcome"]]
+    few = [name for name in free if profile.distinct[name] <= min(limits.CATEGORIES, len(outcome) / 5)]
+    copies = [name for name in few if (outcome.groupby(rows[name]).nunique() <= 1).all()]
+    free = [name for name in free if name not in copies]
+    return keys | _guess_variables(profile, free)
+
+
+def _as_flag(texts: pd.Series) -> pd.Series | None:
+    words = texts.str.casefold()
+    return words.isin(YES) if words.dropna().isin(YES | NO).all() else None
+
+
+def _guess_variables(profile: Profile, names: list[str]) -> dict[str, Any]:
+    covariates, domains, numeric = list[str](), list[str](), list[str]()
+    n_rows, places = len(profile.random_rows), _named("place", names)
+    for name in names:
+        distinct, complete = profile.distinct[name], profile.random_rows[name].notna().all()
+        number = profile.numbers.get(name)
+        is_serial = distinct == n_rows and (number is None or (number % 1 == 0).all())
+        if distinct < 2 or (name not in places and (is_serial or _named("id", [name]))):
+            continue
+        if name not in places and distinct <= _MOST_COVARIATE_LEVELS:
+            (covariates if complete else domains).append(name)
+        elif name not in places and number is not None:
+            (covariates if complete else domains).append(name)
+            numeric.append(name)
+        elif distinct < n_rows / 2:
+            domains.append(name)
+    area = max((name for name in places if name in domains), key=lambda name: profile.distinct[name], default=None)
+    return {"covariates": covariates, "domains": domains, "numeric": numeric, "area": area}

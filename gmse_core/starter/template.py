@@ -1,0 +1,43 @@
+"""Write a project file that explains itself."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gmse_core.project.file import toml_value
+
+# Each key's meaning, and an example that stands commented out where the key is not used.
+_KEYS: dict[str, tuple[str, object]] = {
+    "title": ("The heading of the dashboard.", "Attained level of education"),
+    "register": ("The data file. Paths start from this file's folder.", "register.csv"),
+    "table": ("The sheet, R object or zip member, where the file has several.", "Sheet1"),
+    "outcome": ("The variable that is known only for the sample.", "education"),
+    "covariates": ("What the model predicts from. They must be known for every unit.", ["age_class", "gender"]),
+    "domains": ("External variables: for filters and breakdowns, but not in the model.", ["province"]),
+    "numeric": ("Those covariates and external variables that are quantities, not levels.", ["income"]),
+    "area": ("Errors then allow for differences between these areas.", "province"),
+    "sample": ("Marks the sampled units. Without it, a unit with an outcome is sampled.", "sampled"),
+    "inclusion_probability": ("Each unit's chance of being sampled. Without it or a weight, n/N.", "pi"),
+    "percent": ("The inclusion probabilities are percentages.", True),
+    "weight": ("A design weight, instead of the inclusion probability.", "weight"),
+    "cluster": ("Units that share this value, such as a household, are alike.", "household"),
+    "count": ("The number of units in each row, if the register is aggregated.", "count"),
+    "sample_file": ("The sample in a file of its own, joined by 'id'.", "sample.csv"),
+    "id": ("The column that identifies a unit in both files.", "person_id"),
+    "interactions": ("Covariates whose effects depend on each other.", [["age_class", "gender"]]),
+    "segment": ("Splits the register into parts with a model each.", "subgroup"),
+    "segment_covariates": ("The covariates of a segment, where they differ.", {"C": ["age_class"]}),
+    "recodes": ("Bands, labels, merged levels and order.", {"age_class": {"column": "age", "bands": [30, 50, 70]}}),
+    "codebook": ("A table of labels with the columns variable, code and label.", "codebook.csv"),
+    "missing_values": ("Values that mean missing, by column.", {"education": ["99"]}),
+}
+
+
+def project_text(keys: Mapping[str, Any]) -> str:
+    given = {key: value for key, value in keys.items() if value or key == "covariates"}
+    lines = ["# A GMSE Explorer project. Check it with `gmse check`, and open it with `gmse app`."]
+    for key, (meaning, example) in _KEYS.items():
+        line = f"{key} = {toml_value(given.pop(key))}" if key in given else f"# {key} = {toml_value(example)}"
+        lines += ["", f"# {meaning}", line]
+    if given:
+        lines += ["", *(f"{key} = {toml_value(value)}" for key, value in given.items())]
+    return "\n".join(lines) + "\n"

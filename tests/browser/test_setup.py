@@ -1,0 +1,76 @@
+import os
+
+import pytest
+from playwright.sync_api import expect
+
+import gmse_core
+from tests.support.browser import assert_no_fault, dashboard, download, go_to, pick, press, settle, traces, visit
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    return tmp_path_factory.mktemp("data"), tmp_path_factory.mktemp("temporary")
+
+
+@pytest.fixture(scope="module")
+def address(browser, folders):
+    with dashboard(
+        "--data-folder", folders[0], env=os.environ | dict.fromkeys(["TMPDIR", "TEMP"], str(folders[1]))
+    ) as url:
+        yield url
+
+
+def test_from_an_upload_to_the_log_cv_plot_and_nobody_else_sees_it(new_page, address, folders, tmp_path, register):
+    register["income"] = [20_000.5 + 7 * row for row in range(len(register))]
+    file = tmp_path / "anagrafe.csv"
+    register.to_csv(file, index=False, sep=";", decimal=",", encoding="utf-16")
+    page = new_page()
+    visit(page, f"{address}/setup")
+    page.locator("input[type=file]").set_input_files(file)
+    expect(page.get_by_text("No problem found: 900 units")).to_be_visible()
+    (tmp_path / "project.toml").write_bytes(download(page, "Download the project file").read_bytes())
+    press(page, "Fit and explore")
+
+    expect(page.get_by_role("heading", name="anagrafe")).to_be_visible()
+    expected = gmse_core.load(tmp_path / "project.toml").estimate("province")
+    assert traces(page, "cv")[0]["y"] == pytest.approx(expected["cv_full"][::3].tolist())
+    expect(page.get_by_text("Synthetic")).to_have_count(0)
+    page.get_by_role("spinbutton", name="income up to").fill("20700")
+    page.keyboard.press("Enter")
+    expect(page.get_by_test_id("stMetricValue").first).to_have_text("100")
+    assert list(folders[1].glob("gmse-*")) == []
+
+    other = new_page()
+    visit(other, address)
+    expect(other.get_by_test_id("stMetricValue").first).to_have_text("300,000")
+    go_to(other, "Set-up")
+    expect(other.get_by_text("anagrafe")).to_have_count(0)
+
+    go_to(page, "Set-up")
+    press(page, "Remove my data and return to the server's project")
+    expect(page.get_by_text("anagrafe")).to_have_count(0)
+    go_to(page, "Explore")
+    expect(page.get_by_test_id("stMetricValue").first).to_have_text("300,000")
+
+
+def test_only_the_data_folder_is_offered_and_problems_block_the_fit(page, address, folders, tmp_path, register):
+    register.assign(code=[f"P{row}" for row in range(len(register))]).to_parquet(folders[0] / "inside.parquet")
+    register.to_csv(tmp_path / "outside.csv")
+    if os.name != "nt":
+        (folders[0] / "link.csv").symlink_to(tmp_path / "outside.csv")
+    visit(page, f"{address}/setup")
+    page.get_by_role("combobox", name="data folder").click()
+    expect(page.get_by_role("option")).to_have_text(["inside.parquet"])
+    page.get_by_role("option").click()
+    expect(page.get_by_text("No problem found")).to_be_visible()
+    assert_no_fault(page)
+
+    pick(page, "Covariates", "code")
+    expect(page.get_by_text("No sampled unit has 'code'")).to_be_visible()
+    expect(page.get_by_role("button", name="Fit and explore")).to_be_disabled()
+
+    press(page, "A separate sample, a codebook, recodes and other settings")
+    page.get_by_role("textbox", name="Further settings").fill(f"codebook = '{tmp_path / 'outside.csv'}'")
+    page.keyboard.press("Control+Enter")
+    settle(page)
+    expect(page.get_by_text("'codebook' names a file, so it cannot be typed here")).to_be_visible()

@@ -1,0 +1,150 @@
+"""Every format gives the clean file's table."""
+
+import gzip
+import shutil
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+
+import gmse_core
+from gmse_core import GmseError
+from tests.support.reference import ROOT, reference
+from tests.support.registers import assert_same_table, fit
+
+STORED = ROOT / "tests/stored"
+BY = ["province", "age"]
+
+
+def zipped(register, path):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("../export/register.csv", register.to_csv(index=False))
+        archive.writestr("__MACOSX/._register.csv", "x")
+        archive.writestr("README.txt", "About this export")
+
+
+def workbook(register, path):
+    with pd.ExcelWriter(path, engine="openpyxl") as book:
+        pd.DataFrame({"Notes": ["Extracted in May"]}).to_excel(book, sheet_name="About", index=False)
+        register.to_excel(book, sheet_name="Data", index=False, startrow=3, startcol=1)
+        book.sheets["Data"]["A1"] = "Register of individuals"
+
+
+def parquet_folder(register, path):
+    path.mkdir()
+    (path / "_SUCCESS").touch()
+    register[:400].to_parquet(path / "part-0.parquet", index=False)
+    register[400:].iloc[:, ::-1].to_parquet(path / "part-1.parquet", index=False)
+
+
+def blank_outcomes(write):
+    return lambda register, path: write(register.fillna({"education": ""}), path)
+
+
+WRITERS = {
+    "r[1]'s.csv": lambda register, path: register.to_csv(path, index=False),
+    "r.tsv": lambda register, path: register.to_csv(path, index=False, sep="\t"),
+    "r.csv.gz": lambda register, path: register.to_csv(path, index=False),
+    "r.zip": zipped,
+    "r.parquet": lambda register, path: register.to_parquet(path),
+    "parts": parquet_folder,
+    "partitioned": lambda register, path: register.to_parquet(path, partition_cols=["province"]),
+    "r.xlsx": workbook,
+    "r.sav": blank_outcomes(pyreadstat.write_sav),
+    "r.dta": blank_outcomes(pyreadstat.write_dta),
+    "r.xpt": blank_outcomes(pyreadstat.write_xport),
+    "r.sas7bdat": blank_outcomes(pyreadstat.write_sas7bdat),
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_format_gives_the_clean_table(tmp_path, register, engine, name):
+    WRITERS[name](register, tmp_path / name)
+    assert_same_table(fit(tmp_path / name).estimate(BY), engine.estimate(BY))
+
+
+@pytest.mark.parametrize("name", ["register.rds", "register.RData", "register.sav"])
+def test_files_that_r_wrote_give_the_clean_table(name):
+    # Without the flag, an outcome that is declared missing would count as a category.
+    assert_same_table(fit(STORED / name, sample=None).estimate(BY), fit(STORED / "register.csv").estimate(BY))
+
+
+def test_the_authors_file_opens_as_published(tmp_path, istat):
+    shutil.copy(reference("Data_gen_process.RData"), tmp_path)
+    engine = gmse_core.load(shutil.copy(ROOT / "examples/istat_education.toml", tmp_path))
+    by = ["province", "gender", "citizen"]
+    columns = [*by, "category", "units", "sample_size", "estimate", "gmse"]
+    assert_same_table(engine.estimate(by)[columns], istat.estimate(by)[columns], rtol=1e-7)
+
+
+@pytest.mark.parametrize("suffix", [".sav", ".dta"])
+def test_value_labels_name_and_order_levels_and_a_code_without_one_stays_a_code(tmp_path, register, engine, suffix):
+    register["age"] = register["age"].map({"young": 1, "middle": 2, "old": 10})
+    register["province"] = register["province"].map({"NA": 1, "MI": 2, "RM": 3, "FC": 4})
+    register["sampled"] += 1
+    codes = register["education"].str[-1].astype(float)
+    labels = {
+        "age": {1: "young", 2: "middle"},
+        "province": {1: "South", 2: "North", 3: "Centre", 4: "North"},
+        "sampled": {1: "No", 2: "Yes"},
+    }
+    path = tmp_path / f"r{suffix}"
+    if suffix == ".sav":
+        frame = register.assign(education=codes.fillna(99))
+        pyreadstat.write_sav(
+            frame, path, variable_value_labels=labels, missing_ranges={"education": [{"lo": 90, "hi": 99}]}
+        )
+    else:
+        frame = register.assign(education=codes.astype(object).where(codes.notna(), "a"))
+        pyreadstat.write_dta(frame, path, variable_value_labels=labels, missing_user_values={"education": ["a"]})
+    for read in (fit(path), fit(path, sample=None)):
+        assert read.levels("age") == ("young", "middle", "10")
+        assert read.levels("province") == ("South", "North (2)", "Centre", "North (4)")
+        np.testing.assert_allclose(read.estimate()["gmse"], engine.estimate()["gmse"])
+
+
+def test_two_like_sheets_need_the_table_setting(tmp_path, register):
+    with pd.ExcelWriter(tmp_path / "r.xlsx") as book:
+        register.to_excel(book, sheet_name="2019", index=False)
+        register[:500].to_excel(book, sheet_name="2020", index=False)
+    with pytest.raises(GmseError, match=r"'2019', '2020'.*'table'"):
+        fit(tmp_path / "r.xlsx")
+    assert fit(tmp_path / "r.xlsx", table="2020").units == 500
+
+
+@pytest.mark.parametrize(
+    "name", ["r.csv.gz", "r.zip", "r.parquet", "r.xlsx", "r.sav", "r.dta", "r.sas7bdat", "register.rds"]
+)
+def test_a_truncated_file_is_an_error_that_names_it(tmp_path, register, name):
+    path = tmp_path / name
+    WRITERS.get(name, lambda *_: shutil.copy(STORED / name, path))(register, path)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+    with pytest.raises(GmseError, match=name):
+        fit(path)
+
+
+def test_a_folder_whose_files_differ_in_columns_is_an_error(tmp_path, register):
+    register.to_parquet(tmp_path / "a.parquet")
+    register.drop(columns="province").to_parquet(tmp_path / "b.parquet")
+    with pytest.raises(GmseError, match="differ in the columns 'province'"):
+        fit(tmp_path)
+
+
+def test_unpacking_stops_at_the_limit(tmp_path, register, monkeypatch):
+    monkeypatch.setattr("gmse_core.limits.UNPACKED_BYTES", 1000)
+    (tmp_path / "r.gz").write_bytes(gzip.compress(register.to_csv().encode()))
+    zipped(register, tmp_path / "r.zip")
+    for name in ("r.gz", "r.zip"):
+        with pytest.raises(GmseError, match="unpacks to more than"):
+            fit(tmp_path / name)
+
+
+def test_a_sheet_with_a_stray_cell_far_away_is_refused(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD9000"] = "age", "stray"
+    book.save(tmp_path / "r.xlsx")
+    with pytest.raises(GmseError, match="XFD9000"):
+        fit(tmp_path / "r.xlsx")

@@ -1,0 +1,48 @@
+import tomllib
+
+import numpy as np
+import pytest
+
+import gmse_core
+from gmse_core.project.settings import Project
+from gmse_core.starter.guess import guess_keys
+from gmse_core.starter.profile import profile_file
+from tests.support.reference import reference
+from tests.support.registers import write_project
+
+
+def test_init_writes_a_commented_project_that_gives_the_clean_table(gmse, tmp_path, register, engine):
+    register = register.assign(person_id=np.arange(900), pi=register["pi"] * 100).rename(columns={"age": 'età "x"'})
+    register.to_csv(tmp_path / "people.csv", index=False, sep=";", decimal=",", na_rep="NA")
+    assert gmse("init", tmp_path / "people.csv")[0] == 0
+    assert "# What the model predicts from" in (tmp_path / "people.toml").read_text(encoding="utf-8")
+    table = gmse_core.load(tmp_path / "people.toml").estimate("province")
+    assert table["gmse"].tolist() == pytest.approx(engine.estimate("province")["gmse"].tolist())
+    assert "No problem found" in gmse("check", tmp_path / "people.toml")[1]
+    assert "exists already" in gmse("init", tmp_path / "people.csv")[2]
+
+
+def test_the_guesses_for_the_papers_files_are_right():
+    expected = tomllib.loads(reference("istat_education.toml").read_text())
+    guessed = guess_keys(profile_file(reference("istat_education.parquet"), Project()))
+    for key in ("outcome", "covariates", "domains", "sample", "inclusion_probability"):
+        assert guessed[key] == expected[key]
+    guessed = guess_keys(profile_file(reference("Data_gen_process.RData"), Project()))
+    assert (guessed["outcome"], guessed["sample"], guessed["area"]) == ("y.true", "fl_MS", "COD_PROV_RES")
+    assert guessed["covariates"] == ["SESSO", "FL_ITA", "TITSTU8_CENS11", "cleta_19_new"]
+
+
+def test_check_lists_every_problem_at_once(gmse, tmp_path, register):
+    unsampled = register.index[register["sampled"] == 0]
+    register.loc[4, "pi"], register.loc[[7, 8], "gender"], register.loc[unsampled[0], "age"] = 2, None, "ancient"
+    status, _, err = gmse("check", write_project(tmp_path, register, 'area = "provnce"'))
+    assert status == 2
+    for expected in (
+        "4 problems",
+        "Did you mean 'province'",
+        "'pi' is outside (0, 1] for 1 unit",
+        "'gender' is missing for 2 units",
+        "rows: 8, 9.",
+        "'age' = 'ancient'",
+    ):
+        assert expected in err

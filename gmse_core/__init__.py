@@ -7,5 +7,6 @@ from gmse_core.domain.saved import load_domains
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseError, GmseWarning
 from gmse_core.opening import fit, load
+from gmse_core.validation.replicates import Replicates
 
-__all__ = ["Engine", "GmseError", "GmseWarning", "fit", "load", "load_domains"]
+__all__ = ["Engine", "GmseError", "GmseWarning", "Replicates", "fit", "load", "load_domains"]

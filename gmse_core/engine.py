@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -13,11 +14,13 @@ from gmse_core.errors import GmseError
 from gmse_core.model import report
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multinomial import Model
+from gmse_core.progress import Progress, quietly
 from gmse_core.project.settings import Project
 from gmse_core.table import estimates
 from gmse_core.table.differences import difference_table
 from gmse_core.table.frame import long_table
 from gmse_core.table.question import CategorySums, parse_question
+from gmse_core.validation.replicates import Replicates, resample
 
 By = Sequence[str] | str | None
 
@@ -148,3 +151,32 @@ class Engine:
         labels = long_table(rows, self.categories, {})
         index = labels.set_index(list(labels.columns)).index
         return pd.DataFrame(estimates.covariance(self._fitted, rows), index=index, columns=index)
+
+    def resample(
+        self,
+        method: str,
+        *,
+        replicates: int | None = None,
+        seed: int = 0,
+        workers: int | None = None,
+        progress: Progress = quietly,
+    ) -> Replicates:
+        """Refit the model under "bootstrap", "model", "design" or "monte-carlo", to validate any domains."""
+        return resample(self._fitted, method, replicates, seed, workers, progress)
+
+    def validate(
+        self,
+        method: str,
+        by: By = None,
+        where: Filter | None = None,
+        *,
+        replicates: int | None = None,
+        seed: int = 0,
+        workers: int | None = None,
+        progress: Progress = quietly,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """`resample`, then `Replicates.validate`, which takes the further options."""
+        build_domains(self._cells, by, where, options.get("domains"))  # a misspelt name should not cost a run
+        run = self.resample(method, replicates=replicates, seed=seed, workers=workers, progress=progress)
+        return run.validate(by, where, progress=progress, **options)

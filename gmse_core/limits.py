@@ -1,4 +1,4 @@
-"""Sizes past which work is refused rather than left to run. docs/limits.md explains them."""
+"""Sizes past which work is refused rather than left to run. docs/data.md explains them."""
 
 UPLOAD_MEGABYTES = 2_000
 UNPACKED_BYTES = 50 * 10**9
@@ -15,4 +15,7 @@ TABLE_ROWS = 2_000_000
 COVARIANCE_ROWS = 10_000
 CLUSTER_PAIRS = 30_000_000
 CLUSTER_CATEGORIES = 40
+VALIDATED_ROWS = 20_000
+REPLICATES = 100_000
+REPLICATE_COEFFICIENTS = 200_000_000
 FILTER_DEPTH = 20

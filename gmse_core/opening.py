@@ -3,7 +3,6 @@
 import dataclasses
 import os
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +15,9 @@ from gmse_core.errors import GmseWarning
 from gmse_core.model.design import build_design
 from gmse_core.model.fitted import complete
 from gmse_core.model.multinomial import fit_model
+from gmse_core.progress import Progress, quietly
 from gmse_core.project.file import read_project
 from gmse_core.project.settings import Project, parse_project
-
-# Called with the share of the work that is done, and the step that starts.
-Progress = Callable[[float, str], None]
-
-
-def _quietly(_done: float, _step: str) -> None:
-    pass
 
 
 def fit(register: str | os.PathLike[str] | pd.DataFrame, **keys: Any) -> Engine:
@@ -37,14 +30,14 @@ def load(project: str | os.PathLike[str] | None = None) -> Engine:
     return _with_warnings(open_engine(None if project is None else Path(project)))
 
 
-def open_engine(path: Path | None, progress: Progress = _quietly) -> Engine:
+def open_engine(path: Path | None, progress: Progress = quietly) -> Engine:
     if path is not None:
         return fit_project(read_project(path), progress)
     progress(0.0, "Simulating the demo register")
     return dataclasses.replace(fit_project(demo_project(), progress), synthetic=True)
 
 
-def fit_project(project: Project, progress: Progress = _quietly) -> Engine:
+def fit_project(project: Project, progress: Progress = quietly) -> Engine:
     progress(0.1, "Reading the register")
     cells = read_cells(project)
     progress(0.7, "Fitting the model")
@@ -54,7 +47,7 @@ def fit_project(project: Project, progress: Progress = _quietly) -> Engine:
     return Engine(complete(dataclasses.replace(project, **frames), cells, model))
 
 
-def check_project(project: Project, progress: Progress = _quietly) -> tuple[str, tuple[str, ...]]:
+def check_project(project: Project, progress: Progress = quietly) -> tuple[str, tuple[str, ...]]:
     """All the checks that need no fit. Returns a summary and the notices."""
     progress(0.1, "Checking the data")
     cells = read_cells(project)

@@ -1,5 +1,6 @@
 """Plotly figures. A category has the same colour and marker on every page."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
@@ -46,12 +47,22 @@ def show(figure: go.Figure, key: str, height: int = 340) -> None:
     st.plotly_chart(figure, key=key, config={"displaylogo": False, "modeBarButtons": buttons})
 
 
-def label_axis(names: Sequence[str], title: str | None = None) -> dict[str, Any]:
+def scatter_kind(n_points: int) -> Any:
+    """WebGL where there are many points. Some remote desktops lack it, so small charts do without."""
+    return go.Scattergl if n_points > _MOST_SVG_POINTS else go.Scatter
+
+
+def label_axis(names: Sequence[str], wrap: int = 40) -> dict[str, Any]:
     """An axis of positions that shows names, so that Plotly never takes a name for a number or a date."""
+
+    def lines(name: str) -> str:
+        return "<br>".join(
+            chart_text(line) for part in name.split(" · ") for line in textwrap.wrap(part, wrap, max_lines=3)
+        )
+
     return {
         "tickvals": list(range(len(names))),
-        "ticktext": ["<br>".join(chart_text(part, 32) for part in name.split(" · ")) for name in names],
-        "title": chart_text(title) if title else None,
+        "ticktext": [lines(name) for name in names],
         "showgrid": False,
         "zeroline": False,
     }
@@ -104,7 +115,7 @@ def totals_chart(table: pd.DataFrame, categories: Sequence[str], share: bool) ->
     figure.update_layout(
         barmode="overlay" if single else "group",
         showlegend=not single,
-        xaxis=label_axis(list(axis)),
+        xaxis=label_axis(list(axis), 16),
         yaxis=value_axis("Share" if share else "Estimated total (θ̂)", share) | {"rangemode": "tozero"},
     )
     return figure
@@ -117,7 +128,7 @@ def cv_chart(table: pd.DataFrame, categories: Sequence[str], against: str, measu
     """
     table = table[table[measure] > 0]
     names = domain_names(table)
-    trace = go.Scattergl if len(table) > _MOST_SVG_POINTS else go.Scatter
+    trace = scatter_kind(len(table))
     figure = go.Figure()
     for category, style in styles(categories).items():
         rows = table[table["category"] == category]

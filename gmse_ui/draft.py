@@ -10,16 +10,16 @@ import streamlit as st
 
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseError
-from gmse_core.opening import Progress, check_project, fit_project
+from gmse_core.opening import check_project, fit_project
+from gmse_core.progress import Progress
 from gmse_core.project.settings import Project, parse_project
 from gmse_core.project.values import parse_fields
 from gmse_core.starter.guess import guess_keys
 from gmse_core.starter.profile import Profile, profile_file
-from gmse_ui.jobs import Job
+from gmse_ui.jobs import LatestJobs
 from gmse_ui.uploads import DataFile, on_disk
 
 Result = TypeVar("Result")
-FILE_KEYS = ("register", "sample_file", "codebook")
 _READING_KEYS = ("table", "encoding", "separator", "header_row")
 
 
@@ -30,7 +30,7 @@ class Draft:
     table: str | None = None
     more_settings: str = ""
     _guessed_from: tuple[Profile, Profile | None] | None = None
-    _jobs: dict[str, tuple[object, Job[Any]]] = field(default_factory=dict)
+    _jobs: LatestJobs = field(default_factory=LatestJobs)
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -60,9 +60,7 @@ class Draft:
             with on_disk(files) as paths:
                 return work(paths, progress)
 
-        if step not in self._jobs or self._jobs[step][0] != inputs:
-            self._jobs[step] = (inputs, Job(run))
-        return self._jobs[step][1].wait()
+        return self._jobs.result(step, inputs, run)
 
     def profiles(self) -> tuple[Profile, Profile | None]:
         """Of the register and the sample's file. New files start from new guesses."""

@@ -1,19 +1,26 @@
 """Long work in a thread of its own, so that a click or a reload does not start it again."""
 
 import threading
+import weakref
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import streamlit as st
 
-from gmse_core.opening import Progress
+from gmse_core.engine import Engine
+from gmse_core.progress import Progress
 
 Result = TypeVar("Result")
+
+
+class _CancelledError(Exception):
+    pass
 
 
 class Job(Generic[Result]):
     def __init__(self, work: Callable[[Progress], Result]) -> None:
         self.done, self.step = 0.0, "Starting"
+        self._cancelled = False
         self._result: Result
         self._error: Exception | None = None
         self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
@@ -26,7 +33,13 @@ class Job(Generic[Result]):
             self._error = error
 
     def _report(self, done: float, step: str) -> None:
+        if self._cancelled:
+            raise _CancelledError
         self.done, self.step = done, step
+
+    def cancel(self) -> None:
+        """The work stops when it next reports its progress."""
+        self._cancelled = True
 
     @property
     def running(self) -> bool:
@@ -39,6 +52,7 @@ class Job(Generic[Result]):
     def wait(self) -> Result:
         """Show a progress bar until the work ends, then return its result or raise its error."""
         bar = st.empty()
+        self._thread.join(0.1)
         while self.running:
             bar.progress(min(self.done, 1.0), f"{self.step}…")
             self._thread.join(0.15)
@@ -46,3 +60,27 @@ class Job(Generic[Result]):
         if self._error is not None:
             raise self._error
         return self._result
+
+
+class LatestJobs:
+    """The latest job of each name. One with other inputs takes its place, and cancels it."""
+
+    def __init__(self) -> None:
+        self._jobs: dict[str, tuple[object, Job[Any]]] = {}
+
+    def result(self, name: str, inputs: object, work: Callable[[Progress], Result]) -> Result:
+        if name not in self._jobs or self._jobs[name][0] != inputs:
+            if name in self._jobs:
+                self._jobs[name][1].cancel()
+            self._jobs[name] = (inputs, Job(work))
+        return self._jobs[name][1].wait()
+
+    def cancel(self) -> None:
+        for _, job in self._jobs.values():
+            job.cancel()
+
+
+def remembered(engine: Engine, name: str, inputs: object, work: Callable[[Progress], Result]) -> Result:
+    """Slow work on an engine, with a progress bar. The session keeps the result, but not the engine, alive."""
+    by_engine = st.session_state.setdefault("remembered", weakref.WeakKeyDictionary())
+    return by_engine.setdefault(engine, LatestJobs()).result(name, inputs, work)

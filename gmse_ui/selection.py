@@ -1,7 +1,7 @@
 """The sidebar in which a visitor builds a domain and its breakdown."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import streamlit as st
 
@@ -86,7 +86,7 @@ def sidebar(engine: Engine, breakdown: bool = True) -> Selection:
                 **link.bind("by", list(selection.by), lambda names: {"by": names or [""]}),
             )
         _filters(engine, selection)
-    return selection
+    return selection if breakdown else replace(selection, by=())
 
 
 def _filters(engine: Engine, selection: Selection) -> None:

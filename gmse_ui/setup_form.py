@@ -154,7 +154,8 @@ def finish(draft: Draft, ready: bool) -> None:
 def forget_button() -> None:
     def forget() -> None:
         loading.use_own(None)
-        st.session_state.pop("draft", None)
+        for key in ("draft", "run", "remembered"):
+            st.session_state.pop(key, None)
         link.clear()
 
     if loading.own_engine() is not None or st.session_state.get("draft", Draft()).files:

@@ -17,7 +17,15 @@ from gmse_ui.loading import current_engine, project_name
 from gmse_ui.server import forbid_address_lookups
 from gmse_ui.words import plain
 
-PAGES = {"explore": "Explore", "compare": "Compare", "model": "Model", "method": "Method", "setup": "Set-up"}
+PAGES = {
+    "explore": "Explore",
+    "compare": "Compare",
+    "validation": "Validation",
+    "planning": "Planning",
+    "model": "Model",
+    "method": "Method",
+    "setup": "Set-up",
+}
 
 
 def script(name: str) -> Path:

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from gmse_ui import fit_report, shell
+from gmse_ui import diagnosis, fit_report, shell
 from gmse_ui.words import plain
 
 with shell.page("model"):
@@ -13,6 +13,12 @@ with shell.page("model"):
 
     st.subheader("Register totals beside sample counts")
     fit_report.register_and_sample(engine)
+
+    st.subheader("How well it predicts")
+    diagnosis.prediction(engine)
+
+    st.subheader("What it misses")
+    diagnosis.external(engine)
 
     st.subheader("Coefficients")
     fit_report.coefficients(engine)

@@ -42,16 +42,21 @@ class Residuals:
         return gain * self.total, variance * (1 - gain * self.signal)
 
 
+def evidence(log_likelihood: Floats) -> Floats:
+    """The log-likelihood of each common scale on the grid, against no effect."""
+    n_categories = log_likelihood.shape[1]
+    marginal = logsumexp(_log_prior(_GRID)[:, :, None] + log_likelihood, axis=1).sum(axis=1)
+    # Residuals add up to zero over the categories, so K of them carry the evidence of K − 1.
+    return marginal * (n_categories - 1) / n_categories
+
+
 def common_scales(log_likelihood: Floats) -> tuple[float, float]:
     """The most likely scale, or 0 without evidence of any; and a cautious one, for intervals.
 
     The cautious one is the posterior median under a flat prior on the standard deviation. It is above zero
     even without evidence, since a small sample cannot rule an effect out.
     """
-    n_categories = log_likelihood.shape[1]
-    marginal = logsumexp(_log_prior(_GRID)[:, :, None] + log_likelihood, axis=1).sum(axis=1)
-    # Residuals add up to zero over the categories, so K of them carry the evidence of K − 1.
-    marginal *= (n_categories - 1) / n_categories
+    marginal = evidence(log_likelihood)
     likely = float(_GRID[marginal.argmax()]) if marginal.max() > _EVIDENCE else 0.0
     posterior = softmax(marginal + np.log(_GRID) / 2)
     median = float(np.exp(np.interp(0.5, posterior.cumsum() - posterior / 2, np.log(_GRID))))

@@ -1,6 +1,6 @@
 """The area effect: each area has a random effect on each category's logit. It changes errors, not estimates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,9 +65,8 @@ def fit_area_effect(
     scales: tuple[float, float] | None = None,
 ) -> AreaEffect:
     """Sums of categories get effects of their own, at the `scales` that the single categories gave."""
-    membership = one_per_row(variable.codes, np.ones(len(cells)), len(variable.levels)).T.tocsr()
-    parts = [Sums(model, membership[block], merge) for block in blocks(len(variable.levels), model.width)]
-    residuals = Residuals(*np.concatenate([_residuals(cells, correlation, sums) for sums in parts], axis=1))
+    residuals = area_residuals(cells, model, correlation, variable, merge)
+    parts = _by_level(model, variable, merge)
     absorption = np.concatenate(
         [sums.gradients(sums.by_pattern(cells.inclusion)).transpose(1, 0, 2) for sums in parts], axis=1
     )
@@ -85,6 +84,18 @@ def fit_area_effect(
 
     likely = predict(scales[0])
     return AreaEffect(variable, scales, absorption, likely, likely if scales[1] == scales[0] else predict(scales[1]))
+
+
+def area_residuals(
+    cells: Cells, model: Model, correlation: Correlation | None, variable: Variable, merge: Floats | None = None
+) -> Residuals:
+    parts = [_residuals(cells, correlation, sums) for sums in _by_level(model, variable, merge)]
+    return Residuals(*np.concatenate(parts, axis=1))
+
+
+def _by_level(model: Model, variable: Variable, merge: Floats | None) -> Iterator[Sums]:
+    membership = one_per_row(variable.codes, np.ones(len(variable.codes)), len(variable.levels)).T.tocsr()
+    return (Sums(model, membership[block], merge) for block in blocks(len(variable.levels), model.width))
 
 
 def _residuals(cells: Cells, correlation: Correlation | None, sums: Sums) -> Floats:

@@ -39,11 +39,11 @@ class Design:
     def pattern_sums(self, values: Floats) -> Floats:
         return sums(self.pattern_of_cell, values, len(self))
 
-    def pattern_counts(self, cells: Cells) -> Floats:
-        """Sampled units, (patterns × categories)."""
+    def pattern_counts(self, cells: Cells, counts: Floats | None = None) -> Floats:
+        """Sampled units, (patterns × categories). `counts` stands in for those of the sample's entries."""
         width = len(cells.categories)
         index = self.pattern_of_cell[cells.sample.cell] * width + cells.sample.category
-        return sums(index, cells.sample.count, len(self) * width).reshape(-1, width)
+        return sums(index, cells.sample.count if counts is None else counts, len(self) * width).reshape(-1, width)
 
 
 def build_design(cells: Cells, project: Project) -> Design:

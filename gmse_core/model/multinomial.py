@@ -25,8 +25,7 @@ class Model:
     probabilities: Floats  # (patterns × categories)
     root: Floats  # L, with V = L Lᵀ
     separated_directions: Floats
-    # R, such that |R Lᵀ g|² is gᵀ V g with the realised sample's information in place of its expectation.
-    realised: Floats
+    sampled: Floats  # units of each pattern
     convergence: Convergence
 
     def __post_init__(self) -> None:
@@ -36,6 +35,13 @@ class Model:
     def width(self) -> int:
         """How many numbers one domain's gradients take."""
         return self.probabilities.shape[1] * len(self.root)
+
+    @cached_property
+    def realised(self) -> Floats:
+        """R, such that |gᵀ L R|² is gᵀ V g with the realised sample's information in place of its expectation."""
+        in_sample = information(self.design.matrix, self.probabilities, self.sampled)
+        values, vectors = np.linalg.eigh(self.root.T @ in_sample @ self.root)
+        return vectors[:, values > 1e-8] / np.sqrt(values[values > 1e-8])
 
     def gradients(self, weights: Matrix) -> Floats:
         """Lᵀ Σ_p weights[d, p] · f_pk, as (rows × categories × rank).
@@ -81,7 +87,4 @@ def model_at(cells: Cells, design: Design, coefficients: Floats, convergence: Co
     """The model with these coefficients plugged in (`eq: mult_model`)."""
     probabilities = softmax(design.matrix @ coefficients, axis=1)
     root, separated = inverse_root(design, probabilities, design.pattern_sums(cells.inclusion))
-    in_sample = information(design.matrix, probabilities, design.pattern_sums(cells.sampled))
-    values, vectors = np.linalg.eigh(root.T @ in_sample @ root)
-    realised = vectors[:, values > 1e-8] / np.sqrt(values[values > 1e-8])
-    return Model(design, coefficients, probabilities, root, separated, realised, convergence)
+    return Model(design, coefficients, probabilities, root, separated, design.pattern_sums(cells.sampled), convergence)

@@ -1,0 +1,28 @@
+"""Validation: the linearised CV against the paper's resampling methods."""
+
+import streamlit as st
+
+from gmse_ui import resampling, shell
+from gmse_ui.selection import sidebar
+from gmse_ui.words import plain
+
+with shell.page("validation"):
+    engine = shell.heading("Does the formula hold?")
+    selection = sidebar(engine)
+    st.markdown(plain(selection.sentence()))
+
+    run = resampling.controls(engine)
+    if run is None:
+        shell.stop_with(
+            "The CV comes from an approximation. Each method checks it by refitting the model many times. "
+            "After one run, any other domain is checked without refitting."
+        )
+    found = resampling.results(run, selection)
+    if not found:
+        st.stop()
+    if (first := next(iter(found.values()))).empty:
+        shell.stop_with(first.attrs["notices"][0])
+
+    resampling.show_verdicts(found)
+    resampling.chart(found)
+    resampling.table_block(run, selection, found)

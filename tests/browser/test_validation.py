@@ -1,0 +1,48 @@
+from playwright.sync_api import expect
+
+from tests.support.browser import assert_no_fault, grid_text, pick, press, traces, visit
+
+
+def run(page, replicates):
+    page.get_by_role("spinbutton", name="Replicates").fill(str(replicates))
+    page.get_by_role("button", name="Run").click()
+
+
+def test_a_run_gives_a_verdict_and_serves_another_domain(page, server):
+    visit(page, f"{server}/validation?by=")
+    pick(page, "Methods", "Monte Carlo")
+    run(page, 100)
+    expect(page.get_by_text("The linearised CV agrees with Monte Carlo")).to_be_visible(timeout=60_000)
+    assert [len(trace["x"]) for trace in traces(page, "validation")] == [8, 8, 8, 2]
+    assert "Coverage, full" in grid_text(page, 1)
+    pick(page, "Break down by", "gender")
+    expect(page.get_by_text("of 16 cells")).to_have_count(4, timeout=60_000)
+    assert_no_fault(page)
+
+
+def test_a_long_run_shows_progress_leaves_others_free_and_can_be_cancelled(new_page, server):
+    runner, other = new_page(), new_page()
+    visit(other, server)
+    visit(runner, f"{server}/validation")
+    run(runner, 100_000)
+    expect(runner.get_by_text("Bootstrap: refitting the model")).to_be_visible()
+    pick(other, "gender", "Female")
+    expect(other.get_by_test_id("stMetricValue").first).not_to_have_text("300,000")
+    expect(runner.get_by_role("progressbar")).to_be_visible()
+    press(runner, "Cancel")
+    expect(runner.get_by_role("progressbar")).to_have_count(0)
+    expect(runner.get_by_text("Each method checks it")).to_be_visible()
+
+
+def test_planning_says_where_no_sample_is_enough(page, server):
+    visit(page, f"{server}/planning")
+    assert "Needs a larger sample" in grid_text(page)
+    pick(page, "municipality", "Altavia 15")
+    expect(page.get_by_text("No sample reaches a CV of 5.0%")).to_be_visible()
+
+
+def test_the_model_page_has_its_diagnostics(page, server):
+    visit(page, f"{server}/model")
+    expect(page.get_by_text("Log loss of the model")).to_be_visible()
+    assert len(traces(page, "calibration")) == 9
+    expect(page.get_by_text("The sample shows no clear difference that the model misses")).to_have_count(2)

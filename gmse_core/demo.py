@@ -67,5 +67,32 @@ def _municipalities(random: np.random.Generator, province: Ints, provinces: dict
         # Zipf's law with a thin tail: one city, a few towns, and villages down to a dozen people.
         rank = np.arange(1, count + 1)
         codes[inside] = len(names) + _draw(random, (1.02 - (rank / count) ** 2) / rank**1.1, len(inside))
-        names += [f"{name} City", *(f"{name} {number:02}" for number in rank[1:])]
+        names += _municipality_names(name, count)
     return _factor(codes, names)
+
+
+def _municipality_names(province: str, count: int) -> list[str]:
+    return [f"{province} City", *(f"{province} {number:02}" for number in range(2, count + 1))]
+
+
+def schematic_map() -> list[dict[str, Any]]:
+    """GeoJSON features: an oval of hexagons, one for each municipality, with each city amid its province."""
+    provinces = definition()["provinces"]
+    counts = provinces["municipalities"]
+    column, row = np.mgrid[-20:21, -20:21].reshape(2, -1)
+    grid = np.column_stack([column + row % 2 / 2, row * np.sqrt(3) / 2])
+    centres = grid[np.argsort(np.hypot(grid[:, 0] / 1.7, grid[:, 1]), kind="stable")[: sum(counts)]]
+    angles = np.radians(np.arange(7) * 60 + 30)
+    hexagon = np.column_stack([np.cos(angles), np.sin(angles)]) / np.sqrt(3)
+
+    # Three bands from west to east, each cut into three provinces from north to south.
+    west_first = centres[np.argsort(centres @ [1, 0.25], kind="stable")]
+    bands = np.split(west_first, np.cumsum(counts)[[2, 5]])
+    ordered = np.concatenate([band[np.argsort(band @ [0.2, -1], kind="stable")] for band in bands])
+    features = []
+    for province, places in zip(provinces["levels"], np.split(ordered, np.cumsum(counts)[:-1]), strict=True):
+        central_first = places[np.argsort(np.linalg.norm(places - places.mean(axis=0), axis=1), kind="stable")]
+        for name, centre in zip(_municipality_names(province, len(places)), central_first, strict=True):
+            geometry = {"type": "Polygon", "coordinates": [(centre + hexagon).tolist()]}
+            features.append({"properties": {"province": province, "municipality": name}, "geometry": geometry})
+    return features

@@ -16,6 +16,9 @@ from gmse_core.model.fitted import Fitted
 from gmse_core.model.multinomial import Model
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.settings import Project
+from gmse_core.release.judging import judge
+from gmse_core.release.publishing import publish
+from gmse_core.release.rules import Rules
 from gmse_core.table import estimates
 from gmse_core.table.differences import difference_table
 from gmse_core.table.frame import long_table
@@ -30,7 +33,6 @@ class Engine:
     """Made by `fit` or `load`. It is immutable, holds no unit record, and is safe to share between threads."""
 
     _fitted: Fitted
-    synthetic: bool = False
 
     @property
     def _project(self) -> Project:
@@ -49,7 +51,12 @@ class Engine:
 
     @property
     def title(self) -> str:
-        return self._project.title or self.outcome
+        return self._fitted.title
+
+    @property
+    def synthetic(self) -> bool:
+        """Whether this is the demo."""
+        return self._fitted.synthetic
 
     @property
     def outcome(self) -> str:
@@ -151,6 +158,30 @@ class Engine:
         labels = long_table(rows, self.categories, {})
         index = labels.set_index(list(labels.columns)).index
         return pd.DataFrame(estimates.covariance(self._fitted, rows), index=index, columns=index)
+
+    def release(
+        self,
+        by: By = None,
+        where: Filter | None = None,
+        *,
+        margins: bool = False,
+        categories: CategorySums | None = None,
+        measure: str = "total",
+        estimator: str = "expected",
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """The table as it may be published under the project's rules. A withheld cell has no figure.
+
+        Statuses are the same with and without `margins`, which adds the totals.
+        """
+        question, rules = (
+            parse_question(self.categories, categories, measure, estimator, confidence),
+            Rules.of(self._project),
+        )
+        release = publish(self._fitted, judge(self._fitted, by, where, question, rules), where, question, rules)
+        table = (release if margins else release.without_margins()).table
+        table.attrs.update(notices=list(release.notes), provenance=dict(release.provenance))
+        return table
 
     def resample(
         self,

@@ -34,7 +34,12 @@ def open_engine(path: Path | None, progress: Progress = quietly) -> Engine:
     if path is not None:
         return fit_project(read_project(path), progress)
     progress(0.0, "Simulating the demo register")
-    return dataclasses.replace(fit_project(demo_project(), progress), synthetic=True)
+    return Engine(dataclasses.replace(fit_project(demo_project(), progress)._fitted, synthetic=True))
+
+
+def source_files(path: Path | None) -> tuple[Path, ...]:
+    """The files that an engine depends on."""
+    return () if path is None else (path, *read_project(path).files)
 
 
 def fit_project(project: Project, progress: Progress = quietly) -> Engine:

@@ -6,7 +6,7 @@ import streamlit as st
 from gmse_core.engine import Engine
 from gmse_core.validation import diagnostics
 from gmse_ui import charts
-from gmse_ui.jobs import remembered
+from gmse_ui.jobs import shared
 from gmse_ui.results import figures
 from gmse_ui.words import chart_text, percent, plain
 
@@ -14,9 +14,7 @@ _MOST_LEVELS = 25
 
 
 def prediction(engine: Engine) -> None:
-    found = remembered(
-        engine, "prediction", None, lambda progress: diagnostics.cross_validate(engine._fitted, progress)
-    )
+    found = shared(engine, "prediction", lambda progress: diagnostics.cross_validate(engine._fitted, progress))
     gain = 1 - found.log_loss / found.intercept_log_loss
     figures(
         [
@@ -53,7 +51,7 @@ def prediction(engine: Engine) -> None:
 
 
 def external(engine: Engine) -> None:
-    checks = remembered(engine, "external", None, lambda _: diagnostics.check_external(engine._fitted))
+    checks = shared(engine, "external", lambda _: diagnostics.check_external(engine._fitted))
     if not checks:
         st.markdown("The project has no external variable.")
         return

@@ -2,7 +2,7 @@
 
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, Generic, TypeVar
 
 import streamlit as st
@@ -80,7 +80,21 @@ class LatestJobs:
             job.cancel()
 
 
-def remembered(engine: Engine, name: str, inputs: object, work: Callable[[Progress], Result]) -> Result:
-    """Slow work on an engine, with a progress bar. The session keeps the result, but not the engine, alive."""
-    by_engine = st.session_state.setdefault("remembered", weakref.WeakKeyDictionary())
-    return by_engine.setdefault(engine, LatestJobs()).result(name, inputs, work)
+_SHARED: weakref.WeakKeyDictionary[Engine, dict[Hashable, Job[Any]]] = weakref.WeakKeyDictionary()
+_SHARED_LOCK = threading.Lock()
+_MOST_SHARED = 24
+
+
+def shared(engine: Engine, key: Hashable, work: Callable[[Progress], Result]) -> Result:
+    """Slow work on an engine, done once for all who see that engine. The latest results last as long as it does."""
+    with _SHARED_LOCK:
+        jobs = _SHARED.setdefault(engine, {})
+        job = jobs[key] = jobs.pop(key) if key in jobs else Job(work)
+        if len(jobs) > _MOST_SHARED:
+            del jobs[next(iter(jobs))]
+    try:
+        return job.wait()
+    finally:
+        if job.failed:  # its traceback would keep the engine alive
+            with _SHARED_LOCK:
+                jobs.pop(key, None)

@@ -16,3 +16,12 @@ def data_folder() -> Path | None:
     """The one folder whose files the Set-up page offers."""
     name = os.environ.get("GMSE_DATA_FOLDER")
     return Path(name).resolve() if name else None
+
+
+def is_preview() -> bool:
+    """Any value turns it on, so that a misspelt one errs on the safe side."""
+    return bool(os.environ.get("GMSE_PREVIEW"))
+
+
+def is_behind_proxy() -> bool:
+    return os.environ.get("GMSE_BEHIND_PROXY") == "1"

@@ -1,19 +1,27 @@
 """The engine that a page shows: the one that all visitors share, or a visitor's own."""
 
+import logging
 from pathlib import Path
 
 import streamlit as st
 
 from gmse_core.engine import Engine
-from gmse_core.opening import open_engine
-from gmse_core.project.file import read_project
+from gmse_core.errors import GmseError
+from gmse_core.opening import open_engine, source_files
 from gmse_core.register.parquet import data_files
 from gmse_ui import launch
 from gmse_ui.jobs import Job
 
 
 def current_engine() -> Engine:
-    return own_engine() or shared_engine()
+    if not launch.is_preview():
+        return own_engine() or shared_engine()
+    try:
+        return shared_engine()
+    except GmseError as error:
+        # The message may quote the data, and paths on the server.
+        logging.getLogger("gmse_ui").error("The project cannot be opened: %s", error)
+        raise GmseError("The data are not available at the moment. The server's log says why.") from None
 
 
 def own_engine() -> Engine | None:
@@ -33,8 +41,7 @@ def project_name() -> str | None:
 
 def shared_engine() -> Engine:
     path = launch.project_path()
-    files = () if path is None else (path, *read_project(path).files)
-    job = _job(path, tuple(map(identity, files)))
+    job = _job(path, tuple(map(identity, source_files(path))))
     try:
         return job.wait()
     finally:

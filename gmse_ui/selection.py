@@ -1,6 +1,6 @@
 """The sidebar in which a visitor builds a domain and its breakdown."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import streamlit as st
@@ -56,7 +56,7 @@ def from_link(engine: Engine) -> Selection:
             if any(condition.variable == name for condition in conditions):
                 raise GmseError(f"This link both keeps and excludes levels of '{name}'. Remove one of the two.")
             conditions.append(make_condition(engine._cells.variable(name), levels, exclude=kind == "not"))
-    by = tuple(dict.fromkeys(filter(None, link.values("by") or _default_breakdown(engine))))
+    by = tuple(dict.fromkeys(filter(None, link.values("by") or default_breakdown(engine, engine.variables))))
     if len(by) > MOST_BREAKDOWNS:
         raise GmseError(f"This link breaks down by {len(by)} variables, and a page shows {MOST_BREAKDOWNS} at most.")
     selection = Selection(by, tuple(conditions), link.chosen("match", ["all", "any"]) == "any")
@@ -66,10 +66,12 @@ def from_link(engine: Engine) -> Selection:
     return selection
 
 
-def _default_breakdown(engine: Engine) -> list[str]:
+def default_breakdown(engine: Engine, names: Sequence[str]) -> list[str]:
     """A small variable, external if there is one, so that the first screen has something to compare."""
-    small = [name for name in engine.variables if 1 < len(engine.levels(name)) <= 25]
-    return sorted(small, key=lambda name: name in engine.covariates)[:1]
+    small = [name for name in names if 1 < len(engine.levels(name)) <= 25]
+    return sorted(small, key=lambda name: name in engine.covariates)[:1] or [
+        name for name in names if name == engine._project.area
+    ]
 
 
 def sidebar(engine: Engine, breakdown: bool = True) -> Selection:

@@ -154,7 +154,7 @@ def finish(draft: Draft, ready: bool) -> None:
 def forget_button() -> None:
     def forget() -> None:
         loading.use_own(None)
-        for key in ("draft", "run", "remembered"):
+        for key in ("draft", "run", "own_map"):
             st.session_state.pop(key, None)
         link.clear()
 

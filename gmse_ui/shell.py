@@ -12,7 +12,7 @@ from gmse_core.demo import SYNTHETIC_NOTICE
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseError
 from gmse_core.locations import APP_FOLDER, ASSETS
-from gmse_ui import link
+from gmse_ui import access, launch, link
 from gmse_ui.loading import current_engine, project_name
 from gmse_ui.server import forbid_address_lookups
 from gmse_ui.words import plain
@@ -22,6 +22,8 @@ PAGES = {
     "compare": "Compare",
     "validation": "Validation",
     "planning": "Planning",
+    "release": "Release",
+    "briefing": "Briefing",
     "model": "Model",
     "method": "Method",
     "setup": "Set-up",
@@ -35,7 +37,7 @@ def script(name: str) -> Path:
 def navigation() -> Any:
     forbid_address_lookups()
     st.session_state["routed"] = True
-    home, *others = PAGES
+    home, *others = access.PUBLIC_PAGES if launch.is_preview() else PAGES
     pages = [st.Page(script(home), title=PAGES[home], url_path="home", default=True)]
     pages += [st.Page(script(name), title=PAGES[name]) for name in others]
 
@@ -58,6 +60,11 @@ def page(name: str) -> Iterator[None]:
     st.logo(str(ASSETS / "logo.svg"), size="large")
     st.html(ASSETS / "style.css")
     link.synchronise()
+    try:
+        access.require(name)
+    except GmseError as error:
+        st.error(plain(error), icon=":material/lock:")
+        st.stop()
     try:
         yield
     except GmseError as error:

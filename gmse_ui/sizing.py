@@ -11,14 +11,16 @@ from gmse_core.engine import Engine
 from gmse_core.table.question import parse_question
 from gmse_core.validation.planning import Plan, plan
 from gmse_ui import charts, tables
-from gmse_ui.jobs import remembered
+from gmse_ui.jobs import shared
 from gmse_ui.words import chart_text, percent, plain
 
 
 def domain_plan(engine: Engine, where: Filter) -> Plan:
     domains, question = build_domains(engine._cells, None, where), parse_question(engine.categories)
-    return remembered(
-        engine, "plan", where, lambda progress: plan(engine._fitted, domains.membership, question, progress=progress)
+    return shared(
+        engine,
+        ("plan", repr(where)),
+        lambda progress: plan(engine._fitted, domains.membership, question, progress=progress),
     )
 
 

@@ -50,15 +50,21 @@ class View:
         return "" if self.estimator == "expected" else f" ({_ESTIMATORS[self.estimator].lower()})"
 
 
-def view_options(engine: Engine) -> View:
-    summed = list(dict.fromkeys(link.values("sum")))
+def view_from_link(engine: Engine) -> View:
+    summed = tuple(dict.fromkeys(link.values("sum")))
     for category in summed:
         if category not in engine.categories:
             raise unknown("category", category, engine.categories, "in this link")
+    share, estimator = link.chosen("show", ["total", "share"]) == "share", link.chosen("estimator", list(_ESTIMATORS))
+    return View(share, estimator, float(link.chosen("confidence", list(_CONFIDENCE))), summed)
+
+
+def view_options(engine: Engine) -> View:
+    view = view_from_link(engine)
     with st.sidebar:
         st.markdown("**What is estimated**")
-        binding = link.bind("sum", summed, lambda new: {"sum": new, "category": []})
+        binding = link.bind("sum", list(view.summed), lambda new: {"sum": new, "category": []})
         st.multiselect("Add up categories", engine.categories, placeholder="Each on its own", **binding)
-        estimator = link.choose(st.selectbox, "Estimator", "estimator", _ESTIMATORS)
-        confidence = link.choose(st.selectbox, "Confidence level", "confidence", _CONFIDENCE)
-    return View(link.chosen("show", ["total", "share"]) == "share", estimator, float(confidence), tuple(summed))
+        link.choose(st.selectbox, "Estimator", "estimator", _ESTIMATORS)
+        link.choose(st.selectbox, "Confidence level", "confidence", _CONFIDENCE)
+    return view

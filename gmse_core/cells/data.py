@@ -1,5 +1,7 @@
 """The reduced register."""
 
+import hashlib
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -111,6 +113,16 @@ class Cells:
         if not isinstance(name, str) or name not in self.variables:
             raise unknown("variable", name, self.variables)
         return self.variables[name]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A SHA-256 of the reduced data: the same for any file format or row order of one register."""
+        names = [[name, *item.levels] for name, item in self.variables.items()]
+        digest = hashlib.sha256(json.dumps([names, self.categories, f"{self.inclusion.sum():.7g}"]).encode())
+        values = [item.codes if item.values is None else np.nan_to_num(item.values) for item in self.variables.values()]
+        for array in (*values, self.units, self.sample.cell, self.sample.category, self.sample.count):
+            digest.update(array.astype("<f8").tobytes())
+        return digest.hexdigest()
 
     def summary(self) -> str:
         return (

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from gmse_core.cli.common import add_command
+from gmse_core.cli.exposure import EXPOSED, find_sign_in, is_loopback
 from gmse_core.errors import GmseError
-from gmse_core.project.file import read_project
+from gmse_core.opening import source_files
 
 _USUAL_PORTS = range(8501, 8551)
 
@@ -21,24 +22,44 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--host", default="127.0.0.1", metavar="H", help="default: 127.0.0.1, this machine alone")
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
     parser.add_argument("--data-folder", type=Path, metavar="DIR", help="the Set-up page may open files in DIR")
+    parser.add_argument("--preview", action="store_true", help="serve outside users: released figures alone")
+    parser.add_argument("--secrets", type=Path, metavar="FILE", help="a Streamlit secrets file with an [auth] section")
+    parser.add_argument("--behind-proxy", action="store_true", help="a proxy in front of this server checks access")
+    parser.add_argument("--base-path", metavar="PREFIX", help="serve under /PREFIX")
 
 
 def _app(options: argparse.Namespace) -> int:
-    if options.project:
-        read_project(options.project)
-    if options.data_folder and not options.data_folder.is_dir():
-        raise GmseError(f"'{options.data_folder}' is not a folder. Check --data-folder.")
-    port = _free_port(options.host, options.port)
-    paths = {"GMSE_PROJECT": options.project, "GMSE_DATA_FOLDER": options.data_folder}
-    environment = os.environ | {name: str(path.resolve()) if path else "" for name, path in paths.items()}
-    command = [
-        sys.executable,
-        "-m",
-        "gmse_ui.server",
-        f"--server.address={options.host}",
-        f"--server.port={port}",
-        f"--server.headless={options.no_browser}",
+    source_files(options.project)  # a mistake in the project file shows here, not in the browser
+    if options.data_folder and (options.preview or not options.data_folder.is_dir()):
+        raise GmseError(f"--data-folder needs a folder, and no --preview. Check '{options.data_folder}'.")
+    secrets = find_sign_in(options.secrets)
+    is_guarded = options.preview or options.behind_proxy or secrets is not None
+    if not (is_guarded or is_loopback(options.host)):
+        raise GmseError(EXPOSED)
+
+    settings = [
+        ("server.address", options.host),
+        ("server.port", _free_port(options.host, options.port)),
+        ("server.headless", options.no_browser),
     ]
+    if not is_guarded:  # a web page that points its own name at this machine must not get through
+        settings += [
+            ("server.allowedHosts", name) for name in dict.fromkeys(["localhost", "127.0.0.1", "::1", options.host])
+        ]
+    if options.preview:
+        settings.append(("server.maxUploadSize", 1))
+    if options.base_path:
+        settings.append(("server.baseUrlPath", options.base_path.strip("/")))
+    if secrets:
+        settings.append(("secrets.files", secrets))
+    launch = {
+        "GMSE_PROJECT": options.project and options.project.resolve(),
+        "GMSE_DATA_FOLDER": options.data_folder and options.data_folder.resolve(),
+        "GMSE_PREVIEW": int(options.preview),
+        "GMSE_BEHIND_PROXY": int(options.behind_proxy),
+    }
+    environment = os.environ | {name: str(value or "") for name, value in launch.items()}
+    command = [sys.executable, "-P", "-m", "gmse_ui.server", *(f"--{name}={value}" for name, value in settings)]
     if os.name == "nt":
         return subprocess.call(command, env=environment)
     return os.execve(sys.executable, command, environment)

@@ -1,7 +1,6 @@
 """What the commands share: opening the project, and printing."""
 
 import argparse
-import json
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -11,7 +10,7 @@ import pandas as pd
 
 from gmse_core.demo import SYNTHETIC_NOTICE
 from gmse_core.engine import Engine
-from gmse_core.export.delimited import to_csv
+from gmse_core.export.delimited import to_csv, to_json
 from gmse_core.opening import open_engine
 
 FORMATS = ("table", "csv", "json")
@@ -51,8 +50,7 @@ def print_table(table: pd.DataFrame, form: str) -> None:
     if form == "csv":
         sys.stdout.write(to_csv(table))
     elif form == "json":
-        records = table.astype(object).where(table.notna(), None).to_dict("records")
-        print(json.dumps(records, indent=1, ensure_ascii=False))
+        sys.stdout.write(to_json(table))
     elif len(table):
         formats = {name: _formatter(name, table[name]) for name in table.select_dtypes("number")}
         print(table.to_string(index=False, formatters=formats, na_rep="-"))
@@ -60,7 +58,8 @@ def print_table(table: pd.DataFrame, form: str) -> None:
 
 def _formatter(name: str, values: pd.Series) -> Callable[[float], str]:
     if name.startswith(("cv", "coverage")):
-        return "{:.2%}".format
+        is_rounded = (values.dropna() == values.dropna().round(3)).all()
+        return "{:.1%}".format if is_rounded else "{:.2%}".format
     if pd.api.types.is_integer_dtype(values) or values.abs().max() >= 100:
         return "{:,.0f}".format
     return "{:.3g}".format if values.abs().max() <= 1 else "{:.1f}".format

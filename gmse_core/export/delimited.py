@@ -1,5 +1,6 @@
-"""CSV in which no label can become a spreadsheet formula."""
+"""Plain text: CSV in which no label can become a spreadsheet formula, and JSON records."""
 
+import json
 import re
 
 import pandas as pd
@@ -20,3 +21,9 @@ def to_csv(table: pd.DataFrame, separator: str = ",", decimal: str = ".") -> str
             safe.isetitem(position, table.iloc[:, position].map(inert, na_action="ignore"))
     safe.columns = [inert(str(name)) for name in table.columns]
     return safe.to_csv(index=False, sep=separator, decimal=decimal, lineterminator="\n")
+
+
+def to_json(table: pd.DataFrame) -> str:
+    """A list of records, with null for a missing figure."""
+    records = table.astype(object).where(table.notna(), None).to_dict("records")
+    return json.dumps(records, indent=1, ensure_ascii=False) + "\n"

@@ -21,6 +21,11 @@ class Fitted:
     model: Model
     correlation: Correlation | None
     areas: tuple[AreaEffect, ...]
+    synthetic: bool = False
+
+    @property
+    def title(self) -> str:
+        return self.project.title or self.project.outcome
 
     def area_effects(self, merge: Floats | None) -> tuple[AreaEffect, ...]:
         if merge is None:

@@ -14,6 +14,8 @@ from gmse_core.project.values import setting
 from gmse_core.text import folded
 
 SEPARATORS = (",", ";", "\t", "|")
+# The CVs above which a figure gets a caution, and is suppressed.
+RULE_PRESETS = {"statcan": (0.165, 0.333), "abs": (0.25, 0.5)}
 Data: TypeAlias = Path | pd.DataFrame
 
 
@@ -45,6 +47,17 @@ class Project:
     codebook: Data | None = setting(values.data)
     missing_values: Mapping[str, tuple[str, ...]] = setting(values.each(values.levels), {})
 
+    release_rules: str = setting(values.choice(*RULE_PRESETS), "statcan")
+    caution_cv: float | None = setting(values.fraction)
+    suppress_cv: float | None = setting(values.fraction)
+    release_cv: str = setting(values.choice("cv_full", "cv"), "cv_full")
+    minimum_units: int = setting(values.whole(1), 10)
+    rounding: int = setting(values.whole(1), 1)
+    preview_variables: tuple[str, ...] | None = setting(values.names)
+    preview_depth: int = setting(values.whole(1), 2)
+    map: Path | None = setting(values.path)
+    map_property: str | None = setting(values.text)
+
     table: str | None = setting(values.text)
     separator: str | None = setting(values.choice(*SEPARATORS))
     decimal: str | None = setting(values.choice(".", ","))
@@ -72,6 +85,18 @@ class Project:
     def files(self) -> tuple[Path, ...]:
         """The data files that the results depend on."""
         return tuple(value for value in vars(self).values() if isinstance(value, Path))
+
+    @property
+    def thresholds(self) -> tuple[float, float]:
+        caution, suppress = RULE_PRESETS[self.release_rules]
+        return self.caution_cv or caution, self.suppress_cv or suppress
+
+    @property
+    def public_variables(self) -> tuple[str, ...]:
+        """Those that preview mode offers."""
+        if self.preview_variables is not None:
+            return self.preview_variables
+        return tuple(name for name in self.variables if name not in self.numeric)
 
     def recode(self, name: str) -> Recode:
         return self.recodes.get(name, Recode())
@@ -128,6 +153,8 @@ def _check_together(project: Project) -> None:
     for first, second, reason in _EXCLUDES:
         if {first, second} <= given:
             raise GmseError(f"Give '{first}' or '{second}', not both: {reason}.")
+    if project.thresholds[0] > project.thresholds[1]:
+        raise GmseError("'caution_cv' ({}) is above 'suppress_cv' ({}). Set both.".format(*project.thresholds))
 
 
 def _check_names(project: Project) -> None:
@@ -139,6 +166,7 @@ def _check_names(project: Project) -> None:
     references = {
         "missing_values": (map(folded, project.missing_values), tuple(map(folded, project.columns))),
         "numeric": (project.numeric, project.variables),
+        "preview_variables": (project.public_variables, project.variables),
         "recodes": (project.recodes, (*project.variables, project.outcome)),
         "interactions": ([name for names in project.interactions for name in names], project.predictors),
     }

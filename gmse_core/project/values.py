@@ -84,6 +84,19 @@ def level(key: str, value: object) -> str:
     return level_text(value) or ""
 
 
+def path(key: str, value: object) -> Path:
+    found = data(key, value)
+    if not isinstance(found, Path):
+        raise wrong(key, "the path of a file", "a DataFrame")
+    return found
+
+
+def fraction(key: str, value: object) -> float:
+    if not isinstance(value, Real) or isinstance(value, bool) or not 0 < float(value) <= 1:
+        raise wrong(key, "a fraction above 0 and up to 1, such as 0.25 for 25%", value)
+    return float(value)
+
+
 def switch(key: str, value: object) -> bool:
     if not isinstance(value, bool):
         raise wrong(key, "true or false", value)

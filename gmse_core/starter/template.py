@@ -28,6 +28,8 @@ _KEYS: dict[str, tuple[str, object]] = {
     "segment_covariates": ("The covariates of a segment, where they differ.", {"C": ["age_class"]}),
     "recodes": ("Bands, labels, merged levels and order.", {"age_class": {"column": "age", "bands": [30, 50, 70]}}),
     "codebook": ("A table of labels with the columns variable, code and label.", "codebook.csv"),
+    "release_rules": ("Whose thresholds decide what may be published: statcan or abs.", "statcan"),
+    "map": ("A GeoJSON file with the areas' outlines.", "provinces.geojson"),
     "missing_values": ("Values that mean missing, by column.", {"education": ["99"]}),
 }
 

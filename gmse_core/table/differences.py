@@ -60,7 +60,7 @@ def _columns(error: Error, ends: list[Floats], most: list[Floats], question: Que
     difference, quantile = error.estimate, question.quantile
     (gain_below, gain_above), (loss_below, loss_above) = (_separation(error, sign, quantile) for sign in (1, -1))
     margin = quantile * np.sqrt(error.interval_variance)
-    below, above = np.maximum(margin, gain_below + loss_above), np.maximum(margin, gain_above + loss_below)
+    below, above = np.hypot(margin, gain_below + loss_above), np.hypot(margin, gain_above + loss_below)
     towards_zero = np.where(difference > 0, below, above)
     nothing = np.abs(difference) <= 1e-9 * (most[0] + most[1])
     score = np.where(nothing, 0, quantile * divide(np.abs(difference), towards_zero, np.inf))

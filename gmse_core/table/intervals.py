@@ -12,13 +12,13 @@ def is_zero(total: Floats, units: Floats) -> Mask:
 
 
 def interval(error: Error, quantile: float) -> tuple[Floats, Floats]:
-    """The limits of a domain's totals."""
+    """The limits of a domain's totals. Separated units and the others err independently, so margins add in squares."""
     units = (error.sums.weights @ error.imputed)[:, None]
     below, above = _score_margins(error, units, quantile)
     room_below, room_above = separation_margins(error, quantile)
     least = error.observed if error.keeps_observed else np.zeros_like(below)
-    low = np.clip(error.estimate - np.maximum(below, room_below), least, least + units)
-    high = np.clip(error.estimate + np.maximum(above, room_above), least, least + units)
+    low = np.clip(error.estimate - np.hypot(below, room_below), least, least + units)
+    high = np.clip(error.estimate + np.hypot(above, room_above), least, least + units)
     return np.minimum(low, error.estimate), np.maximum(high, error.estimate)
 
 

@@ -31,8 +31,8 @@ class Question:
 
 
 def parse_question(
-    categories: Sequence[str],
-    sums: CategorySums | None = None,
+    known: Sequence[str],
+    categories: CategorySums | None = None,
     measure: str = "total",
     estimator: str = "expected",
     confidence: float = 0.95,
@@ -45,8 +45,8 @@ def parse_question(
         raise GmseError(
             f"The confidence level is a fraction from 0.5 to below 1, such as 0.95, not {quoted([confidence])}."
         )
-    merge = None if sums is None else _merge(categories, sums)
-    columns = tuple(categories if sums is None else map(str, sums))
+    merge = None if categories is None else _merge(known, categories)
+    columns = tuple(known if categories is None else map(str, categories))
     return Question(columns, merge, measure == "share", estimator, float(confidence))
 
 

@@ -20,6 +20,7 @@ class Plan:
     """Arrays are (sample sizes × domains × columns). The last size is a census."""
 
     sizes: Floats
+    cv: Floats
     cv_full: Floats
 
     def needed(self, target: float) -> Floats:
@@ -62,7 +63,7 @@ def plan(
 
     now, units = errors(fitted), (domains @ cells.units)[:, None]
     design_effect = np.maximum(1 + divide(now["error_cluster"], independent(now)), 0)
-    sizes, full = [], []
+    sizes, published, full = [], [], []
     for step, factor in enumerate(factors):
         progress(step / len(factors), "Trying other sample sizes")
         scaled = replace(
@@ -74,5 +75,6 @@ def plan(
             )
         )
         sizes.append(scaled.inclusion.sum())
+        published.append(cv(parts["error_coefficients"], now["estimate"], units))
         full.append(cv(independent(parts) * design_effect + now["error_area"], now["estimate"], units))
-    return Plan(np.array(sizes), np.array(full))
+    return Plan(np.array(sizes), np.array(published), np.array(full))

@@ -1,0 +1,73 @@
+"""The formats that a release table is exported in."""
+
+import io
+import json
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gmse_core.errors import GmseError
+from gmse_core.export.delimited import to_csv, to_json
+from gmse_core.export.excel import to_excel
+from gmse_core.export.html import report_html
+from gmse_core.export.jsonstat import to_json_stat
+from gmse_core.export.layout import lay_out
+from gmse_core.export.sdmx import to_sdmx_csv
+from gmse_core.release.briefing import Briefing
+from gmse_core.release.publishing import Release
+
+
+@dataclass(frozen=True)
+class Format:
+    label: str
+    suffix: str
+    is_text: bool = True
+
+
+FORMATS = {
+    "csv": Format("CSV", ".csv"),
+    "xlsx": Format("Excel", ".xlsx", is_text=False),
+    "parquet": Format("Parquet", ".parquet", is_text=False),
+    "json-stat": Format("JSON-stat", ".jsonstat.json"),
+    "sdmx-csv": Format("SDMX-CSV", ".sdmx.csv"),
+    "html": Format("HTML report", ".html"),
+    "json": Format("JSON", ".json"),
+}
+
+
+def export(
+    release: Release,
+    form: str,
+    *,
+    across: str | None = None,
+    separator: str = ",",
+    decimal: str = ".",
+    briefing: Briefing | None = None,
+) -> bytes:
+    if release.table.empty:
+        raise GmseError(release.notes[0])
+    match form:
+        case "csv" if separator == decimal:
+            raise GmseError("The separator and the decimal mark must differ. Use ; with a decimal comma.")
+        case "csv":
+            whole = {} if release.share else dict.fromkeys(["estimate", "ci_low", "ci_high"], "Int64")
+            return to_csv(release.table.astype(whole), separator, decimal).encode()
+        case "json":
+            return to_json(release.table).encode()
+        case "json-stat":
+            return to_json_stat(release).encode()
+        case "sdmx-csv":
+            return to_sdmx_csv(release).encode()
+        case "html":
+            return report_html(lay_out(release, across), briefing).encode()
+        case "xlsx":
+            return to_excel(lay_out(release, across))
+    return _to_parquet(release)
+
+
+def _to_parquet(release: Release) -> bytes:
+    table, content = pa.Table.from_pandas(release.table, preserve_index=False), io.BytesIO()
+    about = {"title": release.title, "selection": release.selection, "notes": release.notes, **release.provenance}
+    pq.write_table(table.replace_schema_metadata({**table.schema.metadata, "gmse": json.dumps(about)}), content)
+    return content.getvalue()

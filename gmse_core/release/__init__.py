@@ -1,0 +1,1 @@
+"""What may be published: each cell's status, the protection of small domains, and advice on coarser tables."""

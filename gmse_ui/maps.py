@@ -1,0 +1,176 @@
+"""The Release page's map. Outlines are drawn as plain shapes, so nothing is fetched from a tile server."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
+
+from gmse_core.demo import schematic_map
+from gmse_core.engine import Engine
+from gmse_core.errors import GmseError, counted, quoted
+from gmse_core.export.html import STATUS_WORDS
+from gmse_core.release.geography import Feature, Matched, match, parse_features, read_geojson
+from gmse_core.release.publishing import Release
+from gmse_core.release.rules import STATUSES
+from gmse_ui import charts, launch, link
+from gmse_ui.loading import identity
+from gmse_ui.releasing import STATUS_COLOURS
+from gmse_ui.words import chart_text, percent, plain
+
+_BLUES = ("#D5E8F5", "#9CC7E4", "#5BA0CE", "#2573A8", "#0A4468")
+
+
+@st.cache_resource(max_entries=2, show_spinner="Reading the map")
+def _project_map(path: Path | None, file_identity: object) -> list[Feature]:
+    if path is None:
+        return parse_features(schematic_map())
+    try:
+        return read_geojson(path.read_bytes(), path.name)
+    except OSError as error:
+        raise GmseError(f"Cannot open the map '{path.name}': {error.strerror}. Check the project's 'map'.") from None
+
+
+def _features(engine: Engine) -> list[Feature] | None:
+    path = engine._project.map
+    if path is not None or engine.synthetic:
+        return _project_map(path, path and identity(path))
+    if launch.is_preview():
+        return None
+    if "own_map" not in st.session_state:
+        upload = st.file_uploader("A GeoJSON file of the areas", ["geojson", "json"], max_upload_size=300)
+        if upload is None:
+            return None
+        st.session_state["own_map"] = read_geojson(upload.getvalue(), upload.name)
+        st.rerun()
+    if st.button("Use another map", type="tertiary"):
+        del st.session_state["own_map"]
+        st.rerun()
+    return st.session_state["own_map"]
+
+
+def map_block(engine: Engine, release: Release) -> None:
+    """The map shows the table's own margins. A table of its own could give away what this one withholds."""
+    if launch.is_preview() and engine._project.map is None and not engine.synthetic:
+        return
+    st.subheader("Map")
+    try:
+        features = _features(engine)
+        found = None if features is None else _best_match(engine, release, features)
+    except GmseError as error:
+        st.warning("The map is not available." if launch.is_preview() else plain(error), icon=":material/warning:")
+        return
+    if found is None:
+        if features is not None:
+            st.markdown("Break down by a variable whose levels the map's features name.")
+        return
+    name, matched = found
+    categories = release.levels("category")[:-1]
+    with st.container(horizontal=True, vertical_alignment="center"):
+        shown = link.switch("Map shows", "map", {"share": "Share", "cv": "CV", "status": "Status"})
+        wanted = next(
+            (item for item in link.values("category") if item in categories), categories[len(categories) // 2]
+        )
+        binding = link.bind("map.category", wanted, lambda new: {"category": [new]})
+        st.selectbox("Category on the map", categories, label_visibility="collapsed", width=260, **binding)
+    charts.show(_figure(_areas(release, name, wanted), matched, shown), "map", 480)
+    _report_unmatched(engine, name, matched)
+
+
+def _best_match(engine: Engine, release: Release, features: Sequence[Feature]) -> tuple[str, Matched] | None:
+    options = []
+    for name in release.dimensions[:-1]:
+        matched = match(features, release.order[name][:-1], engine._project.map_property)
+        # A few numbers may match some property by chance, so half of the levels or of the outlines must.
+        if matched and (
+            len(matched.shapes) >= len(matched.without_shape) or 2 * len(matched.without_level) <= len(features)
+        ):
+            options.append((name, matched))
+    return max(options, key=lambda option: len(option[1].shapes), default=None)
+
+
+def _areas(release: Release, name: str, category: str) -> pd.DataFrame:
+    """Each area's released share, CV and status."""
+    others = {other: total for other, total in release.totals.items() if other not in (name, "category")}
+    table = release.sliced(others).table
+    rows, sizes = (table[table["category"] == item].set_index(name) for item in (category, release.totals["category"]))
+    share = rows["estimate"] / sizes["estimate"].where(sizes["estimate"] > 0)
+    return pd.DataFrame({"share": share, "cv": rows[release.rules.basis], "status": rows["status"]}).drop(
+        release.totals[name]
+    )
+
+
+def _classes(areas: pd.DataFrame, shown: str) -> tuple[pd.Series, dict[str, str]]:
+    """Each area's class, and each class's colour."""
+    classes = areas["status"].map(STATUS_WORDS)
+    colours = {STATUS_WORDS[status]: STATUS_COLOURS[status] for status in STATUSES}
+    values = areas[shown].dropna().round(3) if shown != "status" else pd.Series()
+    if len(values) == 0:
+        return classes, colours
+    fifth = pd.qcut(values, 5, labels=False, duplicates="drop").fillna(0) if values.nunique() > 1 else values * 0
+    names = fifth.map(
+        {key: " to ".join(dict.fromkeys(map(percent, part.agg(["min", "max"])))) for key, part in values.groupby(fifth)}
+    )
+    return names.reindex(areas.index).fillna(classes), dict(
+        zip(names[values.sort_values().index].unique(), _BLUES, strict=False)
+    ) | colours
+
+
+def _figure(areas: pd.DataFrame, matched: Matched, shown: str) -> go.Figure:
+    classes, colours = _classes(areas, shown)
+    outside = [
+        feature for level, features in matched.shapes.items() if level not in areas.index for feature in features
+    ]
+    layers = {
+        name: [item for level in classes.index[classes == name] for item in matched.shapes.get(level, [])]
+        for name in colours
+    }
+    figure, gap = go.Figure(), np.full((1, 2), np.nan)
+    for name, features in (layers | {"Not in the table": outside + matched.without_level}).items():
+        if features:
+            points = np.concatenate([part for item in features for ring in item.rings for part in (ring, gap)]).astype(
+                np.float32
+            )
+            figure.add_scatter(
+                x=points[:, 0],
+                y=points[:, 1],
+                name=name,
+                mode="lines",
+                fill="toself",
+                fillcolor=colours.get(name, "rgba(0,0,0,0)"),
+                line={"color": "#7D8B96", "width": 0.5},
+                hoverinfo="skip",
+            )
+    drawn = [
+        (level, max(item.rings, key=len).mean(axis=0))
+        for level in areas.index
+        for item in matched.shapes.get(level, [])
+    ]
+    texts = {
+        level: f"{chart_text(level)}: {STATUS_WORDS[status]}"
+        + ("" if np.isnan(cv) else f"<br>Share {percent(share)}, CV {percent(cv)}")
+        for level, share, cv, status in areas.itertuples()
+    }
+    centres = np.reshape([centre for _, centre in drawn], (-1, 2)).astype(np.float32)
+    hover = {"mode": "markers", "marker": {"opacity": 0}, "hoverinfo": "text", "showlegend": False}
+    figure.add_trace(
+        charts.scatter_kind(len(drawn))(
+            x=centres[:, 0], y=centres[:, 1], text=[texts[level] for level, _ in drawn], **hover
+        )
+    )
+    return figure.update_layout(showlegend=True, xaxis={"visible": False}, yaxis={"visible": False, "scaleanchor": "x"})
+
+
+def _report_unmatched(engine: Engine, name: str, matched: Matched) -> None:
+    strays = list(dict.fromkeys(item.properties.get(matched.key, "(no name)") for item in matched.without_level))
+    if matched.without_shape:
+        count = counted(len(matched.without_shape), "level")
+        st.warning(plain(f"The map has no outline for {count} of {name}: {quoted(matched.without_shape)}."))
+    if strays:
+        st.warning(
+            plain(f"The register has no {name} for {counted(len(strays), 'area')} of the map: {quoted(strays)}.")
+        )
+    schematic = "A schematic map: each hexagon is one municipality. " if engine.synthetic else ""
+    st.caption(f"{schematic}Shades are fifths of the areas, and may differ by less than the estimates' errors.")

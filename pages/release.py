@@ -1,0 +1,25 @@
+"""Release: the table as the public would see it. In preview mode, this is the public's page."""
+
+import streamlit as st
+
+from gmse_core.release.publishing import LIMITS_OF_PROTECTION
+from gmse_ui import launch, maps, releasing, shell
+
+with shell.page("release"):
+    for_analysts = not launch.is_preview()
+    engine = shell.heading("What may be published" if for_analysts else "Build a table")
+    request = releasing.sidebar(engine)
+    release, shares = releasing.release_for(engine, request)
+    if release.table.empty:
+        shell.stop_with("No unit of the register is in this domain. Remove or widen a filter.")
+
+    if for_analysts:
+        releasing.summary(release, shares)
+    layout = releasing.table_block(engine, release)
+    maps.map_block(engine, release)
+
+    if for_analysts:
+        releasing.heat_map(layout)
+        releasing.advice_block(engine, request, release)
+        st.subheader("What the rules do not protect against")
+        st.markdown(LIMITS_OF_PROTECTION)

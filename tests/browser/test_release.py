@@ -1,0 +1,204 @@
+import base64
+import json
+import re
+import struct
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+import gmse_core
+from tests.support.browser import (
+    assert_no_fault,
+    dashboard,
+    download,
+    free_port,
+    go_to,
+    pick,
+    press,
+    running,
+    settle,
+    traces,
+    visit,
+)
+from tests.support.registers import random_register, write_project
+
+
+def test_the_release_page_shows_the_table_map_advice_and_exports(page, server, demo):
+    visit(page, f"{server}/release?by=municipality&in.province=Belmare")
+    expected = demo.release("municipality", {"province": "Belmare"}, margins=True)
+    expect(page.locator("table.release td.suppressed")).to_have_count(int((expected["status"] == "suppressed").sum()))
+    expect(page.get_by_text("Or merge municipality")).to_be_visible()
+    expect(page.get_by_text("differencing between tables")).to_be_visible()
+    assert traces(page, "statuses")[0]["type"] == "heatmap"
+    press(page, "Status")
+    expect(page.locator(".st-key-map .legendtext").first).to_have_text("Release")
+    press(page, "Export")
+    pd.testing.assert_frame_equal(pd.read_parquet(download(page, "Parquet")), expected)
+    page.keyboard.press("Escape")
+    pick(page, "In columns", "municipality")
+    expect(page.locator("table.release thead th").nth(1)).to_have_text("Belmare City")
+
+
+def test_the_briefing_is_one_screen_and_its_report_prints_offline(page, server, tmp_path):
+    visit(page, f"{server}/briefing")
+    expect(page.get_by_text("The register supports figures down to")).to_be_visible()
+    expect(page.get_by_role("button", name="Download the report").first).to_be_in_viewport(ratio=1)
+    report = tmp_path / "report.html"
+    report.write_bytes(download(page, "Download the report").read_bytes())
+    page.goto(report.as_uri())
+    expect(page.locator("table")).to_have_count(2)
+    assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(prefer_css_page_size=True))) <= 3
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    """Sizes are so large that a figure cannot turn up by chance. FC is too small, and NA is withheld to hide it."""
+    folder, register = tmp_path_factory.mktemp("preview"), random_register()
+    register["n"] = register["province"].map({"FC": 7_001, "NA": 20_011, "MI": 40_009, "RM": 50_021})
+    register["secret_variable"] = "secret_level"
+    squares = [
+        {
+            "properties": {"code": name},
+            "geometry": {"type": "Polygon", "coordinates": [[[x, 0], [x + 1, 0], [x, 1], [x, 0]]]},
+        }
+        for x, name in enumerate(["FC", "NA", "MI", "TO"])
+    ]
+    (folder / "map.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": squares}))
+    keys = ['count = "n"', "minimum_units = 2_000_000", 'map = "map.geojson"', 'area = "secret_variable"']
+    return write_project(folder, register, *keys, 'preview_variables = ["province", "gender"]', "preview_depth = 1")
+
+
+class Wire:
+    """All that a page receives: frames of its socket, and HTTP bodies other than Streamlit's static files."""
+
+    def __init__(self, page):
+        self.frames, self.responses = [], []
+        page.on("websocket", lambda socket: socket.on("framereceived", lambda frame: self.frames.append(frame)))
+        page.on("requestfinished", self._keep)
+
+    def _keep(self, request):
+        if "/static/" not in request.url and "/media/" not in request.url:
+            self.responses.append(request.response().body())
+
+    def found(self, numbers):
+        content = b"".join([*self.frames, *self.responses])
+        # Plotly sends arrays in base 64.
+        arrays = re.findall(rb'"bdata": ?"([^"]*)"', content)
+        content += b"".join(base64.b64decode(json.loads(b'"' + item + b'"')) for item in arrays)
+
+        def spellings(number):
+            texts = [f"{round(number):,}", str(round(number)), str(int(number))]
+            return [*map(str.encode, texts), struct.pack("<d", number)[3:], struct.pack("<q", round(number))]
+
+        return {number for number in numbers if any(spelling in content for spelling in spellings(number))}
+
+
+def figures(project):
+    table = gmse_core.load(project).estimate("province")
+    hidden = table["province"].isin(["FC", "NA"])
+    return set(np.ravel(table[hidden][["units", "estimate", "ci_low", "ci_high", "direct"]])), set(
+        table[~hidden]["estimate"]
+    )
+
+
+def test_the_analysts_release_page_sends_no_withheld_figure_but_explore_does(page, project):
+    wire, (withheld, released) = Wire(page), figures(project)
+    with dashboard(project) as address:
+        visit(page, f"{address}/release?by=province")
+        expect(page.get_by_text("The map has no outline for 1 level of province: 'RM'")).to_be_visible()
+        expect(page.get_by_text("The register has no province for 1 area of the map: 'TO'")).to_be_visible()
+        expect(page.get_by_text("What the rules do not protect against")).to_be_visible()
+        assert wire.found(withheld | released) == released
+        go_to(page, "Explore")
+        traces(page, "cv")
+        assert len(wire.found(withheld)) > len(withheld) / 2
+
+
+def test_preview_mode_holds_when_cold_under_a_prefix_and_for_edited_links(page, project):
+    wire, (withheld, released) = Wire(page), figures(project)
+    port = free_port()
+    command = [
+        sys.executable,
+        "-m",
+        "gmse_core",
+        "app",
+        project,
+        "--preview",
+        "--base-path",
+        "stats",
+        "--port",
+        port,
+        "--no-browser",
+    ]
+    with running(command, port, health="/stats/_stcore/health") as (address, _):
+        for name in ("explore", "model", "setup"):
+            visit(page, f"{address}/stats/{name}")
+            expect(page.get_by_role("heading", name="Build a table")).to_be_attached()
+        visit(page, f"{address}/stats/")
+        expect(page.get_by_test_id("stTopNavLink")).to_have_text(["Release", "Method"])
+        expect(page.locator("input[type=file]")).to_have_count(0)
+        assert_no_fault(page)
+        press(page, "Export")
+        wire.responses += [download(page, label).read_bytes() for label in ("HTML report", "JSON-stat", "SDMX-CSV")]
+
+        # NA is large enough, but shown alone it would give FC away.
+        visit(page, f"{address}/stats/?in.province=NA")
+        expect(page.locator("table.release td")).to_have_text(["x"] * 4)
+        refused = {
+            "by=age": "Unknown variable",
+            "by=province&by=gender": "1 of the variables at most",
+            "by=province&in.gender=Male": "1 of the variables at most",
+            "not.province=FC": "does not offer",
+            "in.province=FC&in.province=MI": "does not offer",
+            "estimator=observed": "does not offer",
+            "rules=abs": "does not offer",
+        }
+        for query, message in refused.items():
+            page.goto(f"{address}/stats/?{query}")
+            expect(page.get_by_text(message)).to_be_visible()
+            expect(page.locator("table")).to_have_count(0)
+        assert wire.found(withheld | released) == released
+        assert not any(b"secret_level" in frame or b"Sample size" in frame for frame in wire.frames)
+
+
+def test_with_sign_in_no_page_opens_until_the_provider_says_so(page, tmp_path):
+    provider_port, port = free_port(), free_port()
+    (tmp_path / "secrets.toml").write_text(
+        f"""[auth]
+        redirect_uri = "http://127.0.0.1:{port}/oauth2callback"
+        cookie_secret = "{"only for this test " * 3}"
+        client_id = "gmse"
+        client_secret = "only for this test"
+        server_metadata_url = "http://127.0.0.1:{provider_port}/.well-known/openid-configuration"
+        """
+    )
+    # The provider's own form asks for a style sheet from the internet, which is none of ours.
+    page.route(re.compile(r"^https://.*\.css"), lambda route: route.abort())
+    provider = [sys.executable, "-m", "oidc_provider_mock", "--port", provider_port]
+    server = [
+        sys.executable,
+        "-m",
+        "gmse_core",
+        "app",
+        "--secrets",
+        tmp_path / "secrets.toml",
+        "--port",
+        port,
+        "--no-browser",
+    ]
+    with running(provider, provider_port, health="/"), running(server, port) as (address, _):
+        wire = Wire(page)
+        for name in ("model", "release"):
+            visit(page, f"{address}/{name}")
+            expect(page.get_by_role("button", name="Sign in")).to_be_visible()
+        assert not any(b"300,000" in frame for frame in wire.frames)
+        page.remove_listener("requestfinished", wire._keep)
+        page.get_by_role("button", name="Sign in").click()
+        page.locator("input[name=sub]").first.fill("analyst")
+        page.get_by_role("button", name="Authorize").click()
+        settle(page)
+        expect(page.get_by_test_id("stMetricValue").first).to_have_text("300,000")
+        expect(page.get_by_role("button", name="Sign out")).to_be_visible()

@@ -2,6 +2,8 @@
 
 python run.py [PROJECT] [flags of gmse app]
 python run.py test [arguments of pytest]
+
+GMSE_EXTRAS=postgresql,spark installs those extras too.
 """
 
 import hashlib
@@ -17,8 +19,9 @@ PYTHON = str(ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/py
 
 def install(testing: bool) -> None:
     """Install the pinned packages, unless this very set is there already."""
+    extras = ",".join(filter(None, ["test" * testing, os.environ.get("GMSE_EXTRAS")]))
     pins = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
-    wanted = hashlib.sha256(pins + str(ROOT).encode()).hexdigest()
+    wanted = hashlib.sha256(pins + f"{ROOT}{os.environ.get('GMSE_EXTRAS', '')}".encode()).hexdigest()
     stamps = [ENVIRONMENT / name for name in (["app.stamp", "test.stamp"] if testing else ["app.stamp"])]
     if all(stamp.is_file() and stamp.read_text() == wanted for stamp in stamps):
         return
@@ -26,7 +29,7 @@ def install(testing: bool) -> None:
     if subprocess.call([sys.executable, "-m", "venv", str(ENVIRONMENT)]):
         sys.exit("Could not create .venv. On Debian or Ubuntu, install the package python3-venv first.")
     pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-c", "constraints.txt"]
-    if subprocess.call([*pip, "-e", ".[test]" if testing else "."], cwd=ROOT):
+    if subprocess.call([*pip, "-e", f".[{extras}]" if extras else "."], cwd=ROOT):
         sys.exit("Could not install the packages. On a closed network, see docs/install.md.")
     for stamp in stamps:
         stamp.write_text(wanted)

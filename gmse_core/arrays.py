@@ -43,11 +43,11 @@ def group(codes: Sequence[Ints], length: int) -> tuple[Ints, Ints]:
     return key, member
 
 
-def _renumber(key: Ints, size: int) -> tuple[NDArray[np.int64], int]:
+def _renumber(key: NDArray[np.int64], size: int) -> tuple[NDArray[np.int64], int]:
     if size <= max(1024, 8 * len(key)):
         present = np.zeros(size, dtype=bool)
         present[key] = True
-        return (np.cumsum(present, dtype=np.int64) - 1)[key], int(present.sum())
+        return key if present.all() else (np.cumsum(present, dtype=np.int64) - 1).take(key), int(present.sum())
     distinct, inverse = np.unique(key, return_inverse=True)
     return inverse.astype(np.int64), len(distinct)
 

@@ -18,6 +18,8 @@ from gmse_core.model.multinomial import fit_model
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.file import read_project
 from gmse_core.project.settings import Project, parse_project
+from gmse_core.snapshot.container import is_snapshot
+from gmse_core.snapshot.contents import read_snapshot
 
 
 def fit(register: str | os.PathLike[str] | pd.DataFrame, **keys: Any) -> Engine:
@@ -26,11 +28,14 @@ def fit(register: str | os.PathLike[str] | pd.DataFrame, **keys: Any) -> Engine:
 
 
 def load(project: str | os.PathLike[str] | None = None) -> Engine:
-    """Open a project file, or the synthetic demo if none is given."""
+    """Open a project file or a snapshot, or the synthetic demo if none is given."""
     return _with_warnings(open_engine(None if project is None else Path(project)))
 
 
 def open_engine(path: Path | None, progress: Progress = quietly) -> Engine:
+    if path is not None and is_snapshot(path):
+        progress(0.5, "Opening the snapshot")
+        return Engine(read_snapshot(path))
     if path is not None:
         return fit_project(read_project(path), progress)
     progress(0.0, "Simulating the demo register")
@@ -39,14 +44,17 @@ def open_engine(path: Path | None, progress: Progress = quietly) -> Engine:
 
 def source_files(path: Path | None) -> tuple[Path, ...]:
     """The files that an engine depends on."""
-    return () if path is None else (path, *read_project(path).files)
+    if path is None:
+        return ()
+    return (path,) if is_snapshot(path) else (path, *read_project(path).files)
 
 
 def fit_project(project: Project, progress: Progress = quietly) -> Engine:
     progress(0.1, "Reading the register")
-    cells = read_cells(project)
+    cells = read_cells(project, lambda done, step: progress(0.1 + 0.6 * done, step))
     progress(0.7, "Fitting the model")
     model = fit_model(cells, project)
+    progress(0.9, "Estimating the errors")
     # The engine outlives this call, and must not keep unit records alive.
     frames = {key: pd.DataFrame() for key, value in vars(project).items() if isinstance(value, pd.DataFrame)}
     return Engine(complete(dataclasses.replace(project, **frames), cells, model))
@@ -55,7 +63,7 @@ def fit_project(project: Project, progress: Progress = quietly) -> Engine:
 def check_project(project: Project, progress: Progress = quietly) -> tuple[str, tuple[str, ...]]:
     """All the checks that need no fit. Returns a summary and the notices."""
     progress(0.1, "Checking the data")
-    cells = read_cells(project)
+    cells = read_cells(project, progress)
     build_design(cells, project)
     return cells.summary(), cells.notices
 

@@ -46,8 +46,8 @@ class Draft:
             raise GmseError(f"The further settings are not valid TOML: {error}.") from None
         # A path here would reach any file on the server.
         for key, value in parse_fields(Project, keys).items():
-            if isinstance(value, Path) or key == "register":
-                raise GmseError(f"'{key}' names a file, so it cannot be typed here. Choose files above.")
+            if isinstance(value, Path) or key in ("register", "database"):
+                raise GmseError(f"'{key}' names a source of data, so it cannot be typed here. Choose files above.")
         return keys
 
     def _once(self, step: str, inputs: object, work: Callable[[dict[str, Path], Progress], Result]) -> Result:

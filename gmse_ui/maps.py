@@ -1,7 +1,7 @@
 """The Release page's map. Outlines are drawn as plain shapes, so nothing is fetched from a tile server."""
 
 from collections.abc import Sequence
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,31 +12,29 @@ from gmse_core.demo import schematic_map
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseError, counted, quoted
 from gmse_core.export.html import STATUS_WORDS
+from gmse_core.model.fitted import Fitted
+from gmse_core.progress import Progress
 from gmse_core.release.geography import Feature, Matched, match, parse_features, read_geojson
 from gmse_core.release.publishing import Release
 from gmse_core.release.rules import STATUSES
 from gmse_ui import charts, launch, link
-from gmse_ui.loading import identity
+from gmse_ui.jobs import shared
 from gmse_ui.releasing import STATUS_COLOURS
 from gmse_ui.words import chart_text, percent, plain
 
 _BLUES = ("#D5E8F5", "#9CC7E4", "#5BA0CE", "#2573A8", "#0A4468")
 
 
-@st.cache_resource(max_entries=2, show_spinner="Reading the map")
-def _project_map(path: Path | None, file_identity: object) -> list[Feature]:
-    if path is None:
+def _project_map(fitted: Fitted, _: Progress) -> list[Feature] | None:
+    if fitted.synthetic:
         return parse_features(schematic_map())
-    try:
-        return read_geojson(path.read_bytes(), path.name)
-    except OSError as error:
-        raise GmseError(f"Cannot open the map '{path.name}': {error.strerror}. Check the project's 'map'.") from None
+    content = fitted.read_map()
+    return None if content is None else read_geojson(content, fitted.project.map.name if fitted.project.map else "map")
 
 
 def _features(engine: Engine) -> list[Feature] | None:
-    path = engine._project.map
-    if path is not None or engine.synthetic:
-        return _project_map(path, path and identity(path))
+    if features := shared(engine, "map", partial(_project_map, engine._fitted)):
+        return features
     if launch.is_preview():
         return None
     if "own_map" not in st.session_state:
@@ -53,7 +51,7 @@ def _features(engine: Engine) -> list[Feature] | None:
 
 def map_block(engine: Engine, release: Release) -> None:
     """The map shows the table's own margins. A table of its own could give away what this one withholds."""
-    if launch.is_preview() and engine._project.map is None and not engine.synthetic:
+    if launch.is_preview() and not (engine._project.map or engine._fitted.geojson or engine.synthetic):
         return
     st.subheader("Map")
     try:

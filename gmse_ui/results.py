@@ -9,7 +9,6 @@ import streamlit as st
 from gmse_core.domain.filters import Filter
 from gmse_core.engine import Engine
 from gmse_ui import charts, link
-from gmse_ui.selection import Selection
 from gmse_ui.tables import IN_UNITS, domain_names, grid
 from gmse_ui.view import View
 from gmse_ui.words import percent, plain, whole
@@ -34,20 +33,22 @@ def figures(items: Sequence[tuple[str, str, str]]) -> None:
         column.metric(label, value, delta_description=plain(detail), border=True, height="stretch")
 
 
-def headline(engine: Engine, selection: Selection, view: View, table: pd.DataFrame) -> None:
-    overall = engine.estimate(where=selection.where, estimator=view.estimator)
-    largest = overall.loc[overall["estimate"].idxmax()]
-    units, sampled = largest["units"], overall["sample_size"].sum()
+def headline(engine: Engine, view: View, table: pd.DataFrame) -> None:
+    width = table["category"].nunique()
+    units = table["units"].iloc[::width].sum()
+    totals = table["estimate"].to_numpy() * (table["units"].to_numpy() if view.share else 1)
+    by_category, sampled = totals.reshape(-1, width).sum(axis=0), table["sample_size"].sum()
+    largest = int(by_category.argmax())
     full, published = (table[name].dropna().median() for name in ("cv_full", "cv"))
     figures(
         [
             ("Units in the domain", whole(units), f"{percent(units / engine.units)} of the register"),
-            ("Sampled units", whole(sampled), f"{percent(sampled / units)} of the domain"),
             (
-                "Largest total (θ̂)",
-                whole(largest["estimate"]),
-                f"{largest['category']}, CV {percent(largest['cv_full'])}",
+                "Sampled units",
+                whole(sampled),
+                "in these categories" if view.summed else f"{percent(sampled / units)} of the domain",
             ),
+            ("Largest total (θ̂)", whole(by_category[largest]), table["category"].iloc[largest]),
             ("Median CV in the table", percent(full), f"full; published {percent(published)}"),
         ]
     )

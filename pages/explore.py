@@ -18,7 +18,7 @@ with shell.page("explore"):
         shell.stop_with(table.attrs["notices"][0])
     tables.check_size(table)
 
-    results.headline(engine, selection, view, table)
+    results.headline(engine, view, table)
     results.totals_block(engine, view, table)
     shell.show_notices([*engine._cells.notices, *table.attrs["notices"]])
 
@@ -27,7 +27,7 @@ with shell.page("explore"):
     results.cv_block(engine, view, table)
     results.components_block(table)
 
-    with st.expander("GMSE of the expected totals, cumulated over categories"):
+    if st.toggle("Show the GMSE of the expected totals, cumulated over categories"):
         tables.grid(engine.cumulated_gmse(selection.by, selection.where))
     st.caption("This command reproduces the table:")
     command = selection.command(engine, "estimate", *view.flags(), "--components", "--format", "csv")

@@ -12,12 +12,13 @@ from gmse_core.cells.relation import open_relation
 from gmse_core.cells.sampling import read_inclusion
 from gmse_core.cells.variables import read_outcome, read_variables, refuse_identifiers
 from gmse_core.errors import DataError
+from gmse_core.progress import Progress, quietly
 from gmse_core.project.settings import Project
 from gmse_core.register.codebook import read_codebook
 from gmse_core.register.source import workspace
 
 
-def read_cells(project: Project) -> Cells:
+def read_cells(project: Project, progress: Progress = quietly) -> Cells:
     """Raises one DataError with all the problems in the data."""
     with workspace() as space:
         relation, project, problems = open_relation(space, project)
@@ -25,14 +26,14 @@ def read_cells(project: Project) -> Cells:
         refuse_identifiers(space, relation, project)
 
         def attempt(with_examples: bool) -> Cells:
-            groups = group_register(space, relation, project, with_examples)
+            groups = group_register(space, relation, project, with_examples, progress)
             groups.codebook, groups.problems, groups.notices = codebook, list(problems), list(space.notices)
             return _interpret(groups, project)
 
         try:
             return attempt(with_examples=False)
         except DataError as error:
-            if all(problem.rows or not problem.count for problem in error.problems):
+            if project.database or all(problem.rows or not problem.count for problem in error.problems):
                 raise
         return attempt(with_examples=True)
 
@@ -60,7 +61,7 @@ def _interpret(groups: Groups, project: Project) -> Cells:
         units=sums(cell, groups.units, len(member)),
         inclusion=sums(cell, inclusion.total, len(member)),
         inclusion_squared=None if inclusion.squared is None else sums(cell, inclusion.squared, len(member)),
-        sample=Sample(cell[sampled][first], category[sampled][first], counts, weights),
+        sample=Sample(cell[sampled][first], category[sampled][first], counts, np.ascontiguousarray(weights.T)),
         pairs=None if cluster is None else count_pairs(cluster, cell, category, groups.units, inclusion.weights),
         notices=tuple(groups.notices),
     )

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Ints, Mask, Sparse, freeze, one_per_row
+from gmse_core.arrays import Floats, Ints, Mask, Sparse, freeze, sums
 from gmse_core.errors import unknown
 
 
@@ -48,12 +48,12 @@ class Variable:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Sampled units, one entry for each cell and category that has any."""
+    """Sampled units, one entry for each cell and category that has any, in that order."""
 
     cell: Ints
     category: Ints
     count: Floats
-    weights: Floats  # (entries × 3): the sums of w, w² and w³, for the design weight w
+    weights: Floats  # (3 × entries): the sums of w, w² and w³, for the design weight w
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -130,31 +130,19 @@ class Cells:
             f"in {len(self.categories)} categories."
         )
 
-    def by_category(self, values: Floats) -> Sparse:
-        """Sum a value of the sample's entries into a (cells × categories) matrix."""
-        return Sparse((values, (self.sample.cell, self.sample.category)), shape=(len(self), len(self.categories)))
-
     @cached_property
     def counts(self) -> Sparse:
         """Sampled units, (cells × categories)."""
-        return self.by_category(self.sample.count)
+        starts = np.searchsorted(self.sample.cell, np.arange(len(self) + 1))
+        return Sparse(
+            (self.sample.count, self.sample.category.astype(np.intp), starts), (len(self), len(self.categories))
+        )
 
     @cached_property
     def sampled(self) -> Floats:
         """Sampled units of each cell."""
-        return np.asarray(self.counts.sum(axis=1))
+        return sums(self.sample.cell, self.sample.count, len(self))
 
     @cached_property
     def sample_size(self) -> int:
         return int(self.sample.count.sum())
-
-    @cached_property
-    def sample_moments(self) -> Floats:
-        """Each cell's sampled units, and their sums of w, w² and w³: (cells × 4)."""
-        by_cell = one_per_row(self.sample.cell, np.ones(len(self.sample.cell)), len(self)).T
-        return by_cell @ np.column_stack([self.sample.count, self.sample.weights])
-
-    @cached_property
-    def weighted_counts(self) -> tuple[Sparse, Sparse]:
-        """The sampled units' sums of w and of w², each (cells × categories)."""
-        return self.by_category(self.sample.weights[:, 0]), self.by_category(self.sample.weights[:, 1])

@@ -1,6 +1,7 @@
 """The result of the GROUP BY, before it is interpreted."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -34,18 +35,16 @@ class Groups:
 
     def distinct(self, name: str, most: int | None = None) -> tuple[list[str | None], Ints]:
         """A column's distinct values as text, and which of them each group has."""
-        values = self.table[self.columns[name].sql].combine_chunks()
+        values = self.table[self.columns[name].sql]
         if pa.types.is_nested(values.type):
             raise GmseError(f"The column '{name}' holds lists or records. Give a column of single values.")
-        if not pa.types.is_dictionary(values.type) or values.null_count:
-            plain = values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
-            values = pc.dictionary_encode(plain, null_encoding="encode")
+        values = values.chunk(0) if pa.types.is_dictionary(values.type) else _encoded(values)
         distinct = values.dictionary
         if most is not None and len(distinct) > most:
             raise TooManyValuesError(len(distinct))
         if pa.types.is_float32(distinct.type):
             distinct = distinct.cast(pa.string()).cast(pa.float64())  # so that 0.1 is not 0.100000001
-        return [level_text(value) for value in distinct.to_pylist()], values.indices.to_numpy()
+        return [level_text(value) for value in distinct.to_pylist()], values.indices.to_numpy().astype(np.intp)
 
     def report(self, where: Mask, column: str, fault: str, fix: str, noun: str = "unit") -> None:
         """Record a problem if any group has it."""
@@ -58,6 +57,23 @@ class Groups:
             examples = pc.list_flatten(self.table["examples"].filter(pa.array(where))).to_numpy()
             rows = tuple(np.sort(examples)[:EXAMPLES].tolist())
         self.problems.append(Problem(column, message, int(self.units[where].sum()), rows))
+
+
+def encode(table: pa.Table) -> pa.Table:
+    """The table with its texts as dictionaries. Arrow frees the interpreter, so columns share the cores."""
+
+    def convert(column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+        column = column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
+        return _encoded(column) if pa.types.is_string(column.type) or pa.types.is_large_string(column.type) else column
+
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        return pa.table(list(pool.map(convert, table.columns)), names=table.column_names)
+
+
+def _encoded(values: pa.ChunkedArray) -> pa.Array:
+    encoded = pc.dictionary_encode(values, null_encoding="encode")
+    indices = pa.concat_arrays([chunk.indices for chunk in encoded.chunks])
+    return pa.DictionaryArray.from_arrays(indices, encoded.chunks[-1].dictionary, safe=False)
 
 
 class TooManyValuesError(Exception):

@@ -42,7 +42,7 @@ def read_levels(groups: Groups, project: Project, name: str, role: Role, used: M
     names = _merge_spellings(groups, name, {value: text for value, text in texts.items() if text not in gaps})
     levels = _ordered(set(names.values()), groups.columns[name].order)
     positions = {level: position for position, level in enumerate(levels)}
-    codes = np.array([positions[names[value]] if value in names else NONE for value in raw], np.int32)[index]
+    codes = np.array([positions[names[value]] if value in names else NONE for value in raw], np.int32).take(index)
     return levels, codes if used is None else np.where(used, codes, NONE)
 
 

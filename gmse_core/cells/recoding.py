@@ -50,7 +50,7 @@ def recode_levels(groups: Groups, project: Project, name: str, levels: Sequence[
     listed = [place[code] for code in book if code in place]
     order = [*positions("order", recode.order, names), *listed, *range(len(levels))]
     final = {level: position for position, level in enumerate(dict.fromkeys(names[position] for position in order))}
-    return tuple(final), np.array([*(final[level] for level in names), NONE], dtype=np.int32)[codes]
+    return tuple(final), np.array([*(final[level] for level in names), NONE], dtype=np.int32).take(codes)
 
 
 def _labelled(codes: Sequence[str], labels: Mapping[str, str]) -> list[str]:

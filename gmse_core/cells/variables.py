@@ -32,9 +32,9 @@ def refuse_identifiers(space: Workspace, relation: Relation, project: Project) -
     first_rows = (
         f"SELECT {', '.join(dict.fromkeys(columns))} FROM {relation.register.relation} LIMIT {3 * limits.DOMAIN_LEVELS}"
     )
-    counts = space.query(f"SELECT {', '.join(f'count(DISTINCT {sql})' for sql in columns)} FROM ({first_rows})")
+    counts = space.query(f"SELECT {', '.join(f'approx_count_distinct({sql})' for sql in columns)} FROM ({first_rows})")
     problems = [
-        _too_many(name, f"at least {count:,}", _role(project, name))
+        _too_many(name, f"more than {_LIMITS[_role(project, name)]:,}", _role(project, name))
         for name, (count,) in zip(names, (column.to_pylist() for column in counts.columns), strict=True)
         if count > _SPELLINGS * _LIMITS[_role(project, name)]
     ]

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from gmse_core.cli import app, estimate, release, starting, validate
+from gmse_core.cli import app, build, estimate, release, starting, validate
 from gmse_core.errors import GmseError
 
 
@@ -15,7 +15,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         prog="gmse", description="Totals and their errors for any domain of a mass-imputed register."
     )
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (app, starting, estimate, validate, release):
+    for module in (app, starting, estimate, validate, release, build):
         module.add_commands(commands)
     # Windows would otherwise write a redirected stream in a code page that lacks most letters.
     for stream in (sys.stdout, sys.stderr):

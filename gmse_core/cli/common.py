@@ -10,8 +10,9 @@ import pandas as pd
 
 from gmse_core.demo import SYNTHETIC_NOTICE
 from gmse_core.engine import Engine
+from gmse_core.errors import GmseError
 from gmse_core.export.delimited import to_csv, to_json
-from gmse_core.opening import open_engine
+from gmse_core.opening import open_engine, source_files
 
 FORMATS = ("table", "csv", "json")
 
@@ -21,7 +22,9 @@ def add_command(
 ) -> argparse.ArgumentParser:
     """Add a command that works on a project."""
     parser: argparse.ArgumentParser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-    parser.add_argument("project", nargs="?", type=Path, metavar="PROJECT", help="a project file (default: the demo)")
+    parser.add_argument(
+        "project", nargs="?", type=Path, metavar="PROJECT", help="a project file or a snapshot (default: the demo)"
+    )
     parser.set_defaults(run=run)
     return parser
 
@@ -38,6 +41,11 @@ def open_project(options: argparse.Namespace) -> Engine:
         show_progress(1, "")
     tell([SYNTHETIC_NOTICE] * engine.synthetic + list(engine.notices))
     return engine
+
+
+def check_output(output: Path | None, project: Path | None) -> None:
+    if output and output.resolve() in {path.resolve() for path in source_files(project)}:
+        raise GmseError(f"'{output}' is one of the project's own files. Name another with --output.")
 
 
 def tell(notices: Iterable[str]) -> None:

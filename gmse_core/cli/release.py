@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from gmse_core.cli.common import add_command, open_project, print_table, tell
+from gmse_core.cli.common import add_command, check_output, open_project, print_table, tell
 from gmse_core.cli.question import add_question, read_question
 from gmse_core.cli.selection import add_selection, read_selection
 from gmse_core.errors import GmseError
@@ -54,12 +54,9 @@ def _format(options: argparse.Namespace) -> str:
 
 def _release(options: argparse.Namespace) -> None:
     form = _format(options)
+    check_output(options.output, options.project)
     engine = open_project(options)
     fitted, selection = engine._fitted, read_selection(engine, options)
-    if options.output and options.output.resolve() in {
-        path.resolve() for path in (*fitted.project.files, options.project) if path
-    }:
-        raise GmseError(f"'{options.output}' is one of the project's own files. Name another.")
     question = parse_question(engine.categories, **read_question(engine, options))
     rules = Rules.of(fitted.project, options.rules, options.rounding)
     judged = judge(fitted, selection["by"], selection["where"], question, rules)

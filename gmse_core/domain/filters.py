@@ -38,7 +38,7 @@ def select(cells: Cells, where: Filter | None, depth: int = 0) -> Mask:
             mask &= (
                 _in_range(variable, value)
                 if isinstance(value, Mapping)
-                else _chosen_levels(variable, value)[variable.codes]
+                else _chosen_levels(variable, value).take(variable.codes)
             )
         elif key == "not":
             mask &= ~select(cells, value, depth + 1)

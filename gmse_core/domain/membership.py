@@ -45,10 +45,14 @@ def build_domains(
     if named is not None and not (isinstance(named, Mapping) and named):
         raise GmseError('Named domains look like {"Women": {"gender": ["Female"]}}. Give at least one.')
     mask = select(cells, where)
-    members = [np.flatnonzero(mask & select(cells, item)) for item in (named or {"": {}}).values()]
-    cell = np.concatenate(members)
-    name_codes = np.repeat(np.arange(len(members)), [len(item) for item in members])
-    row, first = group([name_codes, *(variable.codes[cell] for variable in variables)], len(cell))
+    members = (
+        [np.flatnonzero(mask & select(cells, item)) for item in named.values()] if named else [np.flatnonzero(mask)]
+    )
+    cell = np.concatenate(members) if named else members[0]
+    keys = [variable.codes.take(cell) for variable in variables]
+    if named:
+        keys.insert(0, np.repeat(np.arange(len(members)), [len(item) for item in members]))
+    row, first = group(keys, len(cell))
     if len(first) * len(cells.categories) > limits.TABLE_ROWS:
         raise GmseError(
             f"This table would have {len(first) * len(cells.categories):,} rows, and the limit is "
@@ -62,9 +66,17 @@ def build_domains(
         notices.append(f"No unit of the register is in {quoted(empty)}, so the table has no rows for it.")
     used = [item.name for item in variables] + variables_of({"and": [where or {}, *(named or {}).values()]})
     return Domains(
-        membership=Sparse((np.ones(len(cell)), (row, cell)), shape=(len(first), len(cells))),
+        membership=_membership(row, cell, (len(first), len(cells))),
         by={item.name: Label(item.levels, item.codes[cell[first]]) for item in variables},
-        names=Label([str(name) for name in named], name_codes[first]) if named else None,
+        names=Label([str(name) for name in named], keys[0][first]) if named else None,
         variables=tuple(dict.fromkeys(used)),
         notices=tuple(notices),
     )
+
+
+def _membership(row: Ints, cell: Ints, shape: tuple[int, int]) -> Sparse:
+    """Each row's cells, in rising order. A breakdown by areas is in order already, and a small one sorts by radix."""
+    if not (row[1:] >= row[:-1]).all():
+        order = np.argsort(row.astype(np.min_scalar_type(shape[0])), kind="stable")
+        row, cell = row.take(order), cell.take(order)
+    return Sparse((np.ones(len(cell)), cell, np.searchsorted(row, np.arange(shape[0] + 1))), shape=shape)

@@ -60,7 +60,8 @@ def common_scales(log_likelihood: Floats) -> tuple[float, float]:
     likely = float(_GRID[marginal.argmax()]) if marginal.max() > _EVIDENCE else 0.0
     posterior = softmax(marginal + np.log(_GRID) / 2)
     median = float(np.exp(np.interp(0.5, posterior.cumsum() - posterior / 2, np.log(_GRID))))
-    return likely, max(likely, median)
+    # Within a step of the grid the two are one, which spares every table a second area term.
+    return likely, median if median > likely * _GRID[1] / _GRID[0] else likely
 
 
 def category_variances(log_likelihood: Floats, scale: float) -> Floats:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Sparse, blocks, divide, dot, freeze, one_per_row
+from gmse_core.arrays import Floats, blocks, divide, dot, freeze, one_per_row
 from gmse_core.cells.data import Cells, Variable
 from gmse_core.model.area_variance import Residuals, category_variances, common_scales
 from gmse_core.model.clusters import Correlation
 from gmse_core.model.multinomial import Model
-from gmse_core.model.sums import Sums
+from gmse_core.model.sums import SampleSums, Sums
 
 # With fewer levels there is no spread between areas to learn from.
 _FEWEST_AREAS = 2
@@ -100,21 +100,27 @@ def _by_level(model: Model, variable: Variable, merge: Floats | None) -> Iterato
 
 def _residuals(cells: Cells, correlation: Correlation | None, sums: Sums) -> Floats:
     """The fields of `Residuals` for the rows of `sums`, stacked."""
-    sampled = sums.by_pattern(cells.sampled)
-    total = sums.by_category(cells.counts) - sampled @ sums.probabilities
+    sample = SampleSums(sums, cells)
+    counts = sample.picked(cells.sample.count)
+    sampled = sample.by_pattern(counts)
+    total = sums.merged(sample.by_category(counts)) - sampled @ sums.probabilities
     variance = sampled @ sums.variances
     slopes = sums.gradients(sampled) @ sums.model.realised
     signal = variance - dot(slopes, slopes)
     signal[signal < 1e-6 * (1 + variance)] = 0
 
     # Σ (y − p)² − p(1 − p) = Σ (y − p)(1 − 2p) over the area's sampled units.
-    hits = cells.counts if sums.merge is None else Sparse(cells.counts @ Sparse(sums.merge))
-    rows, columns = (entries := hits.tocoo()).coords
     tilt = 1 - 2 * sums.probabilities
-    tilted = Sparse(
-        (entries.data * tilt[sums.model.design.pattern_of_cell[rows], columns], (rows, columns)), hits.shape
-    )
-    own = (sums.weights @ tilted).toarray() - sampled @ (sums.probabilities * tilt)
+    if sums.merge is None:
+        own = sample.by_category(counts * tilt[sample.patterns, sample.category])
+    else:
+        own = np.column_stack(
+            [
+                sample.by_category(counts * column[sample.patterns]) @ member
+                for column, member in zip(tilt.T, sums.merge.T, strict=True)
+            ]
+        )
+    own -= sampled @ (sums.probabilities * tilt)
 
     noise = signal
     if correlation is not None:

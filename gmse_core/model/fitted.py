@@ -7,6 +7,7 @@ import numpy as np
 
 from gmse_core.arrays import Floats, Sparse
 from gmse_core.cells.data import Cells
+from gmse_core.errors import GmseError
 from gmse_core.model.areas import AreaEffect, area_variables, fit_area_effect
 from gmse_core.model.clusters import Correlation, fit_correlation
 from gmse_core.model.multinomial import ZERO_SHARE, Model
@@ -22,10 +23,19 @@ class Fitted:
     correlation: Correlation | None
     areas: tuple[AreaEffect, ...]
     synthetic: bool = False
+    # The map that a snapshot brought along.
+    geojson: bytes | None = None
 
     @property
     def title(self) -> str:
         return self.project.title or self.project.outcome
+
+    def read_map(self) -> bytes | None:
+        path = self.project.map
+        try:
+            return self.geojson if path is None else path.read_bytes()
+        except OSError as error:
+            raise GmseError(f"Cannot open the map '{path}': {error.strerror}. Check the project's 'map'.") from None
 
     def area_effects(self, merge: Floats | None) -> tuple[AreaEffect, ...]:
         if merge is None:

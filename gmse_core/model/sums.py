@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gmse_core.arrays import BLOCK, Floats, Ints, Matrix, Sparse
+from gmse_core.cells.data import Cells
 from gmse_core.model.multinomial import Model
 
 
@@ -42,21 +43,22 @@ class Sums:
     @cached_property
     def patterns(self) -> Ints:
         """The pattern of each stored weight."""
-        return self.model.design.pattern_of_cell[self.weights.indices]
+        return self.model.design.pattern_of_cell.take(self.weights.indices)
 
     def merged(self, values: Floats) -> Floats:
         return values if self.merge is None else values @ self.merge
 
     def weighted(self, values: Floats) -> Floats:
         """A value of each cell, at each stored weight and multiplied by it."""
-        picked = values[self.weights.indices]
+        picked = values.take(self.weights.indices)
         return picked if self.is_plain else picked * self.weights.data
 
     def by_pattern(self, values: Floats) -> Matrix:
         """Σ weight · value for each row and pattern."""
-        shape = (self.weights.shape[0], len(self.model.design))
-        matrix = Sparse((self.weighted(values), self.patterns, self.weights.indptr), shape=shape)
-        return matrix.toarray() if shape[0] * shape[1] <= min(BLOCK, 32 * matrix.nnz) else matrix
+        return self.add_up(self.weighted(values))
+
+    def add_up(self, weighted: Floats) -> Matrix:
+        return _added(weighted, self.patterns, self.weights.indptr, len(self.model.design))
 
     def by_category(self, values: Sparse) -> Floats:
         """Σ weight · value for each row and column, of a (cells × categories) matrix."""
@@ -67,3 +69,48 @@ class Sums:
 
     def merged_gradients(self, gradients: Floats) -> Floats:
         return gradients if self.merge is None else self.merge.T @ gradients
+
+
+class SampleSums:
+    """The same sums over the sample's entries. Each takes one value for every entry of the whole sample."""
+
+    def __init__(self, sums: Sums, cells: Cells) -> None:
+        cell, rows = sums.weights.indices, sums.weights.indptr
+        # Entries are in the order of their cells, so a run of neighbouring cells has one range of entries.
+        is_edge = np.ones(len(cell) + 1, dtype=bool)
+        if sums.is_plain:
+            is_edge[1:-1] = np.diff(cell) != 1
+            is_edge[rows] = True
+        edges = np.flatnonzero(is_edge)
+        first = cells.counts.indptr.take(cell.take(edges[:-1]))
+        lengths = cells.counts.indptr.take(cell.take(edges[1:] - 1) + 1) - first
+        offsets = np.append(0, np.cumsum(lengths))
+
+        self.sums, self.entry = sums, np.repeat(first - offsets[:-1], lengths) + np.arange(offsets[-1])
+        self.category = cells.counts.indices.take(self.entry)
+        self._starts = offsets[np.searchsorted(edges, rows)]
+        self._weights = None if sums.is_plain else np.repeat(sums.weights.data, lengths)
+        self._cells = cells.sample.cell
+
+    @cached_property
+    def patterns(self) -> Ints:
+        return self.sums.model.design.pattern_of_cell.take(self._cells.take(self.entry))
+
+    def picked(self, values: Floats) -> Floats:
+        """The values of the rows' own entries, with their weights. The methods below add these up."""
+        picked = values.take(self.entry)
+        return picked if self._weights is None else picked * self._weights
+
+    def by_category(self, picked: Floats) -> Floats:
+        """(rows × categories), which are not yet merged."""
+        shape = (len(self._starts) - 1, self.sums.model.probabilities.shape[1])
+        return Sparse((picked, self.category, self._starts), shape=shape).toarray()
+
+    def by_pattern(self, picked: Floats) -> Matrix:
+        return _added(picked, self.patterns, self._starts, len(self.sums.model.design))
+
+
+def _added(values: Floats, columns: Ints, starts: Ints, width: int) -> Matrix:
+    """Rows of values, added up by column. Dense unless that would be large or mostly empty."""
+    matrix = Sparse((values, columns, starts), shape=(len(starts) - 1, width))
+    return matrix.toarray() if matrix.shape[0] * width <= min(BLOCK, 32 * len(values)) else matrix

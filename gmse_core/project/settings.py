@@ -1,5 +1,6 @@
 """The keys of a project, which are also the keyword arguments of `gmse_core.fit`."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,7 +25,8 @@ class Project:
     """A checked set of keys. docs/project-file.md describes each."""
 
     title: str | None = setting(values.text)
-    register: Data = setting(values.data)
+    register: Data | str = setting(values.data)  # a text where it is in a database
+    database: str | None = setting(values.choice("postgresql", "spark"))
     outcome: str = setting(values.text)
     covariates: tuple[str, ...] = setting(values.names, ())
     domains: tuple[str, ...] = setting(values.names, ())
@@ -124,12 +126,27 @@ def parse_project(keys: Mapping[str, object], folder: Path | None = None) -> Pro
     for key, meaning in _REQUIRED.items():
         if key not in parsed and not (key == "covariates" and "segment_covariates" in parsed):
             raise GmseError(f"The key '{key}' is missing. Add it: it names {meaning}.")
+    if "database" in parsed:
+        parsed["register"] = _remote_name(keys["register"], parsed["database"], folder)
     if folder is not None:
         parsed |= {key: folder / value for key, value in parsed.items() if isinstance(value, Path)}
     project = Project(**parsed)
     _check_together(project)
     _check_names(project)
     return project
+
+
+def _remote_name(register: object, database: str, folder: Path | None) -> str:
+    if isinstance(register, pd.DataFrame):
+        raise GmseError("With 'database', 'register' names a table, not a DataFrame. Remove one of the two.")
+    name = str(register)
+    if re.search(r"(?i)://[^/]*:[^/]*@|\?|password|^(jdbc|postgres(ql)?):", name):
+        raise GmseError(
+            "'register' takes a name alone. The address and credentials go in the environment: see docs/scale.md."
+        )
+    return (
+        str(folder / name) if database == "spark" and folder and ":" not in name and (folder / name).exists() else name
+    )
 
 
 _REQUIRED = {
@@ -142,6 +159,8 @@ _EXCLUDES = (
     ("weight", "inclusion_probability", "a design weight is 1/π"),
     ("sample", "sample_file", "the units in that file are the sample"),
     ("count", "sample_file", "an aggregated register has no ids to join by"),
+    ("database", "sample_file", "join the sample in a view, since no unit's id comes back"),
+    ("database", "cluster", "clusters need a row for each, and only cells come back"),
 )
 
 

@@ -28,7 +28,8 @@ class _Layout:
 
 
 def delimited_source(space: Workspace, path: Path, name: str, project: Project, wanted: Sequence[str] | None) -> Source:
-    path = as_utf8(space, path, name, project.encoding)
+    # DuckDB refuses bytes that are not UTF-8, so the rest of a large file is only looked at if it does.
+    original, path = path, as_utf8(space, path, name, project.encoding, thorough=False)
     layout = _sniff(path, name, project, wanted)
     view = space.fresh_name()
     columns = tuple(
@@ -46,7 +47,12 @@ def delimited_source(space: Workspace, path: Path, name: str, project: Project, 
 
     def repair() -> None:
         copy = space.folder / f"{view}.csv"
-        _rewrite(path, copy, name, layout)
+        _rewrite(
+            as_utf8(space, path, name, project.encoding, thorough=True) if path == original else path,
+            copy,
+            name,
+            layout,
+        )
         define_view(copy, 0)
 
     if layout.plain:

@@ -8,6 +8,7 @@ from pathlib import Path
 from gmse_core.errors import GmseError
 from gmse_core.register.source import Workspace
 
+_START_BYTES = 16_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -16,10 +17,10 @@ _MARKS = (
 )
 
 
-def as_utf8(space: Workspace, path: Path, name: str, declared: str | None) -> Path:
-    """The file itself if it is UTF-8, or else a temporary copy that is."""
+def as_utf8(space: Workspace, path: Path, name: str, declared: str | None, thorough: bool) -> Path:
+    """The file itself if it is UTF-8, or else a temporary copy that is. Unless `thorough`, its start decides."""
     encoding = _known(declared) if declared else _marked(path)
-    if encoding in (None, "utf-8", "utf-8-sig") and _is_utf8(path):
+    if encoding in (None, "utf-8", "utf-8-sig") and _is_utf8(path, thorough):
         return path
     if encoding is None:
         _refuse_mixture(path, name)
@@ -81,12 +82,14 @@ def _marked(path: Path) -> str | None:
     return None
 
 
-def _is_utf8(path: Path) -> bool:
+def _is_utf8(path: Path, thorough: bool) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
         with path.open("rb") as file:
             while chunk := file.read(1 << 20):
                 decoder.decode(chunk)
+                if not thorough and file.tell() > _START_BYTES:
+                    return True
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         return False

@@ -12,7 +12,9 @@ from gmse_core.project.settings import Data, Project
 from gmse_core.register import archives, excel, labelled, parquet, r_data
 from gmse_core.register.delimited import delimited_source
 from gmse_core.register.frames import frame_source
+from gmse_core.register.postgresql import postgresql_source
 from gmse_core.register.source import Source, Workspace
+from gmse_core.register.spark import spark_source
 
 SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
@@ -22,8 +24,10 @@ SUFFIXES = (
 _LARGE_BYTES = 10_000_000
 
 
-def open_source(space: Workspace, data: Data, project: Project, wanted: Sequence[str] | None) -> Source:
+def open_source(space: Workspace, data: Data | str, project: Project, wanted: Sequence[str] | None) -> Source:
     """`project` gives the settings for reading. Columns that are not `wanted` may be left unread."""
+    if isinstance(data, str):
+        return space.resources.enter_context((spark_source if project.database == "spark" else postgresql_source)(data))
     if isinstance(data, pd.DataFrame):
         return frame_source(space, data, "the DataFrame", wanted)
     try:

@@ -10,6 +10,7 @@ from gmse_core.text import GAP_MARKS
 
 _SNIFFED = 5_000
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*%?")
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _NAN = "CAST('NaN' AS DOUBLE)"
 
 
@@ -24,9 +25,11 @@ def number_sql(
     """With `percent`, bare numbers are percentages, as those with a % sign always are."""
     scale = " / 100" if percent else ""
     if column.is_number:
-        value = f"CAST({column.sql} AS DOUBLE)"
-        codes = ", ".join([_NAN, *(f"TRY_CAST({sql_text(code)} AS DOUBLE)" for code in missing)])
-        return f"(CASE WHEN {value} IN ({codes}) THEN NULL ELSE {value}{scale} END)"
+        value, codes = f"CAST({column.sql} AS {source.double})", ["NaN", *filter(_PLAIN.fullmatch, missing)]
+        listed = ", ".join(f"CAST('{code}' AS {source.double})" for code in codes)
+        return f"(CASE WHEN {value} IN ({listed}) THEN NULL ELSE {value}{scale} END)"
+    if source.remote:
+        raise GmseError(f"The column '{column.name}' of {source.name} must have a numeric type. Cast it in a view.")
 
     raw = f"CAST({column.sql} AS VARCHAR)"
     gaps = ", ".join(map(sql_text, sorted({"", *GAP_MARKS, *missing})))

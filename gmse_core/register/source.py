@@ -3,6 +3,7 @@
 import glob
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ import duckdb
 import pyarrow as pa
 
 from gmse_core.errors import GmseError, quoted, unknown
+from gmse_core.progress import Progress
 from gmse_core.text import folded
 
 
@@ -33,6 +35,8 @@ class Workspace:
 
     connection: duckdb.DuckDBPyConnection
     folder: Path
+    # Closed with the workspace.
+    resources: ExitStack
     notices: list[str] = field(default_factory=list)
     # Each rewrites a text file that DuckDB's strict parser refuses, or raises a precise error.
     repairs: list[Callable[[], None]] = field(default_factory=list)
@@ -42,10 +46,9 @@ class Workspace:
         self._names += 1
         return f"t{self._names}"
 
-    def query(self, sql: str) -> pa.Table:
+    def query(self, sql: str, progress: Progress | None = None) -> pa.Table:
         try:
-            result = self.connection.sql(sql)
-            return pa.table({}) if result is None else result.to_arrow_table()
+            return self._run(sql) if progress is None else self._run_watched(sql, progress)
         except duckdb.OutOfMemoryException:
             raise GmseError(
                 "The register does not fit in memory with these variables. Use fewer domain variables."
@@ -57,7 +60,22 @@ class Workspace:
                 ) from None
         while self.repairs:
             self.repairs.pop()()
-        return self.query(sql)
+        return self.query(sql, progress)
+
+    def _run(self, sql: str) -> pa.Table:
+        result = self.connection.sql(sql)
+        return pa.table({}) if result is None else result.to_arrow_table()
+
+    def _run_watched(self, sql: str, progress: Progress) -> pa.Table:
+        with ThreadPoolExecutor(1) as pool:
+            running = pool.submit(self._run, sql)
+            try:
+                while not wait([running], timeout=0.25).done:
+                    progress(max(0, self.connection.query_progress()) / 100, "Reading the register")
+            except BaseException:  # cancelled, or Ctrl+C
+                self.connection.interrupt()
+                raise
+            return running.result()
 
 
 @contextmanager
@@ -71,8 +89,17 @@ def workspace() -> Iterator[Workspace]:
             "temp_directory": str(folder / "spill"),
         }
         connection = stack.enter_context(duckdb.connect(config=config))
-        connection.execute("SET enable_progress_bar = false")
-        yield Workspace(connection, folder)
+        # The bar must be on for DuckDB to track progress, but it would print on standard output.
+        connection.execute("SET enable_progress_bar = true; SET enable_progress_bar_print = false")
+        yield Workspace(connection, folder, stack)
+
+
+@dataclass(frozen=True)
+class Remote:
+    """A database that runs the GROUP BY itself."""
+
+    query: Callable[[str], pa.Table]
+    double: str  # its name for that type
 
 
 @dataclass(frozen=True)
@@ -84,6 +111,11 @@ class Source:
     decimal: str = "."
     # Whether a GROUP BY on an id would take long.
     large: bool = False
+    remote: Remote | None = None
+
+    @property
+    def double(self) -> str:
+        return self.remote.double if self.remote else "DOUBLE"
 
     def has(self, name: str) -> bool:
         return bool(matches(name, [item.name for item in self.columns]))

@@ -11,7 +11,7 @@ from gmse_core.model.sums import Sums
 
 
 def area_terms(areas: Sequence[AreaEffect], sums: Sums, units: Floats, gradients: Floats) -> tuple[Floats, Floats]:
-    """The term at the likely σ² and at the cautious one.
+    """The term at the likely σ² and at the cautious one. `units` are the cells' sizes at the stored weights.
 
     Each level of nested areas is fitted alone, so it already holds what the others add. The largest counts.
     """
@@ -68,8 +68,8 @@ def _term(effect: AreaEffect, prediction: Prediction, overlap: _Overlap, gradien
 def _runs(sums: Sums, area: Ints, units: Floats) -> tuple[Ints, Ints, Floats]:
     """For each row's cells in one area: the row, one of the cells, and v_{d∩a} = Σ N_c p(1 − p)."""
     weights = sums.weights
-    codes = area[weights.indices]
+    codes = area.take(weights.indices)
     starts = np.union1d(np.flatnonzero(codes[1:] != codes[:-1]) + 1, weights.indptr)
     shape = (len(starts) - 1, len(sums.variances))
-    variances = Sparse((sums.weighted(units), sums.patterns, starts), shape=shape) @ sums.variances
+    variances = Sparse((units, sums.patterns, starts), shape=shape) @ sums.variances
     return np.searchsorted(weights.indptr, starts[:-1], side="right") - 1, weights.indices[starts[:-1]], variances

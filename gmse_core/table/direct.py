@@ -3,20 +3,28 @@
 import numpy as np
 from scipy.special import gammainc
 
-from gmse_core.arrays import Floats, Mask, divide, dot
+from gmse_core.arrays import Floats, Mask, Matrix, divide, dot
 from gmse_core.cells.data import Pairs
 from gmse_core.model.fitted import Fitted
-from gmse_core.model.sums import Sums
+from gmse_core.model.sums import SampleSums, Sums
 
 # The chance that a table with a true model gets any warning.
 FALSE_ALARM = 0.05
 
 
-def direct_columns(fitted: Fitted, sums: Sums, units: Floats, counts: Floats) -> dict[str, Floats]:
-    """Hájek's estimate N_d Σ w y / Σ w with its linearised standard error, and the p-value of the check."""
-    cells = fitted.cells
-    sampled, weight, weight_2, weight_3 = np.hsplit(sums.weights @ cells.sample_moments, 4)
-    hits, hits_2 = (sums.by_category(matrix) for matrix in cells.weighted_counts)
+def direct_columns(fitted: Fitted, sample: SampleSums, units: Floats, counts: Floats) -> dict[str, Floats]:
+    """Hájek's estimate N_d Σ w y / Σ w with its linearised standard error, and the p-value of the check.
+
+    `counts` are the sampled units, (rows × categories).
+    """
+    cells, sums = fitted.cells, sample.sums
+    powers = [sample.picked(power) for power in cells.sample.weights]
+    by_category = [counts, *map(sample.by_category, powers)]
+    sampled, weight, weight_2, weight_3 = (item.sum(axis=1, keepdims=True) for item in by_category)
+    counts, hits, hits_2 = map(sums.merged, by_category[:3])
+    check = _check(
+        fitted, sums, hits, sample.by_pattern(powers[0]), sample.by_pattern(powers[1]), divide(weight_3, weight_2)
+    )
     share = divide(hits, weight, np.nan)
     # Σ w(w − 1)(y − ȳ)², the variance under Poisson sampling.
     variance = (hits_2 - hits) * (1 - 2 * share) + (weight_2 - weight) * share**2
@@ -27,7 +35,7 @@ def direct_columns(fitted: Fitted, sums: Sums, units: Floats, counts: Floats) ->
         "direct": units * share,
         # With no sampled unit in the category, or no other, the formula gives 0, which would be false.
         "direct_se": np.where((counts > 0) & (counts < sampled), error, np.nan),
-        "check_p": np.where(sampled > 0, _check(fitted, sums, hits, divide(weight_3, weight_2)), np.nan),
+        "check_p": np.where(sampled > 0, check, np.nan),
     }
 
 
@@ -39,14 +47,12 @@ def _paired_products(sums: Sums, pairs: Pairs, share: Floats) -> Floats:
     return inside @ (first * second) - share * (inside @ (first + second)) + share**2 * inside.sum(axis=1)[:, None]
 
 
-def _check(fitted: Fitted, sums: Sums, hits: Floats, jump: Floats) -> Floats:
+def _check(fitted: Fitted, sums: Sums, hits: Floats, weights: Matrix, squares: Matrix, jump: Floats) -> Floats:
     """The two-sided p-value of T = Σ w (y − p̂): the direct estimate less the model's, on the same units.
 
     Its tail is taken as that of a Poisson count with T's skew on that side, since a normal tail would raise
     false alarms wherever few units are expected. `jump` is the weight by which one unit moves T.
     """
-    moments = fitted.cells.sample_moments
-    weights, squares = sums.by_pattern(moments[:, 1]), sums.by_pattern(moments[:, 2])
     residual = hits - weights @ sums.probabilities
     slopes = sums.gradients(weights) @ sums.model.realised
     raw = squares @ sums.variances

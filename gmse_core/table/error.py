@@ -9,7 +9,7 @@ import numpy as np
 from gmse_core.arrays import Floats, Matrix, Sparse, dot
 from gmse_core.model.areas import AreaEffect
 from gmse_core.model.fitted import Fitted
-from gmse_core.model.sums import Sums
+from gmse_core.model.sums import SampleSums, Sums
 from gmse_core.table.area_term import area_terms
 
 
@@ -32,8 +32,29 @@ class Error:
         return self.fitted.unsampled if self.keeps_observed else self.fitted.cells.units
 
     @cached_property
+    def _weighted(self) -> Floats:
+        return self.sums.weighted(self.imputed)
+
+    @cached_property
     def sizes(self) -> Matrix:
-        return self.sums.by_pattern(self.imputed)
+        return self.sums.add_up(self._weighted)
+
+    @cached_property
+    def n_imputed(self) -> Floats:
+        return self.sizes @ np.ones((self.sizes.shape[1], 1))
+
+    @property
+    def units(self) -> Floats:
+        return self.n_imputed + self.counts.sum(axis=1, keepdims=True) if self.keeps_observed else self.n_imputed
+
+    @cached_property
+    def sample(self) -> SampleSums:
+        return SampleSums(self.sums, self.fitted.cells)
+
+    @cached_property
+    def counts(self) -> Floats:
+        """Sampled units in each single category."""
+        return self.sample.by_category(self.sample.picked(self.fitted.cells.sample.count))
 
     @cached_property
     def expected(self) -> Floats:
@@ -42,7 +63,7 @@ class Error:
 
     @cached_property
     def observed(self) -> Floats:
-        return self.sums.by_category(self.fitted.cells.counts)
+        return self.sums.merged(self.counts)
 
     @cached_property
     def estimate(self) -> Floats:
@@ -99,7 +120,7 @@ class Error:
     @cached_property
     def area_parts(self) -> tuple[Floats, Floats]:
         """The area term at the likely σ², and at the cautious one that intervals use."""
-        return area_terms(self.areas, self.sums, self.imputed, self.gradients)
+        return area_terms(self.areas, self.sums, self._weighted, self.gradients)
 
     @cached_property
     def gmse(self) -> Floats:

@@ -50,10 +50,10 @@ def estimate_columns(fitted: Fitted, weights: Sparse, question: Question) -> Col
 
 
 def _columns(error: Error, question: Question) -> Columns:
-    units = (error.sums.weights @ error.fitted.cells.units)[:, None]
+    units = error.units
     low, high = interval(error, question.quantile)
     # Where separation puts every unit in one category, an error of zero is as false as a total of zero.
-    imputed = (error.sums.weights @ error.imputed)[:, None]
+    imputed = error.n_imputed
     at_the_edge = (is_zero(error.expected, imputed) | is_zero(imputed - error.expected, imputed)) & (low < high - 1e-6)
     return {
         "units": units.astype(np.int64),
@@ -65,7 +65,7 @@ def _columns(error: Error, question: Question) -> Columns:
         "cv_full": np.where(at_the_edge, np.nan, cv(error.gmse_full, error.estimate, units)),
         "ci_low": low,
         "ci_high": high,
-        **direct_columns(error.fitted, error.sums, units, error.observed),
+        **direct_columns(error.fitted, error.sample, units, error.counts),
         **error.components,
     }
 

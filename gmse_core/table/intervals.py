@@ -13,7 +13,7 @@ def is_zero(total: Floats, units: Floats) -> Mask:
 
 def interval(error: Error, quantile: float) -> tuple[Floats, Floats]:
     """The limits of a domain's totals. Separated units and the others err independently, so margins add in squares."""
-    units = (error.sums.weights @ error.imputed)[:, None]
+    units = error.n_imputed
     below, above = _score_margins(error, units, quantile)
     room_below, room_above = separation_margins(error, quantile)
     least = error.observed if error.keeps_observed else np.zeros_like(below)

@@ -73,4 +73,4 @@ def test_only_the_data_folder_is_offered_and_problems_block_the_fit(page, addres
     page.get_by_role("textbox", name="Further settings").fill(f"codebook = '{tmp_path / 'outside.csv'}'")
     page.keyboard.press("Control+Enter")
     settle(page)
-    expect(page.get_by_text("'codebook' names a file, so it cannot be typed here")).to_be_visible()
+    expect(page.get_by_text("'codebook' names a source of data, so it cannot be typed here")).to_be_visible()

@@ -157,3 +157,9 @@ def test_names_with_quotes_and_sql_stay_names(read, engine):
     name = "x\"); DROP TABLE t1; --'"
     renamed = read(REGISTER.rename(columns={"province": name}), domains=[name], missing_values={"pi": ["');--"]})
     assert renamed.estimate(name)["gmse"].tolist() == pytest.approx(CLEAN["gmse"].tolist())
+
+
+def test_a_code_page_that_shows_only_late_in_a_large_file_is_still_found(read, monkeypatch):
+    monkeypatch.setattr("gmse_core.register.encodings._START_BYTES", 0)
+    register = pd.concat([*[REGISTER.replace({"province": {"Forlì": "FC"}})] * 200, REGISTER])
+    assert "Forlì" in read(register.to_csv(index=False).encode("cp1252")).levels("province")

@@ -1,0 +1,66 @@
+"""The paper's register, repeated to the size of a country, with 8,000 municipalities nested in its provinces."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv as csv
+import pyarrow.parquet as pq
+
+from benchmarks.measure import reference
+from gmse_core.project.file import toml_value
+
+MUNICIPALITIES = 8_000
+KEYS = {
+    "outcome": "education",
+    "covariates": ["age_class", "gender", "citizen", "education_2011"],
+    "domains": ["province", "municipality"],
+    "area": "municipality",
+    "sample": "sampled",
+    "inclusion_probability": "inclusion_probability",
+}
+# The files are large and slow to make, so they are kept between runs.
+FOLDER = Path(tempfile.gettempdir(), "gmse-benchmarks")
+
+
+def register_file(units: int, suffix: str = ".parquet") -> Path:
+    path = FOLDER / f"country-{units}{suffix}"
+    if path.exists():
+        return path
+    FOLDER.mkdir(exist_ok=True)
+    region, random = (
+        pq.read_table(reference("istat_education.parquet")).replace_schema_metadata(),
+        np.random.default_rng(1),
+    )
+    province = region["province"].cast(pa.int64()).to_numpy() - 1
+    # Municipalities are of log-normal size, and each province has its share of them.
+    edges = np.round(np.append(0, np.bincount(province).cumsum()) / len(region) * MUNICIPALITIES).astype(int)
+    reach = np.append(0, random.lognormal(0, 1.2, MUNICIPALITIES).cumsum())
+    low, high = reach[edges[province]], reach[edges[province + 1]]
+    names = pa.array([f"M{number:04}" for number in range(MUNICIPALITIES)])
+
+    partial = path.with_suffix(".partial")
+    schema = region.schema.append(pa.field("municipality", pa.string()))
+    with pq.ParquetWriter(partial, schema) if suffix == ".parquet" else csv.CSVWriter(str(partial), schema) as writer:
+        for start in range(0, units, len(region)):
+            municipality = np.searchsorted(reach, random.uniform(low, high), side="right") - 1
+            writer.write_table(region.append_column("municipality", names.take(municipality)).slice(0, units - start))
+    return partial.replace(path)
+
+
+def project_file(register: Path) -> Path:
+    path = register.with_name(f"{register.name}.toml")
+    path.write_text(
+        "".join(f"{key} = {toml_value(value)}\n" for key, value in {"register": register.name, **KEYS}.items())
+    )
+    return path
+
+
+def snapshot_file(units: int) -> Path:
+    """Built anew, in a process of its own."""
+    project = project_file(register_file(units))
+    subprocess.run([sys.executable, "-m", "gmse_core", "build", project], check=True, capture_output=True)
+    return project.with_suffix(".gmse")

@@ -1,0 +1,53 @@
+"""How time and memory grow with the units, the categories and the coefficients."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+import gmse_core
+from benchmarks.country import KEYS, register_file
+from benchmarks.measure import in_new_process, median_seconds, peak_megabytes, print_markdown, timed
+from benchmarks.national import bare_group_by
+
+
+def measure(register: object, keys: dict[str, object]) -> list[str]:
+    seconds, engine = timed(lambda: gmse_core.fit(register, **keys))  # type: ignore[arg-type]
+    table = median_seconds(lambda: engine.estimate("province"), 3)
+    coefficients = len(engine._model.design.terms) * (len(engine.categories) - 1)
+    sizes = [engine.units, len(engine.categories), coefficients, len(engine._cells)]
+    return [
+        *(f"{size:,}" for size in sizes),
+        f"{seconds:.1f} s",
+        f"{peak_megabytes():,.0f} MB",
+        f"{table * 1000:,.0f} ms",
+    ]
+
+
+def wide_model(n_categories: int, n_levels: int, units: int = 600_000) -> list[str]:
+    """One covariate of `n_levels` levels and one of five, in nine provinces, with 10% sampled."""
+    random = np.random.default_rng(0)
+    register = pd.DataFrame(
+        {name: random.integers(size, size=units) for name, size in (("job", n_levels), ("age", 5), ("province", 9))}
+    )
+    sample = register.iloc[: units // 10]
+    logits = (
+        random.normal(0, 0.5, (n_levels, n_categories))[sample["job"]]
+        + random.normal(0, 0.5, (5, n_categories))[sample["age"]]
+    )
+    register["y"] = pd.Series(random.multinomial(1, softmax(logits, axis=1)).argmax(axis=1))
+    return measure(register, {"outcome": "y", "covariates": ["job", "age"], "area": "province"})
+
+
+def rows() -> Iterator[list[str]]:
+    for units in (600_000, 6_000_000, 60_000_000):
+        path = register_file(units)
+        yield [*in_new_process(measure, path, KEYS), f"{in_new_process(bare_group_by, path)[0]:.1f} s"]
+    for n_categories, n_levels in ((2, 10), (8, 10), (20, 10), (50, 10), (8, 67), (8, 139), (8, 282), (21, 96)):
+        yield [*in_new_process(wide_model, n_categories, n_levels), ""]
+
+
+if __name__ == "__main__":
+    header = ["units", "K", "coefficients", "cells", "open and fit", "peak memory", "province table", "bare GROUP BY"]
+    print_markdown(header, rows())

@@ -1,0 +1,86 @@
+"""60 million people and 8,000 municipalities: opening, tables and snapshots, each beside its baseline.
+
+python -m benchmarks.national [UNITS]       (needs 6 GB in the temporary folder)
+"""
+
+import statistics
+import sys
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import numpy as np
+import pandas as pd
+
+import gmse_core
+from benchmarks.country import KEYS, register_file, snapshot_file
+from benchmarks.measure import in_new_process, median_seconds, peak_megabytes, print_markdown, timed
+
+ROUNDS = 3
+
+
+def open_ours(path: Path) -> tuple[float, float]:
+    keys = {} if path.suffix == ".gmse" else KEYS
+    return timed(lambda: (gmse_core.fit if keys else gmse_core.load)(path, **keys))[0], peak_megabytes()
+
+
+def bare_group_by(path: Path) -> tuple[float, float]:
+    columns = ", ".join([*KEYS["covariates"], *KEYS["domains"], KEYS["outcome"]])
+    connection = duckdb.connect()
+    connection.execute("SET enable_progress_bar = false")
+    sql = f"SELECT {columns}, count(*), sum(inclusion_probability) FROM '{path}' GROUP BY ALL"
+    return timed(lambda: connection.sql(sql).to_arrow_table())[0], peak_megabytes()
+
+
+def opening(path: Path) -> list[str]:
+    """The two take turns, since a shared machine's speed drifts."""
+    runs = np.array([[in_new_process(work, path) for work in (open_ours, bare_group_by)] for _ in range(ROUNDS)])
+    (seconds, memory), (bare_seconds, bare_memory) = np.median(runs, axis=0)
+    return [
+        f"open from {path.suffix[1:]}",
+        f"{seconds:.1f} s ({seconds / bare_seconds:.2f}×), {memory:,.0f} MB",
+        f"{bare_seconds:.1f} s, {bare_memory:,.0f} MB",
+    ]
+
+
+def tables(engine: gmse_core.Engine) -> Iterator[list[str]]:
+    cells = engine._cells
+    frame = pd.DataFrame(
+        {name: pd.Categorical.from_codes(item.codes, item.levels) for name, item in cells.variables.items()}
+    )
+    frame = frame.assign(pattern=engine._model.design.pattern_of_cell, units=cells.units, inclusion=cells.inclusion)
+    frame[list(engine.categories)] = cells.counts.toarray()
+
+    def with_pandas(by: str, where: dict[str, Any]) -> None:
+        """Only the sums by domain and pattern that the table starts from."""
+        part = frame
+        for name, levels in where.items():
+            part = part[part[name].isin(levels)]
+        part.groupby([by, "pattern"], observed=True)[["units", "inclusion", *engine.categories]].sum()
+
+    places = engine.levels("municipality")
+    cases: dict[str, tuple[str, dict[str, Any]]] = {
+        "by province, no filter": ("province", {}),
+        "by province, women over 50": ("province", {"gender": ["Female"], "age_class": ["50-69", "70+"]}),
+        "by province, every other municipality": ("province", {"municipality": places[::2]}),
+        "by province, all municipalities but one": ("province", {"municipality": places[1:]}),
+        "all municipalities × categories": ("municipality", {}),
+    }
+    for name, question in cases.items():
+        ours, baseline = (median_seconds(partial(work, *question), 11) for work in (engine.estimate, with_pandas))
+        yield [name, f"{ours * 1000:,.0f} ms", f"{baseline * 1000:,.0f} ms"]
+
+
+def rows(units: int) -> Iterator[list[str]]:
+    for suffix in (".parquet", ".csv"):
+        yield opening(register_file(units, suffix))
+    snapshot = snapshot_file(units)
+    seconds = statistics.median(in_new_process(open_ours, snapshot)[0] for _ in range(ROUNDS))
+    yield [f"reopen from a snapshot ({snapshot.stat().st_size / 2**20:.0f} MB)", f"{seconds:.2f} s", ""]
+    yield from tables(gmse_core.load(snapshot))
+
+
+if __name__ == "__main__":
+    print_markdown(["work", "engine", "baseline"], rows(int(sys.argv[1]) if sys.argv[1:] else 60_000_000))

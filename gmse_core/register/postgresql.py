@@ -1,0 +1,90 @@
+"""A table or view in PostgreSQL, where the GROUP BY then runs. Credentials come from the environment alone."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import pyarrow as pa
+
+from gmse_core.errors import GmseError
+from gmse_core.register.source import Column, Remote, Source
+
+_COLUMNS = """
+SELECT a.attname::text AS name, t.typcategory::text AS kind, t.typname::text AS type,
+       ARRAY(SELECT enumlabel::text FROM pg_enum WHERE enumtypid = t.oid ORDER BY enumsortorder) AS levels
+FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid
+WHERE a.attrelid = to_regclass($1) AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum
+"""
+# The driver's own messages may quote the address, the user or the password, so they are only ever classified.
+_CAUSES = {
+    "password": "it refused the user or the password",
+    "does not exist": "the database or the user does not exist",
+    "permission denied": "the user may not read it",
+    "timeout": "it did not answer in time",
+    "refused": "nothing answers at that address",
+}
+_ADVICE = "Check GMSE_POSTGRESQL_URL, or PGHOST, PGDATABASE, PGUSER and PGPASSWORD."
+
+
+def _cause(error: Exception, otherwise: str) -> str:
+    return next((cause for words, cause in _CAUSES.items() if words in str(error).lower()), otherwise)
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+@contextmanager
+def postgresql_source(table: str) -> Iterator[Source]:
+    """`table` is a name, perhaps after its schema and a dot, in the letter case that the database has."""
+    try:
+        from adbc_driver_postgresql import dbapi
+    except ImportError:
+        raise GmseError(
+            "Reading from PostgreSQL needs an extra. Install it with: pip install '.[postgresql]'"
+        ) from None
+    os.environ.setdefault("PGCONNECT_TIMEOUT", "15")
+    try:
+        connection = dbapi.connect(os.environ.get("GMSE_POSTGRESQL_URL") or "postgresql://")
+    except dbapi.Error as error:
+        raise GmseError(f"Cannot connect to PostgreSQL: {_cause(error, 'the address is wrong')}. {_ADVICE}") from None
+
+    def query(sql: str, *parameters: Any) -> pa.Table:
+        try:
+            with connection.cursor() as cursor:
+                cursor.execute(sql, parameters or None)
+                return cursor.fetch_arrow_table()
+        except (dbapi.Error, OSError, pa.ArrowException) as error:
+            cause = _cause(error, "the connection was lost, or the server ended the query")
+            raise GmseError(
+                f"PostgreSQL did not return '{table}': {cause}. Try again; the server's log has more."
+            ) from None
+
+    try:
+        query("SELECT set_config('transaction_read_only', 'on', true)")
+        name = ".".join(map(_quoted, table.split(".", 1)))
+        found = query(_COLUMNS, name).to_pylist()
+        if not found:
+            raise GmseError(
+                f"PostgreSQL has no table or view '{table}' for this user. Check its schema and letter case."
+            )
+        columns = tuple(
+            Column(item["name"], f"c{position}", item["kind"] == "N", order=tuple(item["levels"]))
+            for position, item in enumerate(found)
+        )
+        values = ", ".join(f"{_value(item)} AS {column.sql}" for item, column in zip(found, columns, strict=True))
+        yield Source(
+            f"'{table}'", f"(SELECT {values} FROM {name}) AS register", columns, remote=Remote(query, "FLOAT8")
+        )
+    finally:
+        with suppress(dbapi.Error):
+            connection.close()
+
+
+def _value(column: dict[str, Any]) -> str:
+    """A column as one of the types that Arrow carries plainly: a boolean, an integer, a double or a text."""
+    name = _quoted(column["name"])
+    if column["kind"] == "B" or column["type"] in ("int2", "int4", "int8", "float8", "text"):
+        return name
+    return f"{name}::numeric::float8" if column["kind"] == "N" else f"{name}::text"

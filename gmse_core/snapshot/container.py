@@ -1,0 +1,63 @@
+"""The file: a mark, a version, a SHA-256 of the rest, and an uncompressed NumPy .npz. Nothing is pickled."""
+
+import hashlib
+import io
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gmse_core.errors import GmseError
+
+SUFFIX = ".gmse"
+VERSION = 1
+_MARK = b"GMSE snapshot\r\n\x1a"
+Arrays = Mapping[str, NDArray[Any]]
+
+
+def is_snapshot(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(len(_MARK)) == _MARK or path.suffix.lower() == SUFFIX
+    except OSError:
+        return path.suffix.lower() == SUFFIX
+
+
+def damaged(path: Path) -> GmseError:
+    return GmseError(
+        f"The snapshot '{path.name}' is truncated or altered. Copy it again, or rebuild it with 'gmse build'."
+    )
+
+
+def write_arrays(file: BinaryIO, arrays: Arrays) -> None:
+    content = io.BytesIO()
+    np.savez(content, allow_pickle=False, **arrays)
+    file.writelines(
+        [_MARK, VERSION.to_bytes(4, "little"), hashlib.sha256(content.getbuffer()).digest(), content.getbuffer()]
+    )
+
+
+def read_arrays(path: Path) -> Arrays:
+    try:
+        with path.open("rb", buffering=0) as file:
+            mark, version, digest = file.read(len(_MARK)), int.from_bytes(file.read(4), "little"), file.read(32)
+            content = file.read()
+    except OSError as error:
+        raise GmseError(f"Cannot open the snapshot '{path}': {error.strerror}. Check its path.") from None
+    if mark == _MARK and version > VERSION:
+        raise GmseError(
+            f"The snapshot '{path.name}' has format version {version}, from a newer GMSE Explorer; this one reads "
+            f"version {VERSION}. Upgrade, or rebuild it with 'gmse build'."
+        )
+    if mark != _MARK or version < 1 or hashlib.sha256(content).digest() != digest:
+        raise damaged(path)
+    try:
+        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            if any(member.compress_type != zipfile.ZIP_STORED for member in archive.zip.infolist()):
+                raise ValueError
+            return dict(archive)
+    except (ValueError, TypeError, EOFError, MemoryError, zipfile.BadZipFile):
+        raise damaged(path) from None

@@ -1,0 +1,130 @@
+"""What a snapshot holds: the settings, the cells, the design and the coefficients.
+
+What follows from those is computed again on opening, so that a corrected formula applies to old snapshots too.
+"""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+
+from gmse_core.arrays import Sparse
+from gmse_core.cells.data import Cells, Pairs, Sample, Variable
+from gmse_core.errors import GmseError
+from gmse_core.model.design import Design
+from gmse_core.model.fitted import Fitted, complete
+from gmse_core.model.multinomial import model_at
+from gmse_core.model.solver import Convergence
+from gmse_core.project.settings import Project, parse_project
+from gmse_core.snapshot.container import Arrays, damaged, read_arrays, write_arrays
+
+CONFIDENTIAL = "A snapshot has no unit records, but a cell may be one unit: keep it as confidential as the register."
+# Where the data came from is left out.
+_SOURCE_KEYS = ("register", "database", "sample_file", "id", "codebook", "map", "table")
+
+
+def write_snapshot(fitted: Fitted, file: BinaryIO) -> None:
+    cells, design = fitted.cells, fitted.model.design
+    metadata = {
+        "project": {key: value for key, value in vars(fitted.project).items() if key not in _SOURCE_KEYS},
+        "synthetic": fitted.synthetic,
+        "categories": cells.categories,
+        "levels": {name: variable.levels for name, variable in cells.variables.items()},
+        "notices": cells.notices,
+        "terms": design.terms,
+        "references": design.references,
+        "convergence": dataclasses.asdict(fitted.model.convergence),
+    }
+    text = json.dumps(metadata, default=lambda recode: {key: value for key, value in vars(recode).items() if value})
+    geojson = fitted.read_map()
+    arrays: dict[str, Any] = {
+        "metadata": np.frombuffer(text.encode(), np.uint8),
+        "map": None if geojson is None else np.frombuffer(geojson, np.uint8),
+        "coefficients": fitted.model.coefficients,
+        **{name: getattr(cells, name) for name in ("units", "inclusion", "inclusion_squared")},
+        **{f"design_{name}": getattr(design, name) for name in ("scales", "basis", "pattern_of_cell")},
+        **{f"matrix_{name}": getattr(design.matrix, name) for name in ("data", "indices", "indptr")},
+    }
+    for position, variable in enumerate(cells.variables.values()):
+        arrays |= {f"codes_{position}": variable.codes, f"values_{position}": variable.values}
+    for prefix, part in (("sample", cells.sample), ("pairs", cells.pairs)):
+        if part is not None:
+            arrays |= {f"{prefix}_{item.name}": getattr(part, item.name) for item in dataclasses.fields(part)}
+    write_arrays(file, {name: array for name, array in arrays.items() if array is not None})
+
+
+def read_snapshot(path: Path) -> Fitted:
+    arrays = read_arrays(path)
+    try:
+        metadata = json.loads(arrays["metadata"].tobytes())
+        project = parse_project({**metadata["project"], "register": pd.DataFrame()})
+        cells = _cells(arrays, metadata, project)
+        design = _design(arrays, metadata, cells)
+        model = model_at(cells, design, arrays["coefficients"], Convergence(**metadata["convergence"]))
+        fitted = complete(project, cells, model)
+        geojson = arrays["map"].tobytes() if "map" in arrays else None
+        return dataclasses.replace(fitted, synthetic=bool(metadata["synthetic"]), geojson=geojson)
+    except (GmseError, LookupError, ValueError, TypeError, AttributeError, RecursionError):
+        raise damaged(path) from None
+
+
+def _indices(array: Any, shape: tuple[int, ...], end: int, start: int = 0) -> Any:
+    """SciPy trusts its indices, so those from a file are checked even after its checksum."""
+    if (
+        array.shape != shape
+        or array.dtype.kind not in "iu"
+        or array.min(initial=start) < start
+        or array.max(initial=0) >= end
+    ):
+        raise ValueError
+    return array
+
+
+def _cells(arrays: Arrays, metadata: dict[str, Any], project: Project) -> Cells:
+    n_cells, categories = len(arrays["units"]), tuple(metadata["categories"])
+    if tuple(metadata["levels"]) != project.variables:
+        raise ValueError
+    variables = {
+        name: Variable(
+            name,
+            tuple(levels),
+            _indices(arrays[f"codes_{position}"], (n_cells,), len(levels)),
+            arrays.get(f"values_{position}"),
+        )
+        for position, (name, levels) in enumerate(metadata["levels"].items())
+    }
+
+    def places(prefix: str, shape: tuple[int, ...], lowest_category: int) -> tuple[Any, Any]:
+        cell, category = arrays[f"{prefix}_cell"], arrays[f"{prefix}_category"]
+        return _indices(cell, shape, n_cells), _indices(category, shape, len(categories), lowest_category)
+
+    sample = Sample(
+        *places("sample", arrays["sample_count"].shape, 0), arrays["sample_count"], arrays["sample_weights"]
+    )
+    if (np.diff(sample.cell) < 0).any():
+        raise ValueError
+    pairs = None
+    if "pairs_count" in arrays:
+        pairs = Pairs(
+            *places("pairs", (2, len(arrays["pairs_count"])), -1), arrays["pairs_count"], arrays["pairs_weight"]
+        )
+    sizes = arrays["units"], arrays["inclusion"], arrays.get("inclusion_squared")
+    return Cells(variables, categories, *sizes, sample, pairs, tuple(metadata["notices"]))
+
+
+def _design(arrays: Arrays, metadata: dict[str, Any], cells: Cells) -> Design:
+    parts = tuple(arrays[f"matrix_{name}"] for name in ("data", "indices", "indptr"))
+    matrix = Sparse(parts, shape=(len(parts[2]) - 1, len(metadata["terms"])))
+    matrix.check_format(full_check=True)
+    patterns = _indices(arrays["design_pattern_of_cell"], (len(cells),), matrix.shape[0])
+    return Design(
+        tuple(metadata["terms"]),
+        arrays["design_scales"],
+        tuple(metadata["references"]),
+        matrix,
+        arrays["design_basis"],
+        patterns,
+    )

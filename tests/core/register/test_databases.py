@@ -1,0 +1,192 @@
+"""A real PostgreSQL and a local Spark, both on loopback, give the embedded engine's table."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+import gmse_core
+from gmse_core import GmseError
+from tests.support.browser import free_port
+from tests.support.reference import unavailable
+from tests.support.registers import KEYS, assert_same_table, fit, random_register
+
+PASSWORD = "only-for-this-test"
+ODD = 'Età "x"; --'
+REGISTER = random_register().assign(years=np.arange(900) % 90, n=np.arange(900) % 3, w=lambda r: r["sampled"] / r["pi"])
+REGISTER = REGISTER.assign(sampled=REGISTER["sampled"] == 1, **{ODD: np.resize(["001", "01", None], 900)})
+PROJECTS = [
+    {"area": "province", "domains": [ODD]},
+    {"inclusion_probability": None, "weight": "w", "count": "n", "covariates": ["years"], "numeric": ["years"]},
+    {
+        "domains": ["band"],
+        "recodes": {"band": {"column": "years", "bands": [18, 65.5]}},
+        "missing_values": {"years": ["0"]},
+    },
+]
+
+
+def assert_gives_the_embedded_table(register, database, keys):
+    remote, embedded = fit(register, database=database, **keys), fit(REGISTER, **keys)
+    by = list(embedded.variables[-2:])
+    assert_same_table(remote.estimate(by), embedded.estimate(by), 1e-7)
+
+
+def need(module):
+    if importlib.util.find_spec(module) is None:
+        unavailable(f"{module} is not installed. Set GMSE_EXTRAS=postgresql,spark for run.py.")
+
+
+@pytest.fixture(scope="module")
+def postgresql():
+    need("adbc_driver_postgresql")
+    from adbc_driver_postgresql import dbapi
+
+    initdb = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
+    if initdb is None:
+        unavailable("PostgreSQL's server is not installed.")
+    user, port = "postgres" if hasattr(os, "geteuid") and os.geteuid() == 0 else None, free_port()
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "password").write_text(PASSWORD)
+        if user:  # PostgreSQL refuses to run as root
+            shutil.chown(folder, user)
+
+        def run(program, *arguments):
+            subprocess.run(
+                [Path(initdb).with_name(program), "-D", "data", *arguments],
+                cwd=folder,
+                user=user,
+                check=True,
+                stdout=subprocess.DEVNULL,
+            )
+
+        run("initdb", "-U", "analyst", "-A", "scram-sha-256", "--pwfile=password", "-E", "UTF8", "--locale=C", "-N")
+        run("pg_ctl", "-w", "-l", "log", "-o", f"-p {port} -h 127.0.0.1 -k {folder}", "start")
+        url = f"postgresql://analyst:{PASSWORD}@127.0.0.1:{port}/postgres"
+        try:
+            with dbapi.connect(url, autocommit=True) as connection, connection.cursor() as cursor:
+                cursor.adbc_ingest("People", pa.Table.from_pandas(REGISTER, preserve_index=False))
+                yield url, cursor
+        finally:
+            run("pg_ctl", "-m", "immediate", "stop")
+
+
+@pytest.fixture
+def cursor(postgresql, monkeypatch):
+    monkeypatch.setenv("GMSE_POSTGRESQL_URL", postgresql[0])
+    return postgresql[1]
+
+
+@pytest.mark.parametrize("keys", PROJECTS)
+def test_postgresql_gives_the_embedded_table(cursor, keys):
+    assert_gives_the_embedded_table("public.People", "postgresql", keys)
+
+
+def test_an_enum_keeps_its_order_and_other_types_are_read(cursor, engine):
+    cursor.execute("CREATE TYPE age AS ENUM ('young', 'middle', 'old')")
+    columns = "age::age, gender::char(8), province::varchar(2), sampled::int, pi::numeric(3, 2), education, now() AS at"
+    cursor.execute(f'CREATE VIEW typed AS SELECT {columns} FROM "People"')
+    typed = fit("typed", database="postgresql")
+    assert typed.levels("age") == ("young", "middle", "old")
+    assert_same_table(typed.estimate(["province", "gender"]), engine.estimate(["province", "gender"]))
+
+
+def test_a_lost_connection_is_a_clear_error(cursor):
+    cursor.execute('CREATE VIEW slow AS SELECT "People".* FROM "People", pg_sleep(30)')
+
+    def end_the_query():
+        for _ in range(200):
+            time.sleep(0.1)
+            cursor.execute("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE wait_event = 'PgSleep'")
+            if cursor.fetchall():
+                return
+
+    thread = threading.Thread(target=end_the_query)
+    thread.start()
+    with pytest.raises(GmseError, match="the connection was lost"):
+        fit("slow", database="postgresql")
+    thread.join()
+
+
+def project_file(folder, register, database):
+    keys = {"register": register, "database": database, **KEYS}
+    (folder / "p.toml").write_text("".join(f"{key} = {value!r}\n" for key, value in keys.items()))
+    return folder / "p.toml"
+
+
+def test_credentials_reach_no_message_and_no_snapshot(gmse, postgresql, cursor, tmp_path, monkeypatch):
+    url, project = postgresql[0], project_file(tmp_path, "People", "postgresql")
+    said = [*gmse("build", project)[1:], (tmp_path / "p.gmse").read_bytes().decode("latin-1")]
+    wrong = {
+        url.replace(PASSWORD, PASSWORD + "x"): "refused the user or the password",
+        url + "_gone": "does not exist",
+        f"postgresql://analyst:{PASSWORD}@127.0.0.1:{free_port()}/postgres": "nothing answers",
+        url.replace(PASSWORD, PASSWORD + "%zz"): "Cannot connect",
+    }
+    for address, message in wrong.items():
+        monkeypatch.setenv("GMSE_POSTGRESQL_URL", address)
+        said.append(gmse("check", project)[2])
+        assert message in said[-1]
+    said.append(gmse("check", project_file(tmp_path, url, "postgresql"))[2])
+    assert "go in the environment" in said[-1]
+    assert not any(PASSWORD in text or "analyst" in text for text in said)
+
+
+def test_a_missing_table_and_bad_data_are_named(cursor):
+    with pytest.raises(GmseError, match="no table or view 'people'"):
+        fit("people", database="postgresql")
+    with pytest.raises(GmseError, match=r"'years' is outside \(0, 1\] for 890 units"):
+        fit("People", database="postgresql", inclusion_probability="years")
+
+
+@pytest.fixture(scope="module")
+def spark_folder(tmp_path_factory):
+    need("pyspark")
+    if not shutil.which("java"):
+        unavailable("Java is not installed.")
+    folder = tmp_path_factory.mktemp("spark")
+    REGISTER.to_parquet(folder / "people", partition_cols=["province"])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        for name, value in {
+            "GMSE_SPARK_MASTER": "local[2]",
+            "SPARK_LOCAL_IP": "127.0.0.1",
+            "PYSPARK_PYTHON": sys.executable,
+        }.items():
+            patch.setenv(name, value)
+        yield folder
+
+
+@pytest.mark.parametrize("keys", PROJECTS)
+def test_spark_gives_the_embedded_table(spark_folder, keys):
+    assert_gives_the_embedded_table(str(spark_folder / "people"), "spark", keys)
+
+
+def test_spark_reads_a_table_names_a_missing_one_and_survives_its_own_death(spark_folder, engine, monkeypatch):
+    from pyspark.sql import SparkSession
+
+    assert gmse_core.load(project_file(spark_folder, "people", "spark")).units == 900
+    session = SparkSession.getActiveSession()
+    session.read.parquet(str(spark_folder / "people")).createTempView("residents")
+    assert_same_table(fit("residents", database="spark").estimate("province"), engine.estimate("province"))
+    with pytest.raises(GmseError, match="TABLE_OR_VIEW_NOT_FOUND"):
+        fit("nobody", database="spark")
+
+    def die_first(self, sql, run=SparkSession.sql):
+        process = self.sparkContext._gateway.proc
+        process.kill()
+        process.wait()
+        return run(self, sql)
+
+    monkeypatch.setattr(SparkSession, "sql", die_first)
+    with pytest.raises(GmseError, match="the connection was lost"):
+        fit("residents", database="spark")

@@ -34,12 +34,13 @@ def group(codes: Sequence[Ints], length: int) -> tuple[Ints, Ints]:
         width = int(column.max(initial=0)) + 1
         if size * width >= 2**62:
             key, size = _renumber(key, size)
-        key *= width
+        if size > 1:
+            key *= width
         key += column
         size *= width
     key, size = _renumber(key, size)
     member = np.empty(size, dtype=np.int64)
-    member[key] = np.arange(length)
+    member[key] = np.arange(length, dtype=np.min_scalar_type(length))
     return key, member
 
 
@@ -60,6 +61,14 @@ def sums(index: Ints, values: NDArray[Any], size: int) -> Floats:
 def one_per_row(column: Ints, values: NDArray[Any], width: int) -> Sparse:
     """The sparse matrix whose row i holds `values[i]` in column `column[i]`."""
     return Sparse((values, column, np.arange(len(column) + 1)), shape=(len(column), width))
+
+
+def row_view(matrix: Sparse, rows: slice) -> Sparse:
+    """Neighbouring rows of a sparse matrix, without copying their entries."""
+    view, starts = Sparse((rows.stop - rows.start, matrix.shape[1])), matrix.indptr[rows.start : rows.stop + 1]
+    view.data, view.indices = matrix.data[starts[0] : starts[-1]], matrix.indices[starts[0] : starts[-1]]
+    view.indptr = starts - starts[0]
+    return view
 
 
 def row_kronecker(left: Sparse, right: Sparse) -> Sparse:

@@ -1,7 +1,7 @@
 """Plotly figures. A category has the same colour and marker on every page."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
+from gmse_core.arrays import Floats, Mask
 from gmse_ui.tables import domain_names
 from gmse_ui.words import chart_text
 
@@ -18,6 +19,7 @@ _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#
 _MORE_COLOURS = ("#AA4499", "#44AA99", "#CC6677", "#6A5ACD", "#999933")
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x", "star")
 BRAND = "#2B83BA"
+Spec = dict[str, Any]
 MOST_BARS = 100
 _MOST_SVG_POINTS = 1_000
 
@@ -32,19 +34,25 @@ def ink() -> str:
     return "#C3D0D9" if st.context.theme.type == "dark" else "#36454F"
 
 
-def show(figure: go.Figure, key: str, height: int = 340) -> None:
-    figure.update_layout(
-        height=height,
-        margin={"l": 0, "r": 8, "t": 8, "b": 0},
-        font={"size": 13},
-        legend={"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "font": {"size": 13}},
-        hoverlabel={"font": {"size": 13}},
-    )
-    text = {"size": 13, "color": ink()}
-    figure.update_xaxes(tickfont=text, title_font=text, automargin=True)
-    figure.update_yaxes(tickfont=text, title_font=text, automargin=True)
-    buttons = [["toImage", "zoom2d", "resetScale2d"]]
-    st.plotly_chart(figure, key=key, config={"displaylogo": False, "modeBarButtons": buttons})
+def show(figure: go.Figure | Spec, key: str, height: int = 340) -> None:
+    """Draw a figure in our look. Charts that every click redraws are plain dicts, which skip Plotly's slow checks."""
+    spec = figure if isinstance(figure, dict) else figure.to_dict()
+    layout, text = dict(spec["layout"]), {"size": 13, "color": ink()}
+    for name in ("xaxis", "yaxis"):
+        axis = layout.get(name, {})
+        title = axis.get("title")
+        title = {"text": title} if isinstance(title, str) else title or {}
+        layout[name] = {**axis, "title": {**title, "font": text}, "tickfont": text, "automargin": True}
+    layout |= {
+        "height": height,
+        "margin": {"l": 0, "r": 8, "t": 8, "b": 0},
+        "font": {"size": 13},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "font": {"size": 13}},
+        "hoverlabel": {"font": {"size": 13}},
+        "template": {"layout": {}},
+    }
+    config = {"displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "resetScale2d"]]}
+    st.plotly_chart(go.Figure({"data": spec["data"], "layout": layout}, _validate=False), key=key, config=config)
 
 
 def scatter_kind(n_points: int) -> Any:
@@ -77,9 +85,15 @@ def largest_domains(table: pd.DataFrame, bars_each: int) -> pd.DataFrame:
     return table[domain.isin(kept)]
 
 
-def whiskers(rows: pd.DataFrame, value: str = "estimate") -> dict[str, Any]:
-    above, below = rows["ci_high"] - rows[value], rows[value] - rows["ci_low"]
-    return {"array": above, "arrayminus": below, "thickness": 1.2, "width": 3, "color": ink()}
+def whiskers(values: Floats, limits: Floats) -> dict[str, Any]:
+    """`limits` is (points × 2)."""
+    return {
+        "array": limits[:, 1] - values,
+        "arrayminus": values - limits[:, 0],
+        "thickness": 1.2,
+        "width": 3,
+        "color": ink(),
+    }
 
 
 def value_axis(title: str, share: bool) -> dict[str, Any]:
@@ -92,72 +106,80 @@ def interval_hover(axis: str, share: bool) -> str:
     return f"%{{text}}<br>%{{{axis}:{form}}} (%{{customdata[0]:{form}}} to %{{customdata[1]:{form}}})<extra></extra>"
 
 
-def totals_chart(table: pd.DataFrame, categories: Sequence[str], share: bool) -> go.Figure:
+def _by_category(table: pd.DataFrame, categories: Sequence[str]) -> Iterator[tuple[Mask, dict[str, str], Spec]]:
+    """For each category in the table: its rows, its style, and the start of its trace."""
+    own, names = table["category"].to_numpy(), domain_names(table).to_numpy()
+    for category, style in styles(categories).items():
+        if (rows := own == category).any():
+            texts = [chart_text(f"{name} · {category}") for name in names[rows]]
+            yield rows, style, {"name": chart_text(category, 32), "text": texts}
+
+
+def totals_chart(table: pd.DataFrame, categories: Sequence[str], share: bool) -> Spec:
     """Bars of the estimates with their intervals: by category for one domain, else grouped by domain."""
     names = domain_names(table)
     single = names.nunique() == 1
     positions, axis = pd.factorize(table["category"] if single else names)
-    figure = go.Figure()
-    for category, style in styles(categories).items():
-        rows = (table["category"] == category).to_numpy()
-        if rows.any():
-            figure.add_bar(
-                x=positions[rows],
-                y=table["estimate"][rows],
-                name=chart_text(category, 32),
-                marker_color=style["color"],
-                text=[chart_text(f"{name} · {category}") for name in names[rows]],
-                textposition="none",
-                error_y=whiskers(table[rows]),
-                customdata=table.loc[rows, ["ci_low", "ci_high"]].to_numpy(),
-                hovertemplate=interval_hover("y", share),
-            )
-    figure.update_layout(
-        barmode="overlay" if single else "group",
-        showlegend=not single,
-        xaxis=label_axis(list(axis), 16),
-        yaxis=value_axis("Share" if share else "Estimated total (θ̂)", share) | {"rangemode": "tozero"},
-    )
-    return figure
+    values, limits = table["estimate"].to_numpy(), table[["ci_low", "ci_high"]].to_numpy()
+    traces = [
+        {
+            **trace,
+            "type": "bar",
+            "x": positions[rows],
+            "y": values[rows],
+            "marker": {"color": style["color"]},
+            "textposition": "none",
+            "error_y": whiskers(values[rows], limits[rows]),
+            "customdata": limits[rows],
+            "hovertemplate": interval_hover("y", share),
+        }
+        for rows, style, trace in _by_category(table, categories)
+    ]
+    layout = {
+        "barmode": "overlay" if single else "group",
+        "showlegend": not single,
+        "xaxis": label_axis(list(axis), 16),
+        "yaxis": value_axis("Share" if share else "Estimated total (θ̂)", share) | {"rangemode": "tozero"},
+    }
+    return {"data": traces, "layout": layout}
 
 
-def cv_chart(table: pd.DataFrame, categories: Sequence[str], against: str, measure: str) -> go.Figure:
+def cv_chart(table: pd.DataFrame, categories: Sequence[str], against: str, measure: str) -> Spec:
     """The paper's plot: CV on a log scale, one point for each domain and category.
 
     The horizontal axis is log(1 + x), which spreads small domains out and keeps empty samples at zero.
     """
     table = table[table[measure] > 0]
-    names = domain_names(table)
-    trace = scatter_kind(len(table))
-    figure = go.Figure()
-    for category, style in styles(categories).items():
-        rows = table[table["category"] == category]
-        figure.add_trace(
-            trace(
-                x=np.log1p(rows[against]),
-                y=rows[measure],
-                mode="markers",
-                name=chart_text(category, 32),
-                marker={**style, "size": 9 if trace is go.Scatter else 6, "opacity": 0.85},
-                text=[chart_text(f"{name} · {category}") for name in names[rows.index]],
-                customdata=rows[["estimate", "sample_size"]].to_numpy(),
-                hovertemplate="%{text}<br>CV: %{y:.1%}<br>Estimated total: %{customdata[0]:,.0f}"
-                "<br>Sample size: %{customdata[1]:,.0f}<extra></extra>",
-            )
-        )
+    is_large = len(table) > _MOST_SVG_POINTS
+    x, y, details = table[against].to_numpy(), table[measure].to_numpy(), table[["estimate", "sample_size"]].to_numpy()
+    traces = [
+        {
+            **trace,
+            "type": "scattergl" if is_large else "scatter",
+            "x": np.log1p(x[rows]),
+            "y": y[rows],
+            "mode": "markers",
+            "marker": {**style, "size": 6 if is_large else 9, "opacity": 0.85},
+            "customdata": details[rows],
+            "hovertemplate": "%{text}<br>CV: %{y:.1%}<br>Estimated total: %{customdata[0]:,.0f}"
+            "<br>Sample size: %{customdata[1]:,.0f}<extra></extra>",
+        }
+        for rows, style, trace in _by_category(table, categories)
+    ]
     title = "Sample size, units" if against == "sample_size" else "Estimated total (θ̂), units"
-    ticks = [0, *log_ticks(max(1, table[against].min()), table[against].max())] if len(table) else []
-    figure.update_layout(
-        xaxis={
+    ticks = [0, *log_ticks(max(1, x.min()), x.max())] if len(x) else []
+    layout = {
+        "showlegend": True,
+        "xaxis": {
             "title": f"{title} (log scale)",
-            "tickvals": np.log1p(ticks),
+            "tickvals": np.log1p(ticks).tolist(),
             "ticktext": [f"{tick:,.0f}" for tick in ticks],
             "zeroline": False,
             "showgrid": True,
         },
-        yaxis=cv_axis(table[measure], f"{'Published' if measure == 'cv' else 'Full'} CV, % (log scale)"),
-    )
-    return figure
+        "yaxis": cv_axis(table[measure], f"{'Published' if measure == 'cv' else 'Full'} CV, % (log scale)"),
+    }
+    return {"data": traces, "layout": layout}
 
 
 def cv_axis(values: pd.Series, title: str = "CV, % (log scale)") -> dict[str, Any]:
@@ -214,7 +236,7 @@ def difference_chart(table: pd.DataFrame, categories: Sequence[str], share: bool
                 "size": 12,
                 "line_width": 0 if row["significant"].item() else 2,
             },
-            error_x=whiskers(row, "difference"),
+            error_x=whiskers(row["difference"].to_numpy(), row[["ci_low", "ci_high"]].to_numpy()),
             text=[chart_text(category)],
             customdata=row[["ci_low", "ci_high"]].to_numpy(),
             hovertemplate=interval_hover("x", share),

@@ -80,7 +80,6 @@ def cv_block(engine: Engine, view: View, table: pd.DataFrame) -> None:
 
 def components_block(table: pd.DataFrame) -> None:
     """`table` has the components of gmse_full."""
-    st.subheader("Where an estimate's error comes from")
     names = domain_names(table)
     with st.container(horizontal=True):
         domain = st.selectbox("Domain", names.unique())

@@ -25,8 +25,8 @@ with shell.page("explore"):
     st.subheader("Estimates, GMSE and CV")
     tables.result_table(table, results.file_name(engine, "estimates.csv"), view.share)
     results.cv_block(engine, view, table)
-    results.components_block(table)
-
+    if st.toggle("Show where an estimate's error comes from"):
+        results.components_block(table)
     if st.toggle("Show the GMSE of the expected totals, cumulated over categories"):
         tables.grid(engine.cumulated_gmse(selection.by, selection.where))
     st.caption("This command reproduces the table:")

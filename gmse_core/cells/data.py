@@ -4,12 +4,12 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from gmse_core.arrays import Floats, Ints, Mask, Sparse, freeze, sums
 from gmse_core.errors import unknown
+from gmse_core.lazy import lazy
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Variable:
         parent[other.codes] = self.codes
         return bool((parent[other.codes] == self.codes).all())
 
-    @cached_property
+    @lazy
     def positions(self) -> dict[str, int]:
         return {level: position for position, level in enumerate(self.levels)}
 
@@ -77,11 +77,11 @@ class Pairs:
     def subset(self, kept: Mask | np.bool_ | slice) -> "Pairs":
         return Pairs(self.cell[:, kept], self.category[:, kept], self.count[kept], self.weight[kept])
 
-    @cached_property
+    @lazy
     def first_sampled(self) -> "Pairs":
         return self.subset(self.category[0] >= 0)
 
-    @cached_property
+    @lazy
     def both_sampled(self) -> "Pairs":
         return self.subset((self.category >= 0).all(axis=0))
 
@@ -114,7 +114,7 @@ class Cells:
             raise unknown("variable", name, self.variables)
         return self.variables[name]
 
-    @cached_property
+    @lazy
     def fingerprint(self) -> str:
         """A SHA-256 of the reduced data: the same for any file format or row order of one register."""
         names = [[name, *item.levels] for name, item in self.variables.items()]
@@ -130,7 +130,7 @@ class Cells:
             f"in {len(self.categories)} categories."
         )
 
-    @cached_property
+    @lazy
     def counts(self) -> Sparse:
         """Sampled units, (cells × categories)."""
         starts = np.searchsorted(self.sample.cell, np.arange(len(self) + 1))
@@ -138,11 +138,11 @@ class Cells:
             (self.sample.count, self.sample.category.astype(np.intp), starts), (len(self), len(self.categories))
         )
 
-    @cached_property
+    @lazy
     def sampled(self) -> Floats:
         """Sampled units of each cell."""
         return sums(self.sample.cell, self.sample.count, len(self))
 
-    @cached_property
+    @lazy
     def sample_size(self) -> int:
         return int(self.sample.count.sum())

@@ -1,13 +1,13 @@
 """All that is fitted once and then serves every domain."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from gmse_core.arrays import Floats, Sparse
 from gmse_core.cells.data import Cells
 from gmse_core.errors import GmseError
+from gmse_core.lazy import lazy
 from gmse_core.model.areas import AreaEffect, area_variables, fit_area_effect
 from gmse_core.model.clusters import Correlation, fit_correlation
 from gmse_core.model.multinomial import ZERO_SHARE, Model
@@ -43,22 +43,22 @@ class Fitted:
         fit = (self.cells, self.model, self.correlation)
         return tuple(fit_area_effect(*fit, effect.variable, merge, effect.scales) for effect in self.areas)
 
-    @cached_property
+    @lazy
     def drawn(self) -> Sparse:
         """One random category for each unit (`remark_Y`), as (cells × categories). Every table shares it."""
         probabilities = self.model.probabilities[self.model.design.pattern_of_cell]
         random = np.random.default_rng(self.project.seed)
         return Sparse(random.multinomial(self.cells.units.astype(np.int64), probabilities).astype(np.float64))
 
-    @cached_property
+    @lazy
     def unsampled(self) -> Floats:
         return self.cells.units - self.cells.sampled
 
-    @cached_property
+    @lazy
     def separated(self) -> bool:
         return bool(self.model.probabilities.min() < ZERO_SHARE)
 
-    @cached_property
+    @lazy
     def uncovered(self) -> tuple[str, ...]:
         """The external variables whose differences neither the model nor an area effect accounts for."""
         project, variables = self.project, self.cells.variables

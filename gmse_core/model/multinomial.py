@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import softmax
 
 from gmse_core.arrays import BLOCK, Floats, Matrix, Sparse, blocks, freeze, one_per_row, row_kronecker
 from gmse_core.cells.data import Cells
+from gmse_core.lazy import lazy
 from gmse_core.model.design import Design, build_design
 from gmse_core.model.information import information, inverse_root, outcome_covariance
 from gmse_core.model.solver import Convergence, solve
@@ -36,7 +36,7 @@ class Model:
         """How many numbers one domain's gradients take."""
         return self.probabilities.shape[1] * len(self.root)
 
-    @cached_property
+    @lazy
     def realised(self) -> Floats:
         """R, such that |gᵀ L R|² is gᵀ V g with the realised sample's information in place of its expectation."""
         in_sample = information(self.design.matrix, self.probabilities, self.sampled)
@@ -57,7 +57,7 @@ class Model:
     def _covariances(self, block: slice) -> Floats:
         return outcome_covariance(self.probabilities[block])
 
-    @cached_property
+    @lazy
     def _pattern_gradients(self) -> Floats | None:
         """Lᵀ f_pk of every pattern, where they are few enough to keep."""
         n_patterns = len(self.design)

@@ -1,12 +1,12 @@
 """Sums over sets of cells, which are all that the formulas need to know of a domain."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from gmse_core.arrays import BLOCK, Floats, Ints, Matrix, Sparse
 from gmse_core.cells.data import Cells
+from gmse_core.lazy import lazy
 from gmse_core.model.multinomial import Model
 
 
@@ -21,26 +21,26 @@ class Sums:
     weights: Sparse
     merge: Floats | None = None
 
-    @cached_property
+    @lazy
     def probabilities(self) -> Floats:
         """Of each pattern and column."""
         return self.merged(self.model.probabilities)
 
-    @cached_property
+    @lazy
     def variances(self) -> Floats:
         """p (1 − p) of each pattern and column."""
         return np.maximum(self.probabilities * (1 - self.probabilities), 0)
 
-    @cached_property
+    @lazy
     def squared(self) -> "Sums":
         """The same with squared weights, which is how variances add up."""
         return self if self.is_plain else Sums(self.model, self.weights.power(2), self.merge)
 
-    @cached_property
+    @lazy
     def is_plain(self) -> bool:
         return bool((self.weights.data == 1).all())
 
-    @cached_property
+    @lazy
     def patterns(self) -> Ints:
         """The pattern of each stored weight."""
         return self.model.design.pattern_of_cell.take(self.weights.indices)
@@ -92,7 +92,7 @@ class SampleSums:
         self._weights = None if sums.is_plain else np.repeat(sums.weights.data, lengths)
         self._cells = cells.sample.cell
 
-    @cached_property
+    @lazy
     def patterns(self) -> Ints:
         return self.sums.model.design.pattern_of_cell.take(self._cells.take(self.entry))
 

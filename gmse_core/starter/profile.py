@@ -1,12 +1,12 @@
 """A look at a data file's columns."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
 from gmse_core.errors import GmseError
+from gmse_core.lazy import lazy
 from gmse_core.project.settings import Project
 from gmse_core.register.formats import open_source
 from gmse_core.register.source import workspace
@@ -27,11 +27,11 @@ class Profile:
     def columns(self) -> list[str]:
         return list(self.random_rows.columns)
 
-    @cached_property
+    @lazy
     def distinct(self) -> pd.Series:
         return self.random_rows.nunique()
 
-    @cached_property
+    @lazy
     def numbers(self) -> dict[str, pd.Series]:
         """The columns that hold only numbers. Codes with a leading zero are not numbers."""
         found = {}

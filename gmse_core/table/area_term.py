@@ -69,7 +69,9 @@ def _runs(sums: Sums, area: Ints, units: Floats) -> tuple[Ints, Ints, Floats]:
     """For each row's cells in one area: the row, one of the cells, and v_{d∩a} = Σ N_c p(1 − p)."""
     weights = sums.weights
     codes = area.take(weights.indices)
-    starts = np.union1d(np.flatnonzero(codes[1:] != codes[:-1]) + 1, weights.indptr)
+    is_edge = np.concatenate([[True], codes[1:] != codes[:-1], [True]])
+    is_edge[weights.indptr] = True
+    starts = np.flatnonzero(is_edge)
     shape = (len(starts) - 1, len(sums.variances))
     variances = Sparse((units, sums.patterns, starts), shape=shape) @ sums.variances
     return np.searchsorted(weights.indptr, starts[:-1], side="right") - 1, weights.indices[starts[:-1]], variances

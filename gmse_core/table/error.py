@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from gmse_core.arrays import Floats, Matrix, Sparse, dot
+from gmse_core.lazy import lazy
 from gmse_core.model.areas import AreaEffect
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.sums import SampleSums, Sums
@@ -31,15 +31,15 @@ class Error:
         """The units of each cell whose category comes from the model."""
         return self.fitted.unsampled if self.keeps_observed else self.fitted.cells.units
 
-    @cached_property
+    @lazy
     def _weighted(self) -> Floats:
         return self.sums.weighted(self.imputed)
 
-    @cached_property
+    @lazy
     def sizes(self) -> Matrix:
         return self.sums.add_up(self._weighted)
 
-    @cached_property
+    @lazy
     def n_imputed(self) -> Floats:
         return self.sizes @ np.ones((self.sizes.shape[1], 1))
 
@@ -47,52 +47,52 @@ class Error:
     def units(self) -> Floats:
         return self.n_imputed + self.counts.sum(axis=1, keepdims=True) if self.keeps_observed else self.n_imputed
 
-    @cached_property
+    @lazy
     def sample(self) -> SampleSums:
         return SampleSums(self.sums, self.fitted.cells)
 
-    @cached_property
+    @lazy
     def counts(self) -> Floats:
         """Sampled units in each single category."""
         return self.sample.by_category(self.sample.picked(self.fitted.cells.sample.count))
 
-    @cached_property
+    @lazy
     def expected(self) -> Floats:
         """Σ N_c p_ck over the imputed units (`eq: theta_hat`)."""
         return self.sizes @ self.sums.probabilities
 
-    @cached_property
+    @lazy
     def observed(self) -> Floats:
         return self.sums.merged(self.counts)
 
-    @cached_property
+    @lazy
     def estimate(self) -> Floats:
         if self.estimator == "draw":
             return self.sums.by_category(self.fitted.drawn)
         return self.expected + self.observed if self.keeps_observed else self.expected
 
-    @cached_property
+    @lazy
     def gradients(self) -> Floats:
         """Lᵀ g_dk, with g_dk = Σ N_c f_ck."""
         return self.sums.gradients(self.sizes)
 
-    @cached_property
+    @lazy
     def sample_gradients(self) -> Floats:
         """Lᵀ h_dk, with h_dk = Σ Π_c f_ck."""
         return self.sums.gradients(self.sums.by_pattern(self.fitted.cells.inclusion))
 
-    @cached_property
+    @lazy
     def coefficients(self) -> Floats:
         """gᵀ V g (`eq: GMSE_Lin`): the model was fitted on a sample."""
         return dot(self.gradients, self.gradients)
 
-    @cached_property
+    @lazy
     def outcomes(self) -> Floats:
         """v = Σ N_c p(1 − p) (Theorem 1, part II): the true total scatters around its expectation."""
         sizes = self.sizes if self.sums.is_plain else self.sums.squared.by_pattern(self.imputed)
         return sizes @ self.sums.variances
 
-    @cached_property
+    @lazy
     def overlap(self) -> Floats:
         """−2 gᵀ V h (Theorem 1, part III): sampled units are part of the true total, so the fit follows it."""
         if self.keeps_observed:
@@ -104,7 +104,7 @@ class Error:
         """Σ N_c p(1 − p) once more, where each unit gets a random category (`remark_Y`)."""
         return self.outcomes * (self.estimator == "draw")
 
-    @cached_property
+    @lazy
     def cluster_parts(self) -> tuple[Floats, Floats]:
         """What correlated units add (`remark_cov`): to the coefficients' error, and to the rest."""
         correlation = self.fitted.correlation
@@ -117,12 +117,12 @@ class Error:
         overlap = -2 * dot(self.gradients, correlation.with_score(self.sums, reached))
         return dot(self.gradients @ correlation.score_variance, self.gradients), outcomes + overlap
 
-    @cached_property
+    @lazy
     def area_parts(self) -> tuple[Floats, Floats]:
         """The area term at the likely σ², and at the cautious one that intervals use."""
         return area_terms(self.areas, self.sums, self._weighted, self.gradients)
 
-    @cached_property
+    @lazy
     def gmse(self) -> Floats:
         """The paper's measure: the variance of the estimate alone."""
         if not self.keeps_observed:
@@ -132,7 +132,7 @@ class Error:
         in_sample = sums.squared.by_pattern(cells.inclusion) @ sums.variances
         return np.maximum(dot(whole, whole) - dot(self.sample_gradients, self.sample_gradients) + in_sample, 0)
 
-    @cached_property
+    @lazy
     def components(self) -> dict[str, Floats]:
         return {
             "error_coefficients": self.coefficients,
@@ -143,7 +143,7 @@ class Error:
             "error_area": self.area_parts[0],
         }
 
-    @cached_property
+    @lazy
     def gmse_full(self) -> Floats:
         """E(θ̂ − θ)², with nothing dropped."""
         return np.maximum(np.sum(list(self.components.values()), axis=0), 0)

@@ -1,12 +1,12 @@
 """The table of estimates."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gmse_core.arrays import Floats, Sparse, blocks
+from gmse_core.arrays import Floats, Sparse, blocks, row_view
 from gmse_core.domain.membership import Domains
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.sums import Sums
@@ -20,16 +20,17 @@ from gmse_core.table.question import Question
 Columns = dict[str, Any]
 
 
-def errors_in_blocks(fitted: Fitted, weights: Sparse, question: Question) -> Iterator[tuple[slice, Error]]:
-    """The errors of the rows of `weights`, so many at a time that memory stays bounded."""
-    areas = fitted.area_effects(question.merge)
-    for block in blocks(weights.shape[0], fitted.model.width):
-        part = weights if block == slice(0, weights.shape[0]) else weights[block]
-        yield block, Error(fitted, areas, Sums(fitted.model, part, question.merge), question.estimator)
-
-
 def stacked(fitted: Fitted, weights: Sparse, question: Question, work: Callable[[slice, Error], Columns]) -> Columns:
-    parts = [work(block, error) for block, error in errors_in_blocks(fitted, weights, question)]
+    """Apply `work` to the errors of the rows of `weights`, so many at a time that memory stays bounded."""
+    areas = fitted.area_effects(question.merge)
+
+    parts = [
+        work(
+            block,
+            Error(fitted, areas, Sums(fitted.model, row_view(weights, block), question.merge), question.estimator),
+        )
+        for block in blocks(weights.shape[0], fitted.model.width)
+    ]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

@@ -1,11 +1,11 @@
 """Refit the model to many tables of counts at once, by Newton's method from a warm start."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from gmse_core.arrays import BLOCK, Floats, Ints, Mask, dot
+from gmse_core.lazy import lazy
 from gmse_core.model.design import Design
 
 MAX_ITERATIONS = 80
@@ -48,14 +48,14 @@ class _Loss:
             halves = np.array([((self.features.T * row) @ self.features)[upper] for row in rows])
         return np.take(halves.reshape(len(sizes), -1), self._places, axis=1)
 
-    @cached_property
+    @lazy
     def _products(self) -> Floats | None:
         first, second = np.triu_indices(self.features.shape[1])
         return (
             self.features[:, first] * self.features[:, second] if len(self.features) * len(first) <= 4 * BLOCK else None
         )
 
-    @cached_property
+    @lazy
     def _places(self) -> Ints:
         """Where each entry of the whole Hessian is among the halves."""
         categories, terms = _triangle(self.n_free), _triangle(self.features.shape[1])

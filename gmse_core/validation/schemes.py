@@ -5,13 +5,14 @@ A replicate's random numbers depend only on the seed and its own number, so any 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from math import isqrt
 
 import numpy as np
 
 from gmse_core.arrays import Floats, Ints, divide, one_per_row, sums
 from gmse_core.errors import GmseError
+from gmse_core.lazy import lazy
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.terms import segments
 
@@ -47,7 +48,7 @@ class Scheme:
         """The replicate's sample, (patterns × categories)."""
         return self.outcomes(self.random(_SAMPLE, number), self._sampled, self.fitted.model.probabilities)
 
-    @cached_property
+    @lazy
     def _sampled(self) -> Floats:
         return self.fitted.model.design.pattern_sums(self.fitted.cells.sampled)
 
@@ -95,7 +96,7 @@ class Bootstrap(Scheme):
                 drawn[inside] = random.multinomial(int(total), sizes[inside] / total)
         return drawn
 
-    @cached_property
+    @lazy
     def _strata(self) -> dict[int, list[Ints]]:
         cells = self.fitted.cells
         masks = [inside for _, inside in segments(cells.variables, self.fitted.project, len(cells))]
@@ -117,7 +118,7 @@ class DesignBased(Scheme):
         population, probability = self._population
         return self.random(_SAMPLE, number).binomial(population, probability[:, None]).astype(np.float64)
 
-    @cached_property
+    @lazy
     def _population(self) -> tuple[Ints, Floats]:
         """A pattern's unequal π are stood in for by (Σπ)²/Σπ² units with one π: same mean, same variance."""
         cells, model = self.fitted.cells, self.fitted.model
@@ -168,7 +169,7 @@ class MonteCarlo(Scheme):
         model, sizes = self.fitted.model, self._sample(number // self.shape[1])
         return self.outcomes(self.random(_SAMPLE, number), sizes, model.probabilities, model.design.pattern_of_cell)
 
-    @cached_property
+    @lazy
     def _sample(self) -> Callable[[int], Floats]:
         """The sampled units of each cell in sample g. Neighbouring replicates share one, so a few are kept."""
         cells, seed = self.fitted.cells, self.seed

@@ -110,6 +110,7 @@ def test_small_domains_say_which_cv_to_trust_and_the_plot_switches(page, server,
     press(page, "Published CV")
     expect(page.get_by_text("Published CV, % (log scale)")).to_be_attached()
     assert traces(page, "cv")[4]["y"] == pytest.approx(table["cv"][4::8].tolist())
+    press(page, "Show where an estimate's error comes from")
     assert sum(traces(page, "components")[0]["x"]) == pytest.approx(1)
 
 

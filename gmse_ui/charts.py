@@ -20,6 +20,8 @@ _MORE_COLOURS = ("#AA4499", "#44AA99", "#CC6677", "#6A5ACD", "#999933")
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x", "star")
 BRAND = "#2B83BA"
 Spec = dict[str, Any]
+# Room for the usual legend and axes. Where Plotly has to make room itself, it draws the chart again.
+_ROOM = {"l": 84, "r": 8, "t": 62, "b": 52}
 MOST_BARS = 100
 _MOST_SVG_POINTS = 1_000
 
@@ -45,7 +47,7 @@ def show(figure: go.Figure | Spec, key: str, height: int = 340) -> None:
         layout[name] = {**axis, "title": {**title, "font": text}, "tickfont": text, "automargin": True}
     layout |= {
         "height": height,
-        "margin": {"l": 0, "r": 8, "t": 8, "b": 0},
+        "margin": layout.get("margin", {"l": 0, "r": 8, "t": 8, "b": 0}),
         "font": {"size": 13},
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "font": {"size": 13}},
         "hoverlabel": {"font": {"size": 13}},
@@ -136,6 +138,7 @@ def totals_chart(table: pd.DataFrame, categories: Sequence[str], share: bool) ->
         for rows, style, trace in _by_category(table, categories)
     ]
     layout = {
+        "margin": _ROOM | ({"t": 8} if single else {}),
         "barmode": "overlay" if single else "group",
         "showlegend": not single,
         "xaxis": label_axis(list(axis), 16),
@@ -169,6 +172,7 @@ def cv_chart(table: pd.DataFrame, categories: Sequence[str], against: str, measu
     title = "Sample size, units" if against == "sample_size" else "Estimated total (θ̂), units"
     ticks = [0, *log_ticks(max(1, x.min()), x.max())] if len(x) else []
     layout = {
+        "margin": _ROOM,
         "showlegend": True,
         "xaxis": {
             "title": f"{title} (log scale)",

@@ -10,7 +10,7 @@ from gmse_core.domain.conditions import Condition
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseError, unknown
 from gmse_ui import link
-from gmse_ui.selection import MOST_BREAKDOWNS, Selection, default_breakdown
+from gmse_ui.selection import MOST_BREAKDOWNS, Selection, default_breakdown, searched
 from gmse_ui.words import plain
 
 _PARAMETERS = ("by", "columns", "show", "map", "category")
@@ -58,4 +58,11 @@ def _from_link(engine: Engine, allowed: tuple[str, ...]) -> tuple[list[str], dic
 
 def _level_picker(engine: Engine, name: str, level: str | None, by: list[str], disabled: bool) -> None:
     binding = link.bind(f"in.{name}", level, lambda new: {f"in.{name}": [new] if new else [], "by": by or [""]})
-    st.selectbox(plain(name), engine.levels(name), None, placeholder="All", disabled=disabled, **binding)
+    st.selectbox(
+        plain(name),
+        searched(name, engine.levels(name), [level] if level else []),
+        None,
+        placeholder="All",
+        disabled=disabled,
+        **binding,
+    )

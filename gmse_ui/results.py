@@ -82,7 +82,7 @@ def components_block(table: pd.DataFrame) -> None:
     """`table` has the components of gmse_full."""
     names = domain_names(table)
     with st.container(horizontal=True):
-        domain = st.selectbox("Domain", names.unique())
+        domain = st.selectbox("Domain", searched("domains", list(names.unique()), [names.iloc[0]]))
         rows = table[names == domain]
         category = st.selectbox("Category of the estimate", rows["category"], int(rows["estimate"].argmax()))
     row = rows[rows["category"] == category].iloc[0]

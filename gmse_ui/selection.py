@@ -14,6 +14,7 @@ from gmse_ui import link, loading
 from gmse_ui.words import plain
 
 MOST_BREAKDOWNS = 3
+_MOST_OPTIONS, _MOST_FOUND = 500, 100
 _FILTER_PREFIXES = ("in.", "not.")
 _KINDS = {
     True: (
@@ -122,10 +123,25 @@ def _level_picker(engine: Engine, condition: Condition) -> None:
         _range_picker(condition, lambda new: parameters(new, condition.exclude))
     else:
         binding = link.bind(f"in.{name}", levels, lambda new: parameters(new, condition.exclude))
-        st.multiselect(plain(name), engine.levels(name), placeholder="All", **binding)
+        options = searched(name, engine.levels(name), levels)
+        st.multiselect(plain(name), options, placeholder="All", **binding)
     if levels:
         binding = link.bind(f"not.{name}", condition.exclude, lambda new: parameters(levels, new))
         st.toggle("All but these", **binding)
+
+
+def searched(name: str, levels: Sequence[str], chosen: Sequence[str]) -> Sequence[str]:
+    """A picker's options. Thousands would slow every click in the browser, so a search box narrows them first."""
+    if len(levels) <= _MOST_OPTIONS:
+        return levels
+    text = st.text_input(
+        f"Search {plain(name)}", placeholder=f"Part of a name, among {len(levels):,}", key=f"search.{name}"
+    )
+    wanted = text.strip().casefold()
+    found = [level for level in levels if wanted in level.casefold()]
+    if wanted and not 0 < len(found) <= _MOST_FOUND:
+        st.caption(f"{len(found):,} match" + (f"; the first {_MOST_FOUND} are offered." if found else "."))
+    return list(dict.fromkeys([*chosen, *found[:_MOST_FOUND]]))
 
 
 def _range_picker(condition: Condition, parameters: Callable[[list[str]], link.Parameters]) -> None:

@@ -17,7 +17,7 @@ from tests.support.browser import (
     traces,
     visit,
 )
-from tests.support.registers import write_project
+from tests.support.registers import random_register, write_project
 
 
 def test_the_first_screen_is_useful_before_any_click(page, server, demo):
@@ -121,3 +121,19 @@ def test_the_command_reproduces_shares_of_a_sum_under_another_estimator(page, se
     expected = demo.estimate("gender", categories=sums, measure="share", estimator="observed", confidence=0.9)
     for source in (io.StringIO(out), download(page, "Download CSV")):
         assert pd.read_csv(source)["ci_low"].tolist() == pytest.approx(expected["ci_low"].tolist())
+
+
+def test_thousands_of_levels_are_searched_plotted_with_webgl_and_refused_past_the_limit(page, tmp_path):
+    register = random_register(units=240_000, n_categories=5)
+    register["province"] = [f"Town {row % 8_000}" for row in range(len(register))]
+    with dashboard(write_project(tmp_path, register)) as address:
+        visit(page, f"{address}/?by=province&by=age&by=gender")
+        expect(page.get_by_text("a page shows 200,000 at most")).to_be_visible()
+        visit(page, f"{address}/?by=province")
+        assert {trace["type"] for trace in traces(page, "cv")} == {"scattergl"}
+        visit(page, f"{address}/?by=age")
+        page.get_by_role("textbox", name="Search province").fill("n 7999")
+        page.keyboard.press("Enter")
+        settle(page)
+        pick(page, "province", "Town 7999")
+        expect(page.get_by_test_id("stMetricValue").first).to_have_text("30")

@@ -18,7 +18,7 @@ import gmse_core
 from benchmarks.country import KEYS, register_file, snapshot_file
 from benchmarks.measure import in_new_process, median_seconds, peak_megabytes, print_markdown, timed
 
-ROUNDS = 3
+ROUNDS = 5
 
 
 def open_ours(path: Path) -> tuple[float, float]:
@@ -64,6 +64,7 @@ def tables(engine: gmse_core.Engine) -> Iterator[list[str]]:
     cases: dict[str, tuple[str, dict[str, Any]]] = {
         "by province, no filter": ("province", {}),
         "by province, women over 50": ("province", {"gender": ["Female"], "age_class": ["50-69", "70+"]}),
+        "by province, all but the youngest": ("province", {"age_class": engine.levels("age_class")[1:]}),
         "by province, every other municipality": ("province", {"municipality": places[::2]}),
         "by province, all municipalities but one": ("province", {"municipality": places[1:]}),
         "all municipalities × categories": ("municipality", {}),

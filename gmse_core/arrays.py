@@ -45,12 +45,46 @@ def group(codes: Sequence[Ints], length: int) -> tuple[Ints, Ints]:
 
 
 def _renumber(key: NDArray[np.int64], size: int) -> tuple[NDArray[np.int64], int]:
-    if size <= max(1024, 8 * len(key)):
+    if size <= max(1024, 16 * len(key)):
         present = np.zeros(size, dtype=bool)
         present[key] = True
-        return key if present.all() else (np.cumsum(present, dtype=np.int64) - 1).take(key), int(present.sum())
+        return (key, size) if present.all() else _compact(key, np.flatnonzero(present), size)
     distinct, inverse = np.unique(key, return_inverse=True)
     return inverse.astype(np.int64), len(distinct)
+
+
+def _compact(key: NDArray[np.int64], distinct: Ints, size: int) -> tuple[NDArray[np.int64], int]:
+    number = np.empty(size, dtype=np.int64)
+    number[distinct] = np.arange(len(distinct))
+    return number.take(key), len(distinct)
+
+
+def run_edges(*changes: Mask, length: int, also: Ints | None = None) -> Ints:
+    """Where runs begin, and last the end: at 0, after each change between neighbours, and at `also`."""
+    is_edge = np.zeros(length + 1, dtype=bool)
+    for change in changes:
+        is_edge[1:-1] |= change
+    is_edge[[0, length] if also is None else also] = True
+    return np.flatnonzero(is_edge)
+
+
+class Ranges:
+    """Positions in an array, as ranges. A few long ones are copied as slices, which beats looking each one up."""
+
+    def __init__(self, starts: Ints, lengths: Ints, positions: Ints | None = None) -> None:
+        self.starts, self.lengths, self.offsets = starts, lengths, np.append(0, np.cumsum(lengths))
+        self._positions = positions
+
+    def of(self, values: NDArray[Any]) -> NDArray[Any]:
+        if 0 < 2_000 * len(self.starts) <= self.offsets[-1]:
+            if (self.starts - self.offsets[:-1] == self.starts[0]).all():
+                return values[self.starts[0] : self.starts[0] + self.offsets[-1]]
+            return np.concatenate(
+                [values[start : start + size] for start, size in zip(self.starts, self.lengths, strict=True)]
+            )
+        if self._positions is None:
+            self._positions = np.repeat(self.starts - self.offsets[:-1], self.lengths) + np.arange(self.offsets[-1])
+        return values.take(self._positions)
 
 
 def sums(index: Ints, values: NDArray[Any], size: int) -> Floats:

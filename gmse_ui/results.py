@@ -9,6 +9,7 @@ import streamlit as st
 from gmse_core.domain.filters import Filter
 from gmse_core.engine import Engine
 from gmse_ui import charts, link
+from gmse_ui.selection import searched
 from gmse_ui.tables import IN_UNITS, domain_names, grid
 from gmse_ui.view import View
 from gmse_ui.words import percent, plain, whole

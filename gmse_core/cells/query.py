@@ -25,8 +25,9 @@ def group_register(
     register = relation.register
     nan = f"CAST('NaN' AS {register.double})"
 
-    def number(name: str, percent: bool = False) -> str:
-        return number_sql(space, *relation.columns[name], project.decimal, project.missing_in(name) or (), percent)
+    def number(name: str, **options: bool) -> str:
+        source, column = relation.columns[name]
+        return number_sql(space, source, column, project.decimal, project.missing_in(name) or (), **options)
 
     # An inner SELECT gives the `values` of each row, so that its numbers are parsed once. The outer one groups.
     values, keys, totals = dict[str, str](), dict[str, str](), {"units": "count(*)"}
@@ -52,15 +53,15 @@ def group_register(
         times = f"(CASE WHEN {whole} THEN n ELSE 1 END) * "
         totals["units"] = f"sum({times}1)"
     if project.inclusion_probability:
-        values["p"] = number(project.inclusion_probability, project.percent)
+        values["p"] = number(project.inclusion_probability, percent=project.percent, keep_nan=True)
     elif project.weight:
         values["p"] = f"1 / nullif({number(project.weight)}, 0)"  # files give unsampled units a weight of 0
     if "p" in values:
-        keys["pi_state"] = _state("p", "p > 0 AND p <= 1", nan)
+        is_typed = relation.columns[project.inclusion_probability or project.weight or ""][1].is_number
+        keys["pi_state"] = _state("p", "p > 0 AND p <= 1", nan, ABSENT if is_typed else NOT_A_NUMBER)
+        weight = "(1 / nullif(p, 0))" if register.remote else "(1 / p)"  # only DuckDB lets a bad 0 pass
         totals |= {f"pi_{power}": f"sum({times}{' * '.join(['p'] * power)})" for power in (1, 2)}
-        totals |= {
-            f"weight_{power}": f"sum({times}{' * '.join(['(1 / nullif(p, 0))'] * power)})" for power in (1, 2, 3)
-        }
+        totals |= {f"weight_{power}": f"sum({times}{' * '.join([weight] * power)})" for power in (1, 2, 3)}
     if with_examples:
         values["data_row"], totals["examples"] = "data_row", f"min(data_row, {EXAMPLES})"
 
@@ -79,10 +80,10 @@ def _listed(expressions: dict[str, str]) -> str:
     return ", ".join(f"{sql} AS {name}" for name, sql in expressions.items())
 
 
-def _state(value: str, valid: str, nan: str) -> str:
+def _state(value: str, valid: str, nan: str, if_nan: int = NOT_A_NUMBER) -> str:
     return (
         f"CASE WHEN {valid} THEN {VALID} WHEN {value} IS NULL THEN {ABSENT} "
-        f"WHEN {value} = {nan} THEN {NOT_A_NUMBER} ELSE {OUT_OF_RANGE} END"
+        f"WHEN {value} = {nan} THEN {if_nan} ELSE {OUT_OF_RANGE} END"
     )
 
 

@@ -133,9 +133,8 @@ def _check_covariate(groups: Groups, variable: Variable, inside: Mask, sampled: 
     groups.report(inside & ~known, name, f"is missing{place}", fix)
     if variable.values is not None or not (inside & sampled).any():
         return
-    sizes, seen = (
-        sums(variable.codes[mask], groups.units[mask], len(variable.levels)) for mask in (known, known & sampled)
-    )
+    codes, units = np.maximum(variable.codes, 0).astype(np.intp), groups.units * known
+    sizes, seen = (sums(codes, weights, max(1, len(variable.levels))) for weights in (units, units * sampled))
     unseen = (sizes > 0) & (seen == 0)
     if unseen.any():
         levels = quoted(variable.levels[code] for code in np.flatnonzero(unseen))

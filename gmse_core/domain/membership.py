@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gmse_core import limits
-from gmse_core.arrays import Ints, Sparse, group
+from gmse_core.arrays import Ints, Ranges, Sparse, group, run_edges
 from gmse_core.cells.data import Cells
 from gmse_core.domain.filters import Filter, select, variables_of
 from gmse_core.errors import GmseError, quoted
@@ -52,7 +52,10 @@ def build_domains(
     keys = [variable.codes.take(cell) for variable in variables]
     if named:
         keys.insert(0, np.repeat(np.arange(len(members)), [len(item) for item in members]))
-    row, first = group(keys, len(cell))
+    # Cells are sorted by area, so neighbours mostly share their domain, and only each run's first is looked at.
+    edges = run_edges(*(key[1:] != key[:-1] for key in keys), length=len(cell))
+    row, first_run = group([key.take(edges[:-1]) for key in keys], len(edges) - 1)
+    first = edges[first_run]
     if len(first) * len(cells.categories) > limits.TABLE_ROWS:
         raise GmseError(
             f"This table would have {len(first) * len(cells.categories):,} rows, and the limit is "
@@ -66,7 +69,7 @@ def build_domains(
         notices.append(f"No unit of the register is in {quoted(empty)}, so the table has no rows for it.")
     used = [item.name for item in variables] + variables_of({"and": [where or {}, *(named or {}).values()]})
     return Domains(
-        membership=_membership(row, cell, (len(first), len(cells))),
+        membership=_membership(row, edges, cell, (len(first), len(cells))),
         by={item.name: Label(item.levels, item.codes[cell[first]]) for item in variables},
         names=Label([str(name) for name in named], keys[0][first]) if named else None,
         variables=tuple(dict.fromkeys(used)),
@@ -74,9 +77,9 @@ def build_domains(
     )
 
 
-def _membership(row: Ints, cell: Ints, shape: tuple[int, int]) -> Sparse:
-    """Each row's cells, in rising order. A breakdown by areas is in order already, and a small one sorts by radix."""
-    if not (row[1:] >= row[:-1]).all():
-        order = np.argsort(row.astype(np.min_scalar_type(shape[0])), kind="stable")
-        row, cell = row.take(order), cell.take(order)
-    return Sparse((np.ones(len(cell)), cell, np.searchsorted(row, np.arange(shape[0] + 1))), shape=shape)
+def _membership(row: Ints, edges: Ints, cell: Ints, shape: tuple[int, int]) -> Sparse:
+    """Each row's cells, in rising order. `row` belongs to each run of `cell` between `edges`."""
+    order = np.argsort(row.astype(np.min_scalar_type(shape[0])), kind="stable")  # small integers sort by radix
+    runs = Ranges(edges[:-1][order], np.diff(edges)[order])
+    starts = runs.offsets[np.searchsorted(row[order], np.arange(shape[0] + 1))]
+    return Sparse((np.ones(len(cell)), runs.of(cell), starts), shape=shape)

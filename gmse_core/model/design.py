@@ -29,6 +29,7 @@ class Design:
     matrix: Sparse
     basis: Floats
     pattern_of_cell: Ints
+    pattern_of_entry: Ints  # of the sample
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -42,7 +43,7 @@ class Design:
     def pattern_counts(self, cells: Cells, counts: Floats | None = None) -> Floats:
         """Sampled units, (patterns × categories). `counts` stands in for those of the sample's entries."""
         width = len(cells.categories)
-        index = self.pattern_of_cell[cells.sample.cell] * width + cells.sample.category
+        index = self.pattern_of_entry * width + cells.sample.category
         return sums(index, cells.sample.count if counts is None else counts, len(self) * width).reshape(-1, width)
 
 
@@ -69,6 +70,7 @@ def build_design(cells: Cells, project: Project) -> Design:
         matrix=matrix,
         basis=linalg.solve_triangular(linalg.cholesky(gram), np.eye(len(kept))),
         pattern_of_cell=pattern_of_cell,
+        pattern_of_entry=pattern_of_cell[cells.sample.cell],
     )
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmse_core.arrays import BLOCK, Floats, Ints, Matrix, Sparse
+from gmse_core.arrays import BLOCK, Floats, Ints, Matrix, Ranges, Sparse, run_edges
 from gmse_core.cells.data import Cells
 from gmse_core.lazy import lazy
 from gmse_core.model.multinomial import Model
@@ -41,16 +41,24 @@ class Sums:
         return bool((self.weights.data == 1).all())
 
     @lazy
+    def cells(self) -> Ranges:
+        """The cell of each stored weight, in runs of neighbours within one row and of one weight."""
+        cell, data = self.weights.indices, self.weights.data
+        changes = [np.diff(cell) != 1] + ([] if self.is_plain else [data[1:] != data[:-1]])
+        edges = run_edges(*changes, length=len(cell), also=self.weights.indptr)
+        return Ranges(cell.take(edges[:-1]), np.diff(edges), cell)
+
+    @lazy
     def patterns(self) -> Ints:
         """The pattern of each stored weight."""
-        return self.model.design.pattern_of_cell.take(self.weights.indices)
+        return self.cells.of(self.model.design.pattern_of_cell)
 
     def merged(self, values: Floats) -> Floats:
         return values if self.merge is None else values @ self.merge
 
     def weighted(self, values: Floats) -> Floats:
         """A value of each cell, at each stored weight and multiplied by it."""
-        picked = values.take(self.weights.indices)
+        picked = self.cells.of(values)
         return picked if self.is_plain else picked * self.weights.data
 
     def by_pattern(self, values: Floats) -> Matrix:
@@ -75,30 +83,23 @@ class SampleSums:
     """The same sums over the sample's entries. Each takes one value for every entry of the whole sample."""
 
     def __init__(self, sums: Sums, cells: Cells) -> None:
-        cell, rows = sums.weights.indices, sums.weights.indptr
         # Entries are in the order of their cells, so a run of neighbouring cells has one range of entries.
-        is_edge = np.ones(len(cell) + 1, dtype=bool)
-        if sums.is_plain:
-            is_edge[1:-1] = np.diff(cell) != 1
-            is_edge[rows] = True
-        edges = np.flatnonzero(is_edge)
-        first = cells.counts.indptr.take(cell.take(edges[:-1]))
-        lengths = cells.counts.indptr.take(cell.take(edges[1:] - 1) + 1) - first
-        offsets = np.append(0, np.cumsum(lengths))
-
-        self.sums, self.entry = sums, np.repeat(first - offsets[:-1], lengths) + np.arange(offsets[-1])
-        self.category = cells.counts.indices.take(self.entry)
-        self._starts = offsets[np.searchsorted(edges, rows)]
-        self._weights = None if sums.is_plain else np.repeat(sums.weights.data, lengths)
-        self._cells = cells.sample.cell
+        runs, entry_of_cell = sums.cells, cells.counts.indptr
+        first = entry_of_cell.take(runs.starts)
+        self._entries = Ranges(first, entry_of_cell.take(runs.starts + runs.lengths) - first)
+        self.sums, self.category = sums, self._entries.of(cells.counts.indices)
+        self._starts = self._entries.offsets[np.searchsorted(runs.offsets, sums.weights.indptr)]
+        self._weights = (
+            None if sums.is_plain else np.repeat(sums.weights.data[runs.offsets[:-1]], self._entries.lengths)
+        )
 
     @lazy
     def patterns(self) -> Ints:
-        return self.sums.model.design.pattern_of_cell.take(self._cells.take(self.entry))
+        return self._entries.of(self.sums.model.design.pattern_of_entry)
 
     def picked(self, values: Floats) -> Floats:
         """The values of the rows' own entries, with their weights. The methods below add these up."""
-        picked = values.take(self.entry)
+        picked = self._entries.of(values)
         return picked if self._weights is None else picked * self._weights
 
     def by_category(self, picked: Floats) -> Floats:

@@ -38,7 +38,9 @@ def delimited_source(space: Workspace, path: Path, name: str, project: Project, 
 
     def define_view(file: Path, skip: int) -> None:
         types = ", ".join(f"{column.sql}: 'VARCHAR'" for column in columns)
+        # Rows of nothing but separators and spaces are left out. The first test is cheap, and settles nearly all.
         filled = " OR ".join(f"trim({column.sql}) <> ''" for column in columns)
+        filled = f"CASE WHEN {columns[0].sql} >= '!' THEN true ELSE {filled} END"
         space.query(
             f"CREATE OR REPLACE VIEW {view} AS SELECT * FROM read_csv({sql_path(file)}, auto_detect = false, "
             f"header = false, skip = {skip}, delim = {sql_text(layout.separator)}, quote = '\"', escape = '\"', "

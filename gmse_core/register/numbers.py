@@ -21,11 +21,17 @@ def number_sql(
     decimal: str | None,
     missing: Sequence[str] = (),
     percent: bool = False,
+    keep_nan: bool = False,
 ) -> str:
-    """With `percent`, bare numbers are percentages, as those with a % sign always are."""
+    """With `percent`, bare numbers are percentages, as those with a % sign always are.
+
+    NaN in a numeric column means empty. `keep_nan` leaves it to the caller, which saves a test on every row.
+    """
     scale = " / 100" if percent else ""
     if column.is_number:
         value, codes = f"CAST({column.sql} AS {source.double})", ["NaN", *filter(_PLAIN.fullmatch, missing)]
+        if keep_nan and not missing:
+            return value + scale
         listed = ", ".join(f"CAST('{code}' AS {source.double})" for code in codes)
         return f"(CASE WHEN {value} IN ({listed}) THEN NULL ELSE {value}{scale} END)"
     if source.remote:
@@ -47,8 +53,8 @@ def number_sql(
     )
     careful = f"CASE WHEN contains({raw}, '%') THEN ({parsed}) / 100 ELSE ({parsed}){scale} END"
     careful = f"CASE WHEN {absent} THEN NULL ELSE coalesce({careful}, {_NAN}) END"
-    if decimal == "." and not missing:  # the usual file needs only a cast
-        return f"coalesce(nullif(TRY_CAST({raw} AS DOUBLE), {_NAN}){scale}, {careful})"
+    if decimal == "." and not missing:  # the usual file needs only a cast, which words such as NaN must skip
+        return f"coalesce(CASE WHEN {raw} < 'A' THEN TRY_CAST({raw} AS DOUBLE){scale} END, {careful})"
     return f"({careful})"
 
 

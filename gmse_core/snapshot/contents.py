@@ -127,4 +127,5 @@ def _design(arrays: Arrays, metadata: dict[str, Any], cells: Cells) -> Design:
         matrix,
         arrays["design_basis"],
         patterns,
+        patterns[cells.sample.cell],
     )

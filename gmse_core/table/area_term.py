@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Ints, Sparse, dot, group, one_per_row
+from gmse_core.arrays import Floats, Ints, Sparse, dot, group, one_per_row, run_edges
 from gmse_core.model.areas import AreaEffect, Prediction
 from gmse_core.model.sums import Sums
 
@@ -68,10 +68,8 @@ def _term(effect: AreaEffect, prediction: Prediction, overlap: _Overlap, gradien
 def _runs(sums: Sums, area: Ints, units: Floats) -> tuple[Ints, Ints, Floats]:
     """For each row's cells in one area: the row, one of the cells, and v_{d∩a} = Σ N_c p(1 − p)."""
     weights = sums.weights
-    codes = area.take(weights.indices)
-    is_edge = np.concatenate([[True], codes[1:] != codes[:-1], [True]])
-    is_edge[weights.indptr] = True
-    starts = np.flatnonzero(is_edge)
+    codes = sums.cells.of(area)
+    starts = run_edges(codes[1:] != codes[:-1], length=len(codes), also=weights.indptr)
     shape = (len(starts) - 1, len(sums.variances))
     variances = Sparse((units, sums.patterns, starts), shape=shape) @ sums.variances
     return np.searchsorted(weights.indptr, starts[:-1], side="right") - 1, weights.indices[starts[:-1]], variances

@@ -113,3 +113,14 @@ def test_gradients_are_the_same_when_patterns_are_too_many_to_keep(register, eng
     monkeypatch.setattr("gmse_core.model.multinomial.BLOCK", 1)
     monkeypatch.setattr("gmse_core.arrays.BLOCK", 40)
     assert_same_table(fit(register).estimate(by=["province", "age"]), expected)
+
+
+def test_long_runs_of_cells_give_what_single_cells_do():
+    """Long runs are copied as slices. Sorting the cells by another variable breaks the same domain into short ones."""
+    register = random_register(units=30_000).assign(row=lambda frame: frame.index)
+    keys, where = {"domains": ["province", "row"], "numeric": ["row"]}, {"not": {"province": "MI"}}
+    long = fit(register, area="province", **keys)
+    short = fit(register.assign(spread=register.index % 5_000), area="spread", **keys)
+    columns = ["units", "sample_size", "estimate", "gmse", "error_overlap", "direct", "direct_se"]
+    for question in ({"by": "province"}, {"by": "province", "where": where}):
+        assert_same_table(*(engine.estimate(**question, components=True)[columns] for engine in (long, short)))

@@ -1,0 +1,33 @@
+"""Renew the pictures in docs/images from the demo."""
+
+from playwright.sync_api import sync_playwright
+
+from tests.support.browser import dashboard, launch_chromium, visit
+from tests.support.reference import ROOT
+
+# Each picture's address, height and theme.
+PICTURES = {
+    "explore": ("", 1060, "light"),
+    "explore-dark": ("?by=municipality&in.province=Belmare", 1650, "dark"),
+    "validation": ("validation?by=gender", 900, "light"),
+    "release": ("release?by=municipality&map=status&category=Bachelor's+degree", 1750, "light"),
+    "briefing": ("briefing", 768, "light"),
+}
+
+
+def main() -> None:
+    with sync_playwright() as playwright, dashboard() as address:
+        browser = launch_chromium(playwright)
+        for name, (path, height, scheme) in PICTURES.items():
+            page = browser.new_page(viewport={"width": 1366, "height": height}, color_scheme=scheme)
+            visit(page, f"{address}/{path}")
+            if name == "validation":
+                page.get_by_role("button", name="Run").click()
+                page.get_by_text("Perfect agreement").wait_for(timeout=120_000)
+            page.wait_for_timeout(3_000)
+            page.screenshot(path=ROOT / "docs" / "images" / f"{name}.png")
+            page.close()
+
+
+if __name__ == "__main__":
+    main()

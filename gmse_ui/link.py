@@ -20,10 +20,10 @@ def parameters() -> Parameters:
 def synchronise() -> None:
     """Follow a URL that the visitor opened or went back to; otherwise write the session's state to it."""
     shown = {key: st.query_params.get_all(key) for key in st.query_params}
-    if shown and not st.session_state.pop("link_changed", False):
+    changed = st.session_state.pop("link_changed", False)
+    if shown and not changed:
         st.session_state["link"] = shown
     elif shown != parameters():
-        st.session_state.pop("link_changed", None)
         st.query_params.from_dict(parameters())
 
 

@@ -9,6 +9,7 @@ from gmse_core.engine import Engine
 from gmse_core.errors import GmseError
 from gmse_core.opening import open_engine, source_files
 from gmse_core.register.parquet import data_files
+from gmse_core.snapshot.container import is_snapshot
 from gmse_ui import launch
 from gmse_ui.jobs import Job
 
@@ -31,6 +32,12 @@ def own_engine() -> Engine | None:
 
 def use_own(engine: Engine | None) -> None:
     st.session_state["own_engine"] = engine
+
+
+def is_synthetic() -> bool:
+    """Whether the pages show the demo, or a snapshot of it. A project that fails to load is not the demo."""
+    path = launch.project_path()
+    return own_engine() is None and (path is None or (is_snapshot(path) and current_engine().synthetic))
 
 
 def project_name() -> str | None:

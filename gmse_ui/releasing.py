@@ -7,6 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 import streamlit as st
 
+from gmse_core.domain.membership import build_domains
 from gmse_core.engine import Engine
 from gmse_core.errors import quoted
 from gmse_core.export.formats import FORMATS, export
@@ -83,16 +84,16 @@ def _publish(engine: Engine, request: Request, progress: Progress) -> tuple[Rele
 def release_for(engine: Engine, request: Request) -> tuple[Release, tuple[float, float]]:
     """The table, and the shares of its cells and of its population that are publishable."""
     if not launch.is_preview():
-        release, shares = shared(engine, ("release", request), partial(_publish, engine, request))
-        tables.check_size(release.table)
-        return release, shares
+        domains = build_domains(engine._cells, request.selection.by, request.selection.where)
+        tables.check_size(len(domains) * len(engine.categories))
+        return shared(engine, ("release", request), partial(_publish, engine, request))
     # One order of the variables, so that every view of them has the same cells withheld.
     levels = {item.variable: item.levels[0] for item in request.selection.conditions}
     names = [name for name in engine.variables if name in (*request.selection.by, *levels)]
     whole = replace(request, selection=Selection(tuple(names), (), match_any=False))
     release, shares = shared(engine, ("release", whole), partial(_publish, engine, whole))
     release = release.sliced({release.dimensions[names.index(name)]: level for name, level in levels.items()})
-    tables.check_size(release.table)
+    tables.check_size(len(release.table))
     return release, shares
 
 

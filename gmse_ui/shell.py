@@ -13,7 +13,7 @@ from gmse_core.engine import Engine
 from gmse_core.errors import GmseError
 from gmse_core.locations import APP_FOLDER, ASSETS
 from gmse_ui import access, launch, link
-from gmse_ui.loading import current_engine, project_name
+from gmse_ui.loading import current_engine, is_synthetic
 from gmse_ui.server import forbid_address_lookups
 from gmse_ui.words import plain
 
@@ -85,11 +85,11 @@ def heading(text: str | None = None) -> Engine:
     return engine
 
 
-def title(text: str, project: str | None = None) -> None:
+def title(text: str, project: str | None = None, with_badge: bool = True) -> None:
     """A page's title, with a badge that says whose data the pages show."""
     with st.container(horizontal=True, vertical_alignment="center"):
         st.title(plain(text), width="stretch")
-        if project_name() is None:
+        if with_badge and is_synthetic():
             st.badge("Synthetic demo data", icon=":material/science:", color="orange", help=SYNTHETIC_NOTICE)
         elif project:
             st.badge(plain(project), color="gray")

@@ -34,11 +34,11 @@ _ORDER = ["category", "units", "sample_size", "estimate", "cv", "cv_full", "ci_l
 IN_UNITS = ("estimate", "ci_low", "ci_high", "direct", "direct_se", "first", "second", "difference")
 
 
-def check_size(table: pd.DataFrame) -> None:
-    if len(table) > MOST_ROWS:
+def check_size(rows: int) -> None:
+    if rows > MOST_ROWS:
         raise GmseError(
-            f"This table has {len(table):,} rows, and a page shows {MOST_ROWS:,} at most. Break down by fewer "
-            "variables, filter first, or use the command 'gmse estimate'."
+            f"This table has {rows:,} rows, and a page shows {MOST_ROWS:,} at most. Break down by fewer "
+            "variables, filter first, or use the gmse command."
         )
 
 

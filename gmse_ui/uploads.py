@@ -1,5 +1,6 @@
 """The files that a visitor brings: uploads, which stay in their session's memory, and the data folder."""
 
+import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -47,7 +48,8 @@ def _harmless(name: str) -> str:
     """A browser may send any text as a file's name."""
     stem = "".join(letter if letter.isalnum() or letter in ".-_ " else "_" for letter in Path(name).stem[-50:])
     stem = stem.strip(". ") or "upload"
-    return ("_" if PureWindowsPath(stem).is_reserved() else "") + stem + plain_suffix(name)
+    is_device = re.match(r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", stem)  # on Windows
+    return ("_" if is_device else "") + stem + plain_suffix(name)
 
 
 def _listing(folder: Path) -> dict[str, Path]:

@@ -16,7 +16,7 @@ with shell.page("explore"):
     table = engine.estimate(selection.by, selection.where, **view.arguments, components=True)
     if table.empty:
         shell.stop_with(table.attrs["notices"][0])
-    tables.check_size(table)
+    tables.check_size(len(table))
 
     results.headline(engine, view, table)
     results.totals_block(engine, view, table)

@@ -5,9 +5,10 @@ import streamlit as st
 from gmse_ui import draft, setup_form, shell
 
 with shell.page("setup"):
-    shell.title("Bring your own register")
-    setup_form.forget_button()
     project = draft.current()
+    # Once a file is chosen, the page shows the visitor's data and not the demo's.
+    shell.title("Bring your own register", with_badge=not project.files)
+    setup_form.forget_button()
 
     st.subheader("1. Choose a file")
     setup_form.choose_files(project)

@@ -28,6 +28,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except GmseError as error:
         print(f"Error: {error}", file=sys.stderr)
         return 2
+    except MemoryError:
+        print("Error: Out of memory. Use fewer variables or levels, or ask for a smaller table.", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:

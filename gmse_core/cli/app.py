@@ -37,9 +37,12 @@ def _app(options: argparse.Namespace) -> int:
     if not (is_guarded or is_loopback(options.host)):
         raise GmseError(EXPOSED)
 
+    port = _free_port(options.host, options.port)
     settings = [
         ("server.address", options.host),
-        ("server.port", _free_port(options.host, options.port)),
+        ("server.port", port),
+        # Streamlit's own welcome comes with advertisements, in the terminal and on the page.
+        ("logger.hideWelcomeMessage", True),
         ("server.headless", options.no_browser),
     ]
     if not is_guarded:  # a web page that points its own name at this machine must not get through
@@ -60,6 +63,8 @@ def _app(options: argparse.Namespace) -> int:
     }
     environment = os.environ | {name: str(value or "") for name, value in launch.items()}
     command = [sys.executable, "-P", "-m", "gmse_ui.server", *(f"--{name}={value}" for name, value in settings)]
+    host = f"[{options.host}]" if ":" in options.host else options.host
+    print(f"GMSE Explorer: http://{host}:{port}/{(options.base_path or '').strip('/')}  (Ctrl+C stops it)", flush=True)
     if os.name == "nt":
         return subprocess.call(command, env=environment)
     return os.execve(sys.executable, command, environment)

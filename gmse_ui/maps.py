@@ -74,7 +74,11 @@ def map_block(engine: Engine, release: Release) -> None:
         binding = link.bind("map.category", wanted, lambda new: {"category": [new]})
         st.selectbox("Category on the map", categories, label_visibility="collapsed", width=260, **binding)
     charts.show(_figure(_areas(release, name, wanted), matched, shown), "map", 480)
-    _report_unmatched(engine, name, matched)
+    _report_unmatched(name, matched)
+    remarks = ["A schematic map: each hexagon is one municipality."] * engine.synthetic
+    remarks += ["Shades are fifths of the areas, and may differ by less than the errors."] * (shown != "status")
+    if remarks:
+        st.caption(" ".join(remarks))
 
 
 def _best_match(engine: Engine, release: Release, features: Sequence[Feature]) -> tuple[str, Matched] | None:
@@ -161,7 +165,7 @@ def _figure(areas: pd.DataFrame, matched: Matched, shown: str) -> go.Figure:
     return figure.update_layout(showlegend=True, xaxis={"visible": False}, yaxis={"visible": False, "scaleanchor": "x"})
 
 
-def _report_unmatched(engine: Engine, name: str, matched: Matched) -> None:
+def _report_unmatched(name: str, matched: Matched) -> None:
     strays = list(dict.fromkeys(item.properties.get(matched.key, "(no name)") for item in matched.without_level))
     if matched.without_shape:
         count = counted(len(matched.without_shape), "level")
@@ -170,5 +174,3 @@ def _report_unmatched(engine: Engine, name: str, matched: Matched) -> None:
         st.warning(
             plain(f"The register has no {name} for {counted(len(strays), 'area')} of the map: {quoted(strays)}.")
         )
-    schematic = "A schematic map: each hexagon is one municipality. " if engine.synthetic else ""
-    st.caption(f"{schematic}Shades are fifths of the areas, and may differ by less than the estimates' errors.")

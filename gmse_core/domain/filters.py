@@ -16,7 +16,7 @@ from gmse_core import limits
 from gmse_core.arrays import Mask
 from gmse_core.cells.data import Cells, Variable
 from gmse_core.errors import GmseError, quoted, unknown
-from gmse_core.text import level_text
+from gmse_core.text import level_text, tidy
 
 Filter = Mapping[str, Any]
 
@@ -76,6 +76,8 @@ def _in_range(variable: Variable, ends: Mapping[str, Any]) -> Mask:
 def _chosen_levels(variable: Variable, value: object) -> Mask:
     chosen = np.zeros(len(variable.levels), dtype=bool)
     for level in map(level_text, as_list(value)):
+        if level and level not in variable.positions:
+            level = tidy(level)  # as the register's own levels were
         if level not in variable.positions:
             hint = "" if variable.values is None else " (a number, which is also filtered by a range)"
             raise unknown("level", level, variable.levels, f"of '{variable.name}'{hint}")

@@ -20,7 +20,7 @@ def domains_to_json(domains: Mapping[str, Filter]) -> str:
 def domains_from_json(raw: bytes, name: str) -> dict[str, Filter]:
     advice = "Give a file that the Compare page saved."
     try:
-        content = json.loads(decode(raw), object_pairs_hook=_without_repeats)
+        content = json.loads(decode(raw, name), object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
         raise GmseError(f"'{name}' is not valid JSON ({error}). {advice}") from None
     if not isinstance(content, dict) or content.get("format") != _FORMAT:

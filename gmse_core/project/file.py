@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,6 +12,8 @@ from gmse_core.errors import GmseError
 from gmse_core.project.settings import Project, parse_project
 
 _LARGEST = 20_000_000
+# Not Windows-1252: a whole word of non-ASCII bytes, a UTF-8 letter, or a byte that it leaves unused.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xc5][\xa0-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 
 
 def read_project(path: Path) -> Project:
@@ -24,25 +27,32 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise GmseError(f"Cannot open the project file '{path}': {error.strerror}. Check its path.") from None
     try:
-        return tomllib.loads(decode(raw))
-    except (tomllib.TOMLDecodeError, UnicodeError, RecursionError) as error:
+        return tomllib.loads(decode(raw, path.name))
+    except (tomllib.TOMLDecodeError, UnicodeError, RecursionError, GmseError) as error:
         if path.suffix.lower() != ".toml":
             raise GmseError(
                 f"'{path.name}' is not a project file. Give a .toml file whose key 'register' names the data."
             ) from None
+        if isinstance(error, GmseError):
+            raise
         raise GmseError(
             f"'{path.name}' is not valid TOML: {error}. Texts need quotes, and a Windows path needs "
             r"single ones: 'C:\data\register.csv'."
         ) from None
 
 
-def decode(raw: bytes) -> str:
-    """Decode a small text file in any of the encodings that Windows editors save."""
+def decode(raw: bytes, name: str) -> str:
+    """Decode a small text file in any of the encodings that Western Windows editors save."""
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16")
     try:
         return raw.decode("utf-8-sig")
     except UnicodeDecodeError:
+        if found := _NOT_WESTERN.search(raw):
+            line = raw.count(b"\n", 0, found.start()) + 1
+            raise GmseError(
+                f"'{name}' is in an unknown encoding, or mixes two (see line {line}). Save it as UTF-8."
+            ) from None
         return raw.decode("cp1252")
 
 

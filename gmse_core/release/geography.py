@@ -33,7 +33,7 @@ class Matched:
 
 def read_geojson(raw: bytes, name: str) -> list[Feature]:
     try:
-        content = json.loads(decode(raw))
+        content = json.loads(decode(raw, name))
         if content["type"] != "FeatureCollection":
             raise ValueError
         return parse_features(content["features"])

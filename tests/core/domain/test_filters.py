@@ -103,3 +103,10 @@ def test_a_version_1_file_of_domains_opens(engine):
 def test_a_bad_file_of_domains_names_the_cause(raw, message):
     with pytest.raises(GmseError, match=message):
         domains_from_json(raw, "d.json")
+
+
+def test_a_level_is_found_with_decomposed_accents_or_stray_spaces():
+    engine = gmse_core.load(ROOT / "tests/stored/snapshot-v1.gmse")
+    clean, typed = (engine.estimate(where={"province": level}) for level in ("Forlì", " Forli\u0300 "))
+    pd.testing.assert_frame_equal(typed, clean)
+    assert clean["units"].iloc[0] < engine.units

@@ -14,6 +14,13 @@ def test_paths_start_from_the_file_in_any_editors_encoding(tmp_path, register, e
     assert_same_table(loaded.estimate(by="province"), engine.estimate(by="province"))
 
 
+@pytest.mark.parametrize("title", ["Образование".encode("cp1251"), "Città, ".encode() + "Forlì".encode("cp1252")])
+def test_another_alphabet_or_a_mix_of_encodings_is_not_guessed(tmp_path, title):
+    (tmp_path / "p.toml").write_bytes(b'outcome = "a"\ntitle = "' + title + b'"')
+    with pytest.raises(GmseError, match=r"see line 2.*Save it as UTF-8"):
+        gmse_core.load(tmp_path / "p.toml")
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -8,7 +8,7 @@ from tests.support.reference import ROOT
 # Each picture's address, height and theme.
 PICTURES = {
     "explore": ("", 1060, "light"),
-    "explore-dark": ("?by=municipality&in.province=Belmare", 1650, "dark"),
+    "explore-dark": ("?by=municipality&in.province=Belmare", 1760, "dark"),
     "validation": ("validation?by=gender", 900, "light"),
     "release": ("release?by=municipality&map=status&category=Bachelor's+degree", 1750, "light"),
     "briefing": ("briefing", 768, "light"),

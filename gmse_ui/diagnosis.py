@@ -64,7 +64,7 @@ def external(engine: Engine) -> None:
     figure = go.Figure(
         go.Heatmap(
             z=shown.to_numpy(),
-            text=shown.map(lambda score: f"{score:+.1f}", na_action="ignore").fillna("").to_numpy(),
+            text=shown.map(lambda score: f"{score:+z.1f}", na_action="ignore").fillna("").to_numpy(),
             texttemplate="%{text}",
             zmin=-4,
             zmax=4,

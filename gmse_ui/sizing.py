@@ -64,7 +64,7 @@ def needed_table(engine: Engine, now: pd.DataFrame, found: Plan, target: float) 
     answers = {
         "Unknown: never sampled": np.isnan(needed),
         "Out of reach": np.isinf(needed),
-        "Met, even with this sample or less": needed <= np.ceil(found.sizes[0]),
+        "Met, even by the smallest sample tried": needed <= np.ceil(found.sizes[0]),
         "Met already": now["cv_full"] <= target,
     }
     size = np.where(np.isfinite(needed), needed, np.nan)

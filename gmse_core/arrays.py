@@ -82,9 +82,14 @@ class Ranges:
             return np.concatenate(
                 [values[start : start + size] for start, size in zip(self.starts, self.lengths, strict=True)]
             )
+        return values.take(self.positions)
+
+    @property
+    def positions(self) -> Ints:
         if self._positions is None:
-            self._positions = np.repeat(self.starts - self.offsets[:-1], self.lengths) + np.arange(self.offsets[-1])
-        return values.take(self._positions)
+            self._positions = np.repeat(self.starts - self.offsets[:-1], self.lengths)
+            self._positions += np.arange(self.offsets[-1])
+        return self._positions
 
 
 def sums(index: Ints, values: NDArray[Any], size: int) -> Floats:
@@ -99,10 +104,16 @@ def one_per_row(column: Ints, values: NDArray[Any], width: int) -> Sparse:
 
 def row_view(matrix: Sparse, rows: slice) -> Sparse:
     """Neighbouring rows of a sparse matrix, without copying their entries."""
-    view, starts = Sparse((rows.stop - rows.start, matrix.shape[1])), matrix.indptr[rows.start : rows.stop + 1]
-    view.data, view.indices = matrix.data[starts[0] : starts[-1]], matrix.indices[starts[0] : starts[-1]]
-    view.indptr = starts - starts[0]
-    return view
+    starts = matrix.indptr[rows.start : rows.stop + 1]
+    entries = slice(starts[0], starts[-1])
+    return in_rows(matrix.data[entries], matrix.indices[entries], starts - starts[0], matrix.shape[1])
+
+
+def in_rows(values: Floats, columns: Ints, starts: Ints, width: int) -> Sparse:
+    """A sparse matrix on these very arrays. SciPy's constructor would copy any that is a view of a larger one."""
+    matrix = Sparse((len(starts) - 1, width))
+    matrix.data, matrix.indices, matrix.indptr = values, columns, starts.astype(columns.dtype, copy=False)
+    return matrix
 
 
 def row_kronecker(left: Sparse, right: Sparse) -> Sparse:

@@ -74,15 +74,21 @@ def _in_range(variable: Variable, ends: Mapping[str, Any]) -> Mask:
 
 
 def _chosen_levels(variable: Variable, value: object) -> Mask:
-    chosen = np.zeros(len(variable.levels), dtype=bool)
-    for level in map(level_text, as_list(value)):
-        if level and level not in variable.positions:
-            level = tidy(level)  # as the register's own levels were
-        if level not in variable.positions:
-            hint = "" if variable.values is None else " (a number, which is also filtered by a range)"
-            raise unknown("level", level, variable.levels, f"of '{variable.name}'{hint}")
-        chosen[variable.positions[str(level)]] = True
+    chosen, known = np.zeros(len(variable.levels), dtype=bool), variable.positions
+    # A filter may list thousands of levels, nearly always spelt exactly.
+    found = [known[item] if type(item) is str and item in known else _find(variable, item) for item in as_list(value)]
+    chosen[found] = True
     return chosen
+
+
+def _find(variable: Variable, value: object) -> int:
+    level = level_text(value)
+    if level and level not in variable.positions:
+        level = tidy(level)  # as the register's own levels were
+    if level not in variable.positions:
+        hint = "" if variable.values is None else " (a number, which is also filtered by a range)"
+        raise unknown("level", level, variable.levels, f"of '{variable.name}'{hint}")
+    return variable.positions[str(level)]
 
 
 def variables_of(where: Filter | None) -> list[str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gmse_core import limits
-from gmse_core.arrays import Ints, Ranges, Sparse, group, run_edges
+from gmse_core.arrays import Ints, Mask, Ranges, Sparse, group, run_edges
 from gmse_core.cells.data import Cells
 from gmse_core.domain.filters import Filter, select, variables_of
 from gmse_core.errors import GmseError, quoted
@@ -45,17 +45,16 @@ def build_domains(
     if named is not None and not (isinstance(named, Mapping) and named):
         raise GmseError('Named domains look like {"Women": {"gender": ["Female"]}}. Give at least one.')
     mask = select(cells, where)
-    members = (
-        [np.flatnonzero(mask & select(cells, item)) for item in named.values()] if named else [np.flatnonzero(mask)]
-    )
-    cell = np.concatenate(members) if named else members[0]
+    # Cells are sorted by area, so neighbours mostly share their domain, and only each run's first is looked at.
+    changes = [variable.codes[1:] != variable.codes[:-1] for variable in variables]
+    masks = (mask & select(cells, item) for item in named.values()) if named else [mask]
+    members = [_runs(inside, changes) for inside in masks]
+    cell, lengths = (np.concatenate(parts) for parts in zip(*members, strict=True))
+    counts = [len(starts) for starts, _ in members]
     keys = [variable.codes.take(cell) for variable in variables]
     if named:
-        keys.insert(0, np.repeat(np.arange(len(members)), [len(item) for item in members]))
-    # Cells are sorted by area, so neighbours mostly share their domain, and only each run's first is looked at.
-    edges = run_edges(*(key[1:] != key[:-1] for key in keys), length=len(cell))
-    row, first_run = group([key.take(edges[:-1]) for key in keys], len(edges) - 1)
-    first = edges[first_run]
+        keys.insert(0, np.repeat(np.arange(len(members)), counts))
+    row, first = group(keys, len(cell))
     if len(first) * len(cells.categories) > limits.TABLE_ROWS:
         raise GmseError(
             f"This table would have {len(first) * len(cells.categories):,} rows, and the limit is "
@@ -65,11 +64,11 @@ def build_domains(
     notices = []
     if not mask.any():
         notices.append("No unit of the register is in this domain. Remove or widen a filter.")
-    elif named and (empty := [name for name, item in zip(named, members, strict=True) if len(item) == 0]):
+    elif named and (empty := [name for name, count in zip(named, counts, strict=True) if count == 0]):
         notices.append(f"No unit of the register is in {quoted(empty)}, so the table has no rows for it.")
     used = [item.name for item in variables] + variables_of({"and": [where or {}, *(named or {}).values()]})
     return Domains(
-        membership=_membership(row, edges, cell, (len(first), len(cells))),
+        membership=_membership(row, cell, lengths, (len(first), len(cells))),
         by={item.name: Label(item.levels, item.codes[cell[first]]) for item in variables},
         names=Label([str(name) for name in named], keys[0][first]) if named else None,
         variables=tuple(dict.fromkeys(used)),
@@ -77,9 +76,16 @@ def build_domains(
     )
 
 
-def _membership(row: Ints, edges: Ints, cell: Ints, shape: tuple[int, int]) -> Sparse:
-    """Each row's cells, in rising order. `row` belongs to each run of `cell` between `edges`."""
+def _runs(inside: Mask, changes: Sequence[Mask]) -> tuple[Ints, Ints]:
+    """The first cell and the length of each run of neighbours that are inside, with no change between them."""
+    edges = run_edges(inside[1:] != inside[:-1], *changes, length=len(inside))
+    kept = np.flatnonzero(inside.take(edges[:-1]))
+    return edges[kept], edges[kept + 1] - edges[kept]
+
+
+def _membership(row: Ints, cell: Ints, lengths: Ints, shape: tuple[int, int]) -> Sparse:
+    """Each row's cells, in rising order, from the row, first cell and length of each run."""
     order = np.argsort(row.astype(np.min_scalar_type(shape[0])), kind="stable")  # small integers sort by radix
-    runs = Ranges(edges[:-1][order], np.diff(edges)[order])
+    runs = Ranges(cell[order], lengths[order])
     starts = runs.offsets[np.searchsorted(row[order], np.arange(shape[0] + 1))]
-    return Sparse((np.ones(len(cell)), runs.of(cell), starts), shape=shape)
+    return Sparse((np.ones(starts[-1]), runs.positions, starts), shape=shape)

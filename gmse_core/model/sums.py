@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmse_core.arrays import BLOCK, Floats, Ints, Matrix, Ranges, Sparse, run_edges
+from gmse_core.arrays import BLOCK, Floats, Ints, Matrix, Ranges, Sparse, in_rows, run_edges
 from gmse_core.cells.data import Cells
 from gmse_core.lazy import lazy
 from gmse_core.model.multinomial import Model
@@ -104,8 +104,7 @@ class SampleSums:
 
     def by_category(self, picked: Floats) -> Floats:
         """(rows × categories), which are not yet merged."""
-        shape = (len(self._starts) - 1, self.sums.model.probabilities.shape[1])
-        return Sparse((picked, self.category, self._starts), shape=shape).toarray()
+        return in_rows(picked, self.category, self._starts, self.sums.model.probabilities.shape[1]).toarray()
 
     def by_pattern(self, picked: Floats) -> Matrix:
         return _added(picked, self.patterns, self._starts, len(self.sums.model.design))
@@ -113,5 +112,5 @@ class SampleSums:
 
 def _added(values: Floats, columns: Ints, starts: Ints, width: int) -> Matrix:
     """Rows of values, added up by column. Dense unless that would be large or mostly empty."""
-    matrix = Sparse((values, columns, starts), shape=(len(starts) - 1, width))
+    matrix = in_rows(values, columns, starts, width)
     return matrix.toarray() if matrix.shape[0] * width <= min(BLOCK, 32 * len(values)) else matrix

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Ints, Sparse, dot, group, one_per_row, run_edges
+from gmse_core.arrays import Floats, Ints, Sparse, dot, group, in_rows, one_per_row, run_edges
 from gmse_core.model.areas import AreaEffect, Prediction
 from gmse_core.model.sums import Sums
 
@@ -70,6 +70,5 @@ def _runs(sums: Sums, area: Ints, units: Floats) -> tuple[Ints, Ints, Floats]:
     weights = sums.weights
     codes = sums.cells.of(area)
     starts = run_edges(codes[1:] != codes[:-1], length=len(codes), also=weights.indptr)
-    shape = (len(starts) - 1, len(sums.variances))
-    variances = Sparse((units, sums.patterns, starts), shape=shape) @ sums.variances
+    variances = in_rows(units, sums.patterns, starts, len(sums.variances)) @ sums.variances
     return np.searchsorted(weights.indptr, starts[:-1], side="right") - 1, weights.indices[starts[:-1]], variances

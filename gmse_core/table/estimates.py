@@ -1,6 +1,7 @@
 """The table of estimates."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -18,20 +19,35 @@ from gmse_core.table.intervals import interval, is_zero
 from gmse_core.table.question import Question
 
 Columns = dict[str, Any]
+_CELLS_FOR_TWO = 100_000
 
 
 def stacked(fitted: Fitted, weights: Sparse, question: Question, work: Callable[[slice, Error], Columns]) -> Columns:
     """Apply `work` to the errors of the rows of `weights`, so many at a time that memory stays bounded."""
     areas = fitted.area_effects(question.merge)
 
-    parts = [
-        work(
-            block,
-            Error(fitted, areas, Sums(fitted.model, row_view(weights, block), question.merge), question.estimator),
-        )
-        for block in blocks(weights.shape[0], fitted.model.width)
-    ]
+    def part(rows: slice) -> Columns:
+        sums = Sums(fitted.model, row_view(weights, rows), question.merge)
+        return work(rows, Error(fitted, areas, sums, question.estimator))
+
+    parts = []
+    for block in blocks(weights.shape[0], fitted.model.width):
+        if halves := _halves(weights, block):
+            with ThreadPoolExecutor(1) as pool:
+                second = pool.submit(part, halves[1])
+                parts += [part(halves[0]), second.result()]
+        else:
+            parts.append(part(block))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _halves(weights: Sparse, rows: slice) -> tuple[slice, slice] | None:
+    """The rows in two parts of about equal work, where that is worth a second thread."""
+    starts = weights.indptr[rows.start : rows.stop + 1]
+    if len(starts) < 3 or starts[-1] - starts[0] < _CELLS_FOR_TWO:
+        return None
+    middle = rows.start + 1 + int(np.abs(2 * starts[1:-1] - starts[0] - starts[-1]).argmin())
+    return slice(rows.start, middle), slice(middle, rows.stop)
 
 
 def cv(error: Floats, estimate: Floats, units: Floats) -> Floats:

@@ -115,6 +115,22 @@ def test_gradients_are_the_same_when_patterns_are_too_many_to_keep(register, eng
     assert_same_table(fit(register).estimate(by=["province", "age"]), expected)
 
 
+def test_two_threads_give_what_one_does(register, monkeypatch):
+    engine = fit(register, area="province")
+
+    def tables():
+        return [
+            engine.estimate(by=["province", "age"], components=True),
+            engine.estimate(),
+            engine.difference({"province": "MI"}, {}, by="age", measure="share"),
+        ]
+
+    expected = tables()
+    monkeypatch.setattr("gmse_core.table.estimates._CELLS_FOR_TWO", 1)
+    for table, alone in zip(tables(), expected, strict=True):
+        assert_same_table(table, alone)
+
+
 def test_long_runs_of_cells_give_what_single_cells_do():
     """Long runs are copied as slices. Sorting the cells by another variable breaks the same domain into short ones."""
     register = random_register(units=30_000).assign(row=lambda frame: frame.index)

@@ -7,7 +7,6 @@ import gmse_core
 from gmse_core import GmseError
 from gmse_core.domain.filters import describe
 from gmse_core.domain.saved import domains_from_json, domains_to_json
-from tests.support.reference import ROOT
 from tests.support.registers import fit, random_register
 
 REGISTER = random_register()
@@ -106,7 +105,7 @@ def test_a_bad_file_of_domains_names_the_cause(raw, message):
 
 
 def test_a_level_is_found_with_decomposed_accents_or_stray_spaces():
-    engine = gmse_core.load(ROOT / "tests/stored/snapshot-v1.gmse")
+    engine = fit(REGISTER.replace({"province": {"FC": "Forlì"}}))
     clean, typed = (engine.estimate(where={"province": level}) for level in ("Forlì", " Forli\u0300 "))
     pd.testing.assert_frame_equal(typed, clean)
     assert clean["units"].iloc[0] < engine.units

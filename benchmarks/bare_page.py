@@ -1,4 +1,7 @@
-"""The baseline for a click: a Streamlit page with a switch, a fixed table and a fixed chart."""
+"""The baseline for a click: a Streamlit page with a switch, a fixed table and a fixed chart.
+
+With `?furnished` it also has as many pickers, figures and charts as Explore, and still computes nothing.
+"""
 
 import numpy as np
 import pandas as pd
@@ -11,5 +14,13 @@ factor = 2 if st.sidebar.toggle("All but these") else 1
 table = pd.DataFrame(
     {"province": np.repeat(range(9), 8), "category": list("abcdefgh") * 9, "estimate": np.arange(1, 73) * factor}
 )
+furnished = "furnished" in st.query_params
+if furnished:
+    for number in range(10):
+        st.sidebar.multiselect(f"Picker {number}", list("abcdefgh"))
+    for number, column in enumerate(st.columns(4)):
+        column.metric(f"Figure {number}", number * factor)
 st.plotly_chart(px.bar(table, "province", "estimate", color="category", barmode="group"), key="totals", height=310)
 st.dataframe(table)
+if furnished:
+    st.plotly_chart(px.scatter(table, "province", "estimate", color="category"), height=400)

@@ -10,7 +10,7 @@ from benchmarks.country import snapshot_file
 from benchmarks.measure import print_markdown
 from tests.support.browser import dashboard, free_port, launch_chromium, running, visit
 
-CLICKS = 12
+CLICKS = 21
 # Flips the switch, and waits until the first bar and the table's first row have both changed and been painted.
 _CLICK = """async () => {
     const chart = () => document.querySelector('.st-key-totals .js-plotly-plot')?._fullData?.[0].y[0];
@@ -37,15 +37,18 @@ def main(snapshot: Path) -> None:
     bare += ["--server.address", "127.0.0.1", "--server.headless", "true", "--browser.gatherUsageStats", "false"]
     with sync_playwright() as playwright, dashboard(snapshot) as address, running(bare, port) as (bare_address, _):
         browser, pages = launch_chromium(playwright), []
-        for url in (f"{address}/?by=province&in.gender=Female", bare_address):
+        for url in (f"{address}/?by=province&in.gender=Female", bare_address, f"{bare_address}/?furnished"):
             pages.append(browser.new_page(viewport={"width": 1366, "height": 1100}))
             visit(pages[-1], url)
             pages[-1].locator('[data-testid="stDataFrame"] tbody tr').first.wait_for(state="attached")
         times = [[click(page) for page in pages] for _ in range(CLICKS)][1:]
-    ours, baseline = map(statistics.median, zip(*times, strict=True))
+    ours, baseline, furnished = map(statistics.median, zip(*times, strict=True))
     print_markdown(
         ["work", "engine", "baseline"],
-        [["click to table and chart", f"{ours:.2f} s ({ours / baseline:.2f}×)", f"{baseline:.2f} s"]],
+        [
+            [f"click, beside a {name} page", f"{ours:.2f} s ({ours / other:.2f}×)", f"{other:.2f} s"]
+            for name, other in (("bare", baseline), ("furnished", furnished))
+        ],
     )
 
 

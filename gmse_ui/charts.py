@@ -21,7 +21,7 @@ _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cros
 BRAND = "#2B83BA"
 Spec = dict[str, Any]
 # Room for the usual legend and axes. Where Plotly has to make room itself, it draws the chart again.
-_ROOM = {"l": 84, "r": 8, "t": 62, "b": 52}
+_ROOM = {"l": 90, "r": 8, "t": 64, "b": 66}
 MOST_BARS = 100
 _MOST_SVG_POINTS = 1_000
 
@@ -54,7 +54,15 @@ def show(figure: go.Figure | Spec, key: str, height: int = 340) -> None:
         "template": {"layout": {}},
     }
     config = {"displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "resetScale2d"]]}
-    st.plotly_chart(go.Figure({"data": spec["data"], "layout": layout}, _validate=False), key=key, config=config)
+    data = spec["data"] if spec is not figure else [_listed(trace) for trace in spec["data"]]
+    st.plotly_chart(go.Figure({"data": data, "layout": layout}, _validate=False), key=key, config=config)
+
+
+def _listed(part: Any) -> Any:
+    """With short arrays as lists. Packing and unpacking an array costs more than a few numbers do."""
+    if isinstance(part, dict):
+        return {name: _listed(value) for name, value in part.items()}
+    return part.tolist() if isinstance(part, np.ndarray) and len(part) <= MOST_BARS else part
 
 
 def scatter_kind(n_points: int) -> Any:
@@ -80,10 +88,11 @@ def label_axis(names: Sequence[str], wrap: int = 40) -> dict[str, Any]:
 
 def largest_domains(table: pd.DataFrame, bars_each: int) -> pd.DataFrame:
     """The rows of as many of the largest domains as a bar chart can show, in the table's order."""
-    if not table.attrs["keys"]:
+    most = max(2, min(40, MOST_BARS // bars_each))
+    if len(table) <= most * bars_each:
         return table
     domain = table.groupby(table.attrs["keys"], sort=False).ngroup()
-    kept = table["units"].groupby(domain).first().nlargest(max(2, min(40, MOST_BARS // bars_each))).index
+    kept = table["units"].groupby(domain).first().nlargest(most).index
     return table[domain.isin(kept)]
 
 
@@ -138,7 +147,7 @@ def totals_chart(table: pd.DataFrame, categories: Sequence[str], share: bool) ->
         for rows, style, trace in _by_category(table, categories)
     ]
     layout = {
-        "margin": _ROOM | ({"t": 8} if single else {}),
+        "margin": _ROOM | {"l": 50 + 7 * max(6, len(f"{limits.max():,.0f}")), "b": 52} | ({"t": 8} if single else {}),
         "barmode": "overlay" if single else "group",
         "showlegend": not single,
         "xaxis": label_axis(list(axis), 16),

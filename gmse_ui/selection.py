@@ -14,7 +14,7 @@ from gmse_ui import link, loading
 from gmse_ui.words import plain
 
 MOST_BREAKDOWNS = 3
-_MOST_OPTIONS, _MOST_FOUND = 500, 100
+_MOST_OPTIONS, _MOST_FOUND = 500, 30
 _FILTER_PREFIXES = ("in.", "not.")
 _KINDS = {
     True: (

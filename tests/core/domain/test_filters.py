@@ -7,6 +7,7 @@ import gmse_core
 from gmse_core import GmseError
 from gmse_core.domain.filters import describe
 from gmse_core.domain.saved import domains_from_json, domains_to_json
+from tests.support.reference import ROOT
 from tests.support.registers import fit, random_register
 
 REGISTER = random_register()

@@ -1,6 +1,8 @@
 """Array types and the few array operations that several steps share."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +14,7 @@ Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Sparse: TypeAlias = sparse.csr_array
 Matrix: TypeAlias = Floats | Sparse
+_empty = lru_cache(16)(Sparse)
 
 # Work is cut into blocks of about this many numbers (32 MB), so memory does not grow with the register.
 BLOCK = 4_000_000
@@ -110,8 +113,8 @@ def row_view(matrix: Sparse, rows: slice) -> Sparse:
 
 
 def in_rows(values: Floats, columns: Ints, starts: Ints, width: int) -> Sparse:
-    """A sparse matrix on these very arrays. SciPy's constructor would copy any that is a view of a larger one."""
-    matrix = Sparse((len(starts) - 1, width))
+    """A sparse matrix on these very arrays. SciPy's constructor is slow, and copies a view of a larger array."""
+    matrix = copy(_empty((len(starts) - 1, width)))
     matrix.data, matrix.indices, matrix.indptr = values, columns, starts.astype(columns.dtype, copy=False)
     return matrix
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gmse_core import limits
-from gmse_core.arrays import Ints, Mask, Ranges, Sparse, group, run_edges
+from gmse_core.arrays import Ints, Mask, Ranges, Sparse, group, in_rows, run_edges
 from gmse_core.cells.data import Cells
 from gmse_core.domain.filters import Filter, select, variables_of
 from gmse_core.errors import GmseError, quoted
@@ -88,4 +88,4 @@ def _membership(row: Ints, cell: Ints, lengths: Ints, shape: tuple[int, int]) ->
     order = np.argsort(row.astype(np.min_scalar_type(shape[0])), kind="stable")  # small integers sort by radix
     runs = Ranges(cell[order], lengths[order])
     starts = runs.offsets[np.searchsorted(row[order], np.arange(shape[0] + 1))]
-    return Sparse((np.ones(starts[-1]), runs.positions, starts), shape=shape)
+    return in_rows(np.ones(starts[-1]), runs.positions, starts, shape[1])

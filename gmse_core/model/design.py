@@ -7,9 +7,10 @@ import numpy as np
 from scipy import linalg, sparse
 
 from gmse_core import limits
-from gmse_core.arrays import Floats, Ints, Sparse, freeze, group, sums
+from gmse_core.arrays import BLOCK, Floats, Ints, Sparse, freeze, group, sums
 from gmse_core.cells.data import Cells, Variable
 from gmse_core.errors import GmseError
+from gmse_core.lazy import lazy
 from gmse_core.model.estimability import check_combinations, independent_columns
 from gmse_core.model.terms import build_terms, count_terms, segments
 from gmse_core.project.settings import Project
@@ -33,6 +34,14 @@ class Design:
 
     def __post_init__(self) -> None:
         freeze(self)
+
+    def features(self, patterns: Ints) -> Floats:
+        """The rows of these patterns, in the basis."""
+        return self.matrix[patterns] @ self.basis if self._features is None else self._features[patterns]
+
+    @lazy
+    def _features(self) -> Floats | None:
+        return self.matrix @ self.basis if len(self) * len(self.basis) <= BLOCK else None
 
     def __len__(self) -> int:
         return int(self.matrix.shape[0])

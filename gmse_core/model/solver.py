@@ -37,7 +37,7 @@ def solve(design: Design, counts: Floats) -> tuple[Floats, Convergence]:
     """
     pattern, category = np.nonzero(counts)
     weights = counts[pattern, category]
-    features = design.matrix[pattern] @ design.basis
+    features = design.features(pattern)
     regression = LogisticRegression(
         solver="newton-cholesky",
         C=INVERSE_PENALTY,

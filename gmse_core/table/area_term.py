@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Ints, Sparse, dot, group, in_rows, one_per_row, run_edges
+from gmse_core.arrays import Floats, Ints, dot, group, in_rows, one_per_row, run_edges
 from gmse_core.model.areas import AreaEffect, Prediction
 from gmse_core.model.sums import Sums
 
@@ -49,16 +49,14 @@ def _term(effect: AreaEffect, prediction: Prediction, overlap: _Overlap, gradien
     if not prediction.variance.any():
         return np.zeros(gradients.shape[:2])
     (n_columns, n_areas, rank), n_entries = effect.absorption.shape, len(overlap.area)
-    by_row = Sparse((np.ones(n_entries), np.arange(n_entries), overlap.starts))
+    by_row = in_rows(np.ones(n_entries), np.arange(n_entries), overlap.starts, n_entries)
     spread = overlap.variances * prediction.spread[overlap.area]
     bias = by_row @ (overlap.variances * prediction.mean[overlap.area]) - dot(gradients, prediction.absorbed_mean)
 
     # Σ_a t_a v_{d∩a} h_a for all columns in one product, whose blocks are the columns.
     offsets = np.arange(n_columns)[:, None]
     starts = np.append(overlap.starts[:-1] + offsets * n_entries, n_columns * n_entries)
-    blocks = Sparse(
-        (spread.T.ravel(), (overlap.area + offsets * n_areas).ravel(), starts), (len(starts) - 1, n_columns * n_areas)
-    )
+    blocks = in_rows(spread.T.ravel(), (overlap.area + offsets * n_areas).ravel(), starts, n_columns * n_areas)
     inside = (blocks @ effect.absorption.reshape(n_columns * n_areas, rank)).reshape(n_columns, len(gradients), rank)
     by_column = gradients.transpose(1, 0, 2)
     absorbed = dot(by_column @ prediction.absorbed_spread - 2 * inside, by_column).T

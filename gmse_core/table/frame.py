@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from gmse_core.domain.membership import Domains, Label
 
+_TEXT = pd.api.types.pandas_dtype("str")
+
 
 def by_column(name: str, taken: Collection[str]) -> str:
     """The column of a `by` variable: its name, with underscores added where a result column has it."""
@@ -41,4 +43,4 @@ def long_table(
 
 
 def _texts(label: Label, repeats: int) -> Any:
-    return pd.array(list(label.levels), dtype="str").take(np.repeat(label.codes, repeats))
+    return pd.array(list(label.levels), dtype=_TEXT).take(np.repeat(label.codes, repeats))

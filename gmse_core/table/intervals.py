@@ -68,7 +68,7 @@ def _unseen(error: Error, separated: Mask, quantile: float) -> Floats:
         patterns = np.flatnonzero(separated[:, column])
         sizes = error.sizes[:, patterns]
         units = sizes @ np.ones(len(patterns))
-        direction = sizes @ (design.matrix[patterns] @ design.basis)
+        direction = sizes @ design.features(patterns)
         trials = divide(units**2 * error.fitted.cells.sample_size, dot(direction, direction))
         count = units * quantile**2 / (trials + quantile**2)
         margin[:, column] = count + np.minimum(quantile * np.sqrt(count), quantile**2)

@@ -10,7 +10,7 @@ from benchmarks.country import snapshot_file
 from benchmarks.measure import print_markdown
 from tests.support.browser import dashboard, free_port, launch_chromium, running, visit
 
-CLICKS = 21
+CLICKS = 41
 # Flips the switch, and waits until the first bar and the table's first row have both changed and been painted.
 _CLICK = """async () => {
     const chart = () => document.querySelector('.st-key-totals .js-plotly-plot')?._fullData?.[0].y[0];

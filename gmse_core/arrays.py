@@ -57,9 +57,9 @@ def _renumber(key: NDArray[np.int64], size: int) -> tuple[NDArray[np.int64], int
 
 
 def _compact(key: NDArray[np.int64], distinct: Ints, size: int) -> tuple[NDArray[np.int64], int]:
-    number = np.empty(size, dtype=np.int64)
+    number = np.empty(size, dtype=np.min_scalar_type(len(distinct)))  # touching new memory is the main cost
     number[distinct] = np.arange(len(distinct))
-    return number.take(key), len(distinct)
+    return number.take(key).astype(np.int64), len(distinct)
 
 
 def run_edges(*changes: Mask, length: int, also: Ints | None = None) -> Ints:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gmse_core import limits
-from gmse_core.arrays import Mask, sums
+from gmse_core.arrays import Mask
 from gmse_core.cells.data import Variable
 from gmse_core.cells.groups import Groups, TooManyValuesError
 from gmse_core.cells.levels import Role, read_levels
@@ -133,17 +133,16 @@ def _check_covariate(groups: Groups, variable: Variable, inside: Mask, sampled: 
     groups.report(inside & ~known, name, f"is missing{place}", fix)
     if variable.values is not None or not (inside & sampled).any():
         return
-    codes, units = np.maximum(variable.codes, 0).astype(np.intp), groups.units * known
-    sizes, seen = (sums(codes, weights, max(1, len(variable.levels))) for weights in (units, units * sampled))
-    unseen = (sizes > 0) & (seen == 0)
-    if unseen.any():
-        levels = quoted(variable.levels[code] for code in np.flatnonzero(unseen))
+    seen = np.zeros(max(1, len(variable.levels)), dtype=bool)
+    seen[variable.codes[known & sampled]] = True
+    if not seen.all() and (unseen := known & ~seen[variable.codes]).any():
+        levels = quoted(variable.levels[code] for code in np.unique(variable.codes[unseen]))
         message = (
             f"No sampled unit{place} has '{name}' = {levels}, so the model cannot predict "
-            f"{counted(sizes[unseen].sum(), 'unit')}. Merge such a level with a similar one in 'recodes', list "
+            f"{counted(groups.units[unseen].sum(), 'unit')}. Merge such a level with a similar one in 'recodes', list "
             f"'{name}' in 'numeric' if it is a quantity, or make it a domain variable instead."
         )
-        groups.record(known & unseen[variable.codes], name, message)
+        groups.record(unseen, name, message)
 
 
 def _with_missing_level(variable: Variable) -> Variable:

@@ -41,7 +41,9 @@ def parquet_source(space: Workspace, path: Path, name: str) -> Source:
 
     partitioned = path.is_dir() and "=" in str(files[0].parent.relative_to(path))
     options = "hive_partitioning = true, hive_types_autocast = false" if partitioned else "hive_partitioning = false"
-    reader = f"read_parquet([{', '.join(map(sql_path, files))}], {options}, union_by_name = {len(files) > 1})"
+    # A file's stored minimum and maximum leave NaN out. DuckDB would trust them, and skip the tests that find it.
+    options += f", can_have_nan = true, union_by_name = {len(files) > 1}"
+    reader = f"read_parquet([{', '.join(map(sql_path, files))}], {options})"
     numbers = {item.name for item in schema if is_number(item.type)}
     names = schema.names
     if partitioned:

@@ -7,6 +7,8 @@ import zipfile
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 
@@ -64,6 +66,18 @@ WRITERS = {
 def test_a_format_gives_the_clean_table(tmp_path, register, engine, name):
     WRITERS[name](register, tmp_path / name)
     assert_same_table(fit(tmp_path / name).estimate(BY), engine.estimate(BY))
+
+
+@pytest.mark.parametrize("column", ["pi", "years"])
+def test_nan_in_a_parquet_file_is_missing(tmp_path, register, column):
+    """Arrow stores NaN as a value, apart from null."""
+    register = register.assign(years=np.linspace(20, 60, len(register)))
+    register[column] = register[column].where(register["sampled"] == 1)
+    table = pa.Table.from_pandas(register.drop(columns=column)).append_column(column, [register[column].to_numpy()])
+    assert table[column].null_count == 0
+    pq.write_table(table, tmp_path / "r.parquet")
+    keys = {"domains": ["band"], "recodes": {"band": {"column": "years", "bands": [40]}}}
+    assert_same_table(fit(tmp_path / "r.parquet", **keys).estimate("band"), fit(register, **keys).estimate("band"))
 
 
 @pytest.mark.parametrize("name", ["register.rds", "register.RData", "register.sav"])

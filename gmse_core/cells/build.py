@@ -3,6 +3,7 @@
 import numpy as np
 
 from gmse_core.arrays import group, one_per_row, sums
+from gmse_core.cells.coding import find_codings
 from gmse_core.cells.data import Cells, Sample
 from gmse_core.cells.groups import VALID, Groups
 from gmse_core.cells.pairs import count_pairs, read_clusters
@@ -23,10 +24,11 @@ def read_cells(project: Project, progress: Progress = quietly) -> Cells:
     with workspace() as space:
         relation, project, problems = open_relation(space, project)
         codebook = read_codebook(space, project)
-        refuse_identifiers(space, relation, project)
+        codings = find_codings(space, relation, project)
+        refuse_identifiers(space, relation, project, known_few=codings)
 
         def attempt(with_examples: bool) -> Cells:
-            groups = group_register(space, relation, project, with_examples, progress)
+            groups = group_register(space, relation, project, codings, with_examples, progress)
             groups.codebook, groups.problems, groups.notices = codebook, list(problems), list(space.notices)
             return _interpret(groups, project)
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gmse_core.arrays import Floats, Ints, Mask
+from gmse_core.cells.coding import Coding
 from gmse_core.errors import GmseError, Problem, counted
 from gmse_core.register.source import Column
 from gmse_core.text import level_text
@@ -59,15 +60,17 @@ class Groups:
         self.problems.append(Problem(column, message, int(self.units[where].sum()), rows))
 
 
-def encode(table: pa.Table) -> pa.Table:
+def encode(table: pa.Table, codings: Mapping[str, Coding]) -> pa.Table:
     """The table with its texts as dictionaries. Arrow frees the interpreter, so columns share the cores."""
 
-    def convert(column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    def convert(key: str, column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+        if key in codings:
+            return codings[key].decode(column)
         column = column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
         return _encoded(column) if pa.types.is_string(column.type) or pa.types.is_large_string(column.type) else column
 
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
-        return pa.table(list(pool.map(convert, table.columns)), names=table.column_names)
+        return pa.table(list(pool.map(convert, table.column_names, table.columns)), names=table.column_names)
 
 
 def _encoded(values: pa.ChunkedArray) -> pa.Array:

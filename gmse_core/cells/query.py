@@ -3,12 +3,14 @@
 The same SQL runs in DuckDB, PostgreSQL and Spark, which differ only in what they call a double.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gmse_core.cells.coding import Coding
 from gmse_core.cells.groups import ABSENT, EXAMPLES, NOT_A_NUMBER, OUT_OF_RANGE, VALID, Groups, encode
 from gmse_core.cells.relation import Relation
 from gmse_core.errors import GmseError
@@ -19,9 +21,31 @@ from gmse_core.register.source import Column, Workspace
 
 
 def group_register(
-    space: Workspace, relation: Relation, project: Project, with_examples: bool, progress: Progress
+    space: Workspace,
+    relation: Relation,
+    project: Project,
+    codings: Mapping[str, Coding],
+    with_examples: bool,
+    progress: Progress,
 ) -> Groups:
     """Run the GROUP BY. Row numbers cost time, so they are asked for only once a problem is known."""
+    register = relation.register
+    sql, columns = _group_by(space, relation, project, codings, with_examples)
+    table = register.remote.query(sql) if register.remote else space.query(sql, progress if register.large else None)
+    coded = {columns[name].sql: coding for name, coding in codings.items()}
+    if any(table[key].null_count for key in coded):  # a text that no dictionary listed
+        return group_register(space, relation, project, {}, with_examples, progress)
+    if project.count:
+        table = table.filter(pc.greater(table["units"], pa.scalar(0)))
+    if table.num_rows == 0:
+        raise GmseError(f"There are no data rows in {register.name}. Export the register again.")
+    return Groups(encode(table, coded), columns, table["units"].to_numpy().astype(np.float64))
+
+
+def _group_by(
+    space: Workspace, relation: Relation, project: Project, codings: Mapping[str, Coding], with_examples: bool
+) -> tuple[str, dict[str, Column]]:
+    """The query, and the columns of its result that hold the variables and roles."""
     register = relation.register
     nan = f"CAST('NaN' AS {register.double})"
 
@@ -32,15 +56,15 @@ def group_register(
     # An inner SELECT gives the `values` of each row, so that its numbers are parsed once. The outer one groups.
     values, keys, totals = dict[str, str](), dict[str, str](), {"units": "count(*)"}
     columns: dict[str, Column] = {}
-    for name in dict.fromkeys([*project.variables, project.outcome, *filter(None, [project.sample, project.cluster])]):
-        key, column, bands = (
-            f"key_{len(columns)}",
-            relation.columns[project.column_of(name)][1],
-            project.recode(name).bands,
-        )
+    for name in project.grouped:
+        key, column = f"key_{len(columns)}", relation.columns[project.column_of(name)][1]
         columns[name] = replace(column, sql=key)
-        values[f"raw_{key}"] = number(project.column_of(name)) if name in project.numeric or bands else column.sql
-        keys[key] = _banded(f"raw_{key}", bands, nan)
+        values[f"raw_{key}"] = number(project.column_of(name)) if project.is_quantity(name) else column.sql
+        keys[key] = (
+            codings[name].position(f"raw_{key}")
+            if name in codings
+            else _banded(f"raw_{key}", project.recode(name).bands, nan)
+        )
     if relation.join:
         values["in_sample"] = keys["in_sample"] = "in_sample"
 
@@ -59,7 +83,8 @@ def group_register(
     if "p" in values:
         is_typed = relation.columns[project.inclusion_probability or project.weight or ""][1].is_number
         keys["pi_state"] = _state("p", "p > 0 AND p <= 1", nan, ABSENT if is_typed else NOT_A_NUMBER)
-        weight = "(1 / nullif(p, 0))" if register.remote else "(1 / p)"  # only DuckDB lets a bad 0 pass
+        # Only sampled units' weights count, and leaving the others out saves time.
+        weight = f"(CASE WHEN raw_{columns[project.outcome].sql} IS NOT NULL THEN 1 / nullif(p, 0) END)"
         totals |= {f"pi_{power}": f"sum({times}{' * '.join(['p'] * power)})" for power in (1, 2)}
         totals |= {f"weight_{power}": f"sum({times}{' * '.join([weight] * power)})" for power in (1, 2, 3)}
     if with_examples:
@@ -67,13 +92,7 @@ def group_register(
 
     rows = f"SELECT {_listed(values)} FROM {relation.sql(with_examples)}"
     positions = ", ".join(str(position + 1) for position in range(len(keys)))
-    sql = f"SELECT {_listed(keys | totals)} FROM ({rows}) AS parsed GROUP BY {positions}"
-    table = register.remote.query(sql) if register.remote else space.query(sql, progress if register.large else None)
-    if project.count:
-        table = table.filter(pc.greater(table["units"], pa.scalar(0)))
-    if table.num_rows == 0:
-        raise GmseError(f"There are no data rows in {register.name}. Export the register again.")
-    return Groups(encode(table), columns, table["units"].to_numpy().astype(np.float64))
+    return f"SELECT {_listed(keys | totals)} FROM ({rows}) AS parsed GROUP BY {positions}", columns
 
 
 def _listed(expressions: dict[str, str]) -> str:

@@ -1,5 +1,7 @@
 """Read and check the outcome and the variables of every group."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from gmse_core import limits
@@ -21,10 +23,12 @@ _LIMITS = {"outcome": limits.CATEGORIES, "covariate": limits.COVARIATE_LEVELS, "
 _SPELLINGS = 2
 
 
-def refuse_identifiers(space: Workspace, relation: Relation, project: Project) -> None:
+def refuse_identifiers(space: Workspace, relation: Relation, project: Project, known_few: Collection[str]) -> None:
     """Look at the first rows of a large register, so that an id among the variables fails before the GROUP BY."""
     names = [
-        name for name in project.variables if name not in project.numeric and not project.recode(name).changes_levels
+        name
+        for name in project.variables
+        if not (name in known_few or name in project.numeric or project.recode(name).changes_levels)
     ]
     if not (relation.register.large and names):
         return

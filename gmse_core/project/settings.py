@@ -78,6 +78,11 @@ class Project:
         return _distinct(*self.predictors, *self.domains, self.area)
 
     @property
+    def grouped(self) -> tuple[str, ...]:
+        """All that the register is grouped by."""
+        return _distinct(*self.variables, self.outcome, self.sample, self.cluster)
+
+    @property
     def columns(self) -> tuple[str, ...]:
         """Every column that is read."""
         roles = (self.sample, self.inclusion_probability, self.weight, self.cluster, self.count, self.id)
@@ -105,6 +110,9 @@ class Project:
 
     def column_of(self, name: str) -> str:
         return self.recode(name).column or name
+
+    def is_quantity(self, name: str) -> bool:
+        return name in self.numeric or bool(self.recode(name).bands)
 
     def missing_in(self, column: str) -> tuple[str, ...] | None:
         """The values that are declared to mean missing in a column; None if nothing is declared."""

@@ -1,11 +1,13 @@
 """A Parquet file, or a folder of them as Spark and Arrow write it."""
 
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gmse_core.errors import GmseError, quoted
+from gmse_core.register.dictionaries import text_dictionaries
 from gmse_core.register.frames import chosen_order, is_number
 from gmse_core.register.source import Column, Source, Workspace, sql_path
 
@@ -53,7 +55,8 @@ def parquet_source(space: Workspace, path: Path, name: str) -> Source:
         Column(label, f"{view}_{position}", label in numbers, order=orders.get(label, ()))
         for position, label in enumerate(names)
     )
-    return Source(name, f"{reader} AS {view}({', '.join(column.sql for column in columns)})", columns)
+    relation = f"{reader} AS {view}({', '.join(column.sql for column in columns)})"
+    return Source(name, relation, columns, dictionaries=partial(text_dictionaries, files))
 
 
 def _describe(path: Path) -> tuple[pa.Schema, dict[str, tuple[str, ...]]]:

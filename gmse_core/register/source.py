@@ -2,7 +2,7 @@
 
 import glob
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -45,6 +45,12 @@ class Workspace:
     def fresh_name(self) -> str:
         self._names += 1
         return f"t{self._names}"
+
+    def constant(self, texts: Sequence[str | None]) -> str:
+        """SQL for a list of texts. They are bound, not quoted."""
+        name = self.fresh_name()
+        self.connection.execute(f"SET VARIABLE {name} = CAST(? AS VARCHAR[])", [texts])
+        return f"getvariable('{name}')"
 
     def query(self, sql: str, progress: Progress | None = None) -> pa.Table:
         try:
@@ -112,6 +118,8 @@ class Source:
     # Whether a GROUP BY on an id would take long.
     large: bool = False
     remote: Remote | None = None
+    # Given columns' names, lists the values of those that have few, without a scan. A list may be incomplete.
+    dictionaries: Callable[[Collection[str]], Mapping[str, Sequence[str]]] | None = None
 
     @property
     def double(self) -> str:

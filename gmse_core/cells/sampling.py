@@ -71,6 +71,7 @@ def read_inclusion(groups: Groups, project: Project, sampled: Mask) -> Inclusion
         return Inclusion(groups.units * sampled, None, weights)
     if (state == VALID).all():
         _check_sum(groups, name, total.sum(), sample_size)
+        _check_weights(groups, name, weights, sample_size / total.sum())
     return Inclusion(total, groups.numbers("pi_2"), weights)
 
 
@@ -85,4 +86,17 @@ def _check_sum(groups: Groups, name: str, expected: float, sample_size: float) -
         groups.notices.append(
             f"{facts} Errors are computed for a sample of the former size, so they are too "
             f"{'small' if expected > sample_size else 'large'}. Check them, and adjust them for non-response."
+        )
+
+
+def _check_weights(groups: Groups, name: str, weights: Floats, response: float) -> None:
+    """The sample's Σ 1/π estimates the register's size, unless the probabilities belong to other units."""
+    size, weight, weight_2 = groups.units.sum(), weights[:, 0].sum(), weights[:, 1].sum()
+    gap = min(abs(weight - size), abs(weight - size * response))  # uniform non-response has its own notice
+    # Six standard errors under Poisson sampling leave room for a sample of clusters.
+    if gap > max(0.1 * size, 6 * np.sqrt(max(0, weight_2 - weight))):
+        groups.notices.append(
+            f"The probabilities from '{name}' do not fit the sample: its weights 1/π add up to {weight:,.0f}, but the "
+            f"register has {size:,.0f} units. The errors, the direct estimates and the model check rest on them. "
+            "Check that each is on its own unit's row, and is adjusted for non-response."
         )

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from gmse_core import GmseError, GmseWarning
-from tests.support.registers import assert_same_table, fit
+from tests.support.registers import assert_same_table, fit, random_register
 
 
 def test_outcomes_of_unsampled_units_are_ignored(register, engine):
@@ -23,7 +23,22 @@ def test_without_probabilities_n_over_n_is_used_and_said(register):
 
 def test_probabilities_that_do_not_match_the_sample_size_are_pointed_out(register):
     with pytest.warns(GmseWarning, match="add up to 810.*too small"):
-        fit(register.assign(pi=0.9))
+        engine = fit(register.assign(pi=0.9))
+    assert not any("do not fit" in notice for notice in engine.notices)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_probabilities_on_the_wrong_rows_are_pointed_out(seed):
+    """Whole households of four are drawn, which doubles the standard error of the weights' sum."""
+    random = np.random.default_rng(seed)
+    register = random_register(seed, 8_000).assign(education=random.choice(list("abc"), 8_000))
+    pi = random.choice([0.02, 0.3], 2_000)
+    register = register.assign(pi=pi.repeat(4), sampled=(random.random(2_000) < pi).repeat(4))
+    assert not any("do not fit" in notice for notice in fit(register).notices)
+    shuffled = register.assign(pi=random.permutation(register["pi"]))
+    weight = (shuffled["sampled"] / shuffled["pi"]).sum()
+    with pytest.warns(GmseWarning, match=f"do not fit.* add up to {weight:,.0f}, but the register has 8,000"):
+        fit(shuffled)
 
 
 @pytest.mark.parametrize("kind", [int, float, str])

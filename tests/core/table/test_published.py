@@ -108,6 +108,10 @@ def test_a_separated_category_has_no_cv_and_is_reported(istat):
     assert any("Separation" in notice for notice in istat.notices)
 
 
+def test_the_published_probabilities_are_said_not_to_fit_the_sample(istat):
+    assert any("add up to 574,660, but the register has 296,565" in notice for notice in istat.notices)
+
+
 def test_gradients_are_the_same_when_patterns_are_too_many_to_keep(register, engine, monkeypatch):
     expected = engine.estimate(by=["province", "age"])
     monkeypatch.setattr("gmse_core.model.multinomial.BLOCK", 1)

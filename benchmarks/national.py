@@ -70,8 +70,9 @@ def tables(engine: gmse_core.Engine) -> Iterator[list[str]]:
         "all municipalities × categories": ("municipality", {}),
     }
     for name, question in cases.items():
-        ours, baseline = (median_seconds(partial(work, *question), 11) for work in (engine.estimate, with_pandas))
-        yield [name, f"{ours * 1000:,.0f} ms", f"{baseline * 1000:,.0f} ms"]
+        works = (engine.estimate, partial(engine.estimate, estimator="multilevel"), with_pandas)
+        paper, multilevel, baseline = (1000 * median_seconds(partial(work, *question), 11) for work in works)
+        yield [name, f"{paper:,.0f} ms; multilevel {multilevel:,.0f} ms", f"{baseline:,.0f} ms"]
 
 
 def rows(units: int) -> Iterator[list[str]]:

@@ -119,6 +119,12 @@ def in_rows(values: Floats, columns: Ints, starts: Ints, width: int) -> Sparse:
     return matrix
 
 
+def added(values: Floats, columns: Ints, starts: Ints, width: int) -> Matrix:
+    """Rows of values, added up by column. Dense unless that would be large or mostly empty."""
+    matrix = in_rows(values, columns, starts, width)
+    return matrix.toarray() if matrix.shape[0] * width <= min(BLOCK, 32 * len(values)) else matrix
+
+
 def row_kronecker(left: Sparse, right: Sparse) -> Sparse:
     """The sparse matrix whose row i is `left[i] ⊗ right[i]`."""
     left_row = np.repeat(np.arange(left.shape[0]), np.diff(left.indptr))

@@ -20,13 +20,16 @@ def definition() -> dict[str, Any]:
 
 def demo_project() -> Project:
     demo = definition()
-    register = simulate(demo["units"], demo["seed"])
+    register = simulate(demo["units"], demo["seed"], with_effects=True)
     register["education"] = register["education"].where(register["sampled"])
     return parse_project({"register": register, **demo["project"]})
 
 
-def simulate(units: int, seed: int) -> pd.DataFrame:
-    """The paper's simulation: independent covariates, a simple random sample, and an outcome for every unit."""
+def simulate(units: int, seed: int, with_effects: bool = False) -> pd.DataFrame:
+    """The paper's simulation: independent covariates, a simple random sample, and an outcome for every unit.
+
+    `with_effects` adds what the paper's model lacks: differences between places, and by employment.
+    """
     demo, random = definition(), np.random.default_rng(seed)
     register = pd.DataFrame(index=range(units))
     for name, variable in demo["covariates"].items():
@@ -35,17 +38,30 @@ def simulate(units: int, seed: int) -> pd.DataFrame:
     register["province"] = _factor(province, demo["provinces"]["levels"])
     register["municipality"] = _municipalities(random, province, demo["provinces"])
 
-    thresholds = true_probabilities(register).cumsum(axis=1)[:, :-1]
+    shift = _add_effects(register, np.random.default_rng([seed, 1])) if with_effects else 0.0
+    thresholds = true_probabilities(register, shift).cumsum(axis=1)[:, :-1]
     register["education"] = _factor((random.random((units, 1)) > thresholds).sum(axis=1), demo["categories"])
     register["sampled"] = random.permutation(units) < round(demo["sampling_fraction"] * units)
     register["inclusion_probability"] = demo["sampling_fraction"]
     return register
 
 
-def true_probabilities(register: pd.DataFrame) -> Floats:
+def _add_effects(register: pd.DataFrame, random: np.random.Generator) -> Floats:
+    """Add the column `employment`. Returns each unit's shift towards the higher categories."""
+    demo = definition()
+    places, employment = demo["provinces"], demo["employment"]
+    idle = random.random(len(register)) >= np.take(employment["rates"], register["age_class"].cat.codes)
+    register["employment"] = _factor(idle.astype(np.int64), employment["levels"])
+    towns = random.normal(0, places["municipality_deviation"], sum(places["municipalities"]))
+    towns[np.cumsum([0, *places["municipalities"][:-1]])] = places["city_effect"]
+    effects = {"province": places["effects"], "municipality": towns, "employment": employment["effects"]}
+    return np.sum([np.take(values, register[name].cat.codes) for name, values in effects.items()], axis=0)
+
+
+def true_probabilities(register: pd.DataFrame, shift: Floats | float = 0.0) -> Floats:
     """The probabilities that a simulated register's outcomes are drawn from, (rows × categories)."""
     demo = definition()
-    logits = np.array(demo["intercept"])
+    logits = np.array(demo["intercept"]) + np.multiply.outer(shift, np.arange(len(demo["categories"])))
     for name, variable in demo["covariates"].items():
         codes = pd.Categorical(register[name], categories=variable["levels"]).codes
         logits = logits + np.array(variable["coefficients"])[codes]

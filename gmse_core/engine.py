@@ -76,6 +76,11 @@ class Engine:
         return self._project.predictors
 
     @property
+    def estimator(self) -> str:
+        """The project's default."""
+        return self._project.estimator
+
+    @property
     def units(self) -> int:
         return int(self._cells.units.sum())
 
@@ -103,7 +108,7 @@ class Engine:
         domains: Mapping[str, Filter] | None = None,
         categories: CategorySums | None = None,
         measure: str = "total",
-        estimator: str = "expected",
+        estimator: str | None = None,
         confidence: float = 0.95,
         components: bool = False,
     ) -> pd.DataFrame:
@@ -111,10 +116,10 @@ class Engine:
 
         `where` filters the register, `domains` names parts of it that may overlap, and `by` breaks each down.
         `categories` names sums of categories to report instead of the single ones. `measure` is "total" or
-        "share"; `estimator` is "expected", "draw" or "observed". `components` adds the parts of `gmse_full`.
-        Sentences that belong beside the table are in its `attrs["notices"]`.
+        "share"; `estimator` is "expected", "multilevel", "draw" or "observed", by default the project's.
+        `components` adds the parts of `gmse_full`. Sentences that belong beside the table are in `attrs["notices"]`.
         """
-        question = parse_question(self.categories, categories, measure, estimator, confidence)
+        question = parse_question(self._fitted, categories, measure, estimator, confidence)
         rows = build_domains(self._cells, by, where, domains)
         return estimates.estimate_table(self._fitted, rows, question, components)
 
@@ -127,11 +132,11 @@ class Engine:
         *,
         categories: CategorySums | None = None,
         measure: str = "total",
-        estimator: str = "expected",
+        estimator: str | None = None,
         confidence: float = 0.95,
     ) -> pd.DataFrame:
         """The first domain less the second, with its error, its interval and whether it is significant."""
-        question = parse_question(self.categories, categories, measure, estimator, confidence)
+        question = parse_question(self._fitted, categories, measure, estimator, confidence)
         return difference_table(self._fitted, first, second, by, where, question)
 
     def cumulated_gmse(
@@ -139,7 +144,7 @@ class Engine:
     ) -> pd.DataFrame:
         """The GMSE summed over categories (`eq: global_gmse_def`), one row for each domain."""
         rows = build_domains(self._cells, by, where, domains)
-        table = estimates.estimate_columns(self._fitted, rows.membership, parse_question(self.categories))
+        table = estimates.estimate_columns(self._fitted, rows, parse_question(self._fitted, estimator="expected"))
         columns = {
             name: table[name].sum(axis=1, keepdims=True) for name in ("units", "sample_size", "gmse", "gmse_full")
         }
@@ -167,7 +172,7 @@ class Engine:
         margins: bool = False,
         categories: CategorySums | None = None,
         measure: str = "total",
-        estimator: str = "expected",
+        estimator: str | None = None,
         confidence: float = 0.95,
     ) -> pd.DataFrame:
         """The table as it may be published under the project's rules. A withheld cell has no figure.
@@ -175,7 +180,7 @@ class Engine:
         Statuses are the same with and without `margins`, which adds the totals.
         """
         question, rules = (
-            parse_question(self.categories, categories, measure, estimator, confidence),
+            parse_question(self._fitted, categories, measure, estimator, confidence),
             Rules.of(self._project),
         )
         release = publish(self._fitted, judge(self._fitted, by, where, question, rules), where, question, rules)
@@ -187,13 +192,14 @@ class Engine:
         self,
         method: str,
         *,
+        estimator: str | None = None,
         replicates: int | None = None,
         seed: int = 0,
         workers: int | None = None,
         progress: Progress = quietly,
     ) -> Replicates:
-        """Refit the model under "bootstrap", "model", "design" or "monte-carlo", to validate any domains."""
-        return resample(self._fitted, method, replicates, seed, workers, progress)
+        """Refit the model under "bootstrap", "model", "design", "monte-carlo" or "holdout", to validate any domains."""
+        return resample(self._fitted, method, estimator, replicates, seed, workers, progress)
 
     def validate(
         self,
@@ -201,6 +207,7 @@ class Engine:
         by: By = None,
         where: Filter | None = None,
         *,
+        estimator: str | None = None,
         replicates: int | None = None,
         seed: int = 0,
         workers: int | None = None,
@@ -209,5 +216,7 @@ class Engine:
     ) -> pd.DataFrame:
         """`resample`, then `Replicates.validate`, which takes the further options."""
         build_domains(self._cells, by, where, options.get("domains"))  # a misspelt name should not cost a run
-        run = self.resample(method, replicates=replicates, seed=seed, workers=workers, progress=progress)
+        run = self.resample(
+            method, estimator=estimator, replicates=replicates, seed=seed, workers=workers, progress=progress
+        )
         return run.validate(by, where, progress=progress, **options)

@@ -34,8 +34,8 @@ def load(project: str | os.PathLike[str] | None = None) -> Engine:
 
 def open_engine(path: Path | None, progress: Progress = quietly) -> Engine:
     if path is not None and is_snapshot(path):
-        progress(0.5, "Opening the snapshot")
-        return Engine(read_snapshot(path))
+        progress(0.1, "Opening the snapshot")
+        return Engine(read_snapshot(path, lambda done, step: progress(0.2 + 0.75 * done, step)))
     if path is not None:
         return fit_project(read_project(path), progress)
     progress(0.0, "Simulating the demo register")
@@ -51,13 +51,13 @@ def source_files(path: Path | None) -> tuple[Path, ...]:
 
 def fit_project(project: Project, progress: Progress = quietly) -> Engine:
     progress(0.1, "Reading the register")
-    cells = read_cells(project, lambda done, step: progress(0.1 + 0.6 * done, step))
-    progress(0.7, "Fitting the model")
+    cells = read_cells(project, lambda done, step: progress(0.1 + 0.5 * done, step))
+    progress(0.6, "Fitting the model")
     model = fit_model(cells, project)
-    progress(0.9, "Estimating the errors")
     # The engine outlives this call, and must not keep unit records alive.
     frames = {key: pd.DataFrame() for key, value in vars(project).items() if isinstance(value, pd.DataFrame)}
-    return Engine(complete(dataclasses.replace(project, **frames), cells, model))
+    project = dataclasses.replace(project, **frames)
+    return Engine(complete(project, cells, model, lambda done, step: progress(0.65 + 0.3 * done, step)))
 
 
 def check_project(project: Project, progress: Progress = quietly) -> tuple[str, tuple[str, ...]]:

@@ -83,13 +83,3 @@ def sparse_cells(engine: Engine) -> None:
         "units": "Units at this level",
     }
     tables.grid(table, titles)
-
-
-def area_effects(engine: Engine) -> None:
-    table = report.area_table(engine._fitted)
-    if table.empty:
-        st.markdown("The project names no `area`, so errors do not allow for differences between areas.")
-        return
-    titles = {"area": "Area variable", "likely": "Used in the full GMSE", "cautious": "Used in intervals"}
-    tables.grid(table, titles, formats={"likely": "%.3f", "cautious": "%.3f"})
-    st.caption("The standard deviation of the areas' effects on the log odds: 0.1 moves a small share by about 10%.")

@@ -41,7 +41,7 @@ class Request:
     rules: Rules
 
     def question(self, engine: Engine) -> Question:
-        return parse_question(engine.categories, **self.view.arguments)
+        return parse_question(engine._fitted, **self.view.arguments)
 
 
 def _rule_options(engine: Engine) -> dict[str, dict[str, str]]:
@@ -58,7 +58,7 @@ def _rules(engine: Engine) -> Rules:
 def sidebar(engine: Engine) -> Request:
     if launch.is_preview():
         chosen = public.sidebar(engine)
-        view = View(link.chosen("show", ["total", "share"]) == "share", "expected", 0.95, ())
+        view = View(link.chosen("show", ["total", "share"]) == "share", engine.estimator, 0.95, ())
         return Request(chosen, view, Rules.of(engine._project))
     chosen, view = selection.sidebar(engine), view_options(engine)
     with st.sidebar:
@@ -73,16 +73,16 @@ def linked_request(engine: Engine) -> Request:
     return Request(selection.from_link(engine), view_from_link(engine), _rules(engine))
 
 
-def _publish(engine: Engine, request: Request, progress: Progress) -> tuple[Release, tuple[float, float]]:
+def _publish(engine: Engine, request: Request, progress: Progress) -> tuple[Release, tuple[float, float], float]:
     progress(0.3, "Applying the release rules")
     chosen, question = request.selection, request.question(engine)
     judged = judge(engine._fitted, chosen.by, chosen.where, question, request.rules)
     release = publish(engine._fitted, judged, chosen.where, question, request.rules)
-    return release, judged.publishable() if len(judged.units) else (0.0, 0.0)
+    return release, judged.publishable() if len(judged.units) else (0.0, 0.0), judged.multilevel_gain
 
 
-def release_for(engine: Engine, request: Request) -> tuple[Release, tuple[float, float]]:
-    """The table, and the shares of its cells and of its population that are publishable."""
+def release_for(engine: Engine, request: Request) -> tuple[Release, tuple[float, float], float]:
+    """The table; the shares of its cells and of its population that are publishable; and the multilevel gain."""
     if not launch.is_preview():
         domains = build_domains(engine._cells, request.selection.by, request.selection.where)
         tables.check_size(len(domains) * len(engine.categories))
@@ -91,14 +91,15 @@ def release_for(engine: Engine, request: Request) -> tuple[Release, tuple[float,
     levels = {item.variable: item.levels[0] for item in request.selection.conditions}
     names = [name for name in engine.variables if name in (*request.selection.by, *levels)]
     whole = replace(request, selection=Selection(tuple(names), (), match_any=False))
-    release, shares = shared(engine, ("release", whole), partial(_publish, engine, whole))
+    release, shares, gain = shared(engine, ("release", whole), partial(_publish, engine, whole))
     release = release.sliced({release.dimensions[names.index(name)]: level for name, level in levels.items()})
     tables.check_size(len(release.table))
-    return release, shares
+    return release, shares, gain
 
 
-def briefing_for(engine: Engine, rules: Rules) -> Briefing:
-    return shared(engine, ("briefing", rules), partial(brief, engine._fitted, rules))
+def briefing_for(engine: Engine, request: Request) -> Briefing:
+    inputs = (request.rules, request.view.estimator)
+    return shared(engine, ("briefing", *inputs), partial(brief, engine._fitted, *inputs))
 
 
 def summary(release: Release, shares: tuple[float, float]) -> None:
@@ -176,7 +177,7 @@ def _downloads(engine: Engine, layout: Layout) -> None:
 
 
 def report_button(engine: Engine, request: Request, briefing: Briefing) -> None:
-    release, _ = release_for(engine, request)
+    release = release_for(engine, request)[0]
     if release.table.empty:
         st.caption("The Release page's selection has no unit, so there is no report to download.")
         return

@@ -12,15 +12,32 @@ from gmse_core import limits
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseError
 from gmse_core.progress import Progress
-from gmse_core.validation.replicates import Replicates
-from gmse_core.validation.verdict import compared_column, verdicts
+from gmse_core.validation.replicates import MULTILEVEL_REPLICATES, REFITTED, Replicates
+from gmse_core.validation.verdict import compared_column, linearised_column, verdicts
 from gmse_ui import charts, tables
 from gmse_ui.jobs import Job, LatestJobs
 from gmse_ui.results import file_name
 from gmse_ui.selection import Selection
+from gmse_ui.view import ESTIMATORS, view_from_link
 from gmse_ui.words import chart_text, plain
 
-METHODS = {"bootstrap": "Bootstrap", "model": "Model-based", "design": "Design-based", "monte-carlo": "Monte Carlo"}
+METHODS = {
+    "bootstrap": "Bootstrap",
+    "model": "Model-based",
+    "design": "Design-based",
+    "monte-carlo": "Monte Carlo",
+    "holdout": "Held-out units",
+}
+_HELD_OUT = {
+    "observed": "Sampled",
+    "predicted": "Predicted, paper's",
+    "predicted_multilevel": "Predicted, multilevel",
+    "coverage": "Intervals that hold, paper's",
+    "coverage_multilevel": "Intervals that hold, multilevel",
+    "squared_error": "Squared error, paper's",
+    "squared_error_multilevel": "Squared error, multilevel",
+}
+_REPLICATES = 1_000
 _MONTE_CARLO = {
     "cv_full": "CV, full",
     "cv_realised": "CV against true totals",
@@ -39,12 +56,13 @@ _MONTE_CARLO = {
 @dataclass
 class Run:
     engine: Engine
+    estimator: str
     seed: int
     job: Job[dict[str, Replicates | GmseError]]
     tables: LatestJobs = field(default_factory=LatestJobs)
 
 
-def _resample(engine: Engine, methods: list[str], size: int, seed: int, progress: Progress) -> dict[str, Any]:
+def _resample(engine: Engine, methods: list[str], options: dict[str, Any], progress: Progress) -> dict[str, Any]:
     results: dict[str, Replicates | GmseError] = {}
     for position, method in enumerate(methods):
 
@@ -52,7 +70,7 @@ def _resample(engine: Engine, methods: list[str], size: int, seed: int, progress
             progress((position + done) / len(methods), f"{name}: {step.lower()}")
 
         try:
-            results[method] = engine.resample(method, replicates=size, seed=seed, progress=report)
+            results[method] = engine.resample(method, **options, progress=report)
         except GmseError as error:  # one method's refusal does not stop the others
             results[method] = error
     return results
@@ -70,11 +88,19 @@ def controls(engine: Engine) -> Run | None:
         methods = st.multiselect(
             "Methods", METHODS, ["bootstrap", "model"], format_func=METHODS.__getitem__, key="methods", **kept
         )
-        size = st.number_input("Replicates", 20, limits.REPLICATES, 1_000, 100, width=150, key="replicates", **kept)
+        linked = int(view_from_link(engine).estimator == "multilevel")
+        estimator = st.selectbox(
+            "Estimator", REFITTED, linked, ESTIMATORS.__getitem__, width=250, key="refitted", **kept
+        )
+        size = st.number_input(
+            "Replicates", 20, limits.REPLICATES, None, 100, placeholder="Default", width=150, key="replicates", **kept
+        )
         seed = st.number_input("Seed", 0, value=0, width=110, key="seed", **kept)
         if st.form_submit_button("Run", type="primary", icon=":material/play_arrow:") and methods:
             _cancel()
-            st.session_state["run"] = Run(engine, seed, Job(partial(_resample, engine, methods, size, seed)))
+            size = size or (MULTILEVEL_REPLICATES if estimator == "multilevel" else _REPLICATES)
+            work = partial(_resample, engine, methods, {"estimator": estimator, "replicates": size, "seed": seed})
+            st.session_state["run"] = Run(engine, estimator, seed, Job(work))
     if "run" in st.session_state and st.session_state["run"].engine is not engine:
         _cancel()
     return st.session_state.get("run")
@@ -105,22 +131,24 @@ def show_verdicts(found: dict[str, pd.DataFrame]) -> None:
                 st.success(plain(verdict.sentence), icon=":material/check_circle:")
             else:
                 st.warning(plain(verdict.sentence), icon=":material/warning:")
-    st.caption(
-        "The linearised CV is the published one, which is too small for small domains even where the methods agree. "
-        "Monte Carlo alone also checks the full CV, though not its area term."
-    )
+    if set(found) - {"holdout"}:
+        st.caption(
+            "The linearised CV leaves out chance in the true total, so it is too small for small domains even where "
+            "the methods agree. Monte Carlo also checks the full CV, with the fitted model as the truth. Held-out "
+            "units check it on your own data."
+        )
 
 
 def chart(found: dict[str, pd.DataFrame]) -> None:
     figure, everything = go.Figure(), []
     looks = charts.styles(list(METHODS))
     for method, table in found.items():
-        column = compared_column(method)
-        rows = table[(table["cv"] > 1e-6) & (table[column] > 1e-6)]
-        everything += [rows["cv"], rows[column]]
+        ours, column = linearised_column(table), compared_column(method)
+        rows = table[(table[ours] > 1e-6) & (table[column] > 1e-6)]
+        everything += [rows[ours], rows[column]]
         figure.add_trace(
             charts.scatter_kind(len(rows))(
-                x=rows["cv"],
+                x=rows[ours],
                 y=rows[column],
                 mode="markers",
                 name=METHODS[method],
@@ -142,15 +170,15 @@ def chart(found: dict[str, pd.DataFrame]) -> None:
     charts.show(figure, "validation", 380)
 
 
-def table_block(run: Run, selection: Selection, found: dict[str, pd.DataFrame]) -> None:
+def table_block(run: Run, found: dict[str, pd.DataFrame]) -> None:
     first = next(iter(found.values()))
     labels = [*first.attrs["keys"], "category"]
     combined = pd.concat(list(found.values()), axis=1)
     combined = combined.loc[:, ~combined.columns.duplicated()]
-    titles = {"cv": "CV, linearised"}
+    titles = {"cv": "CV, linearised"} | ({"cv_cluster": "with clusters"} if "cv_cluster" in combined else {})
     for method in found:
         column = compared_column(method)
-        if method == "bootstrap":
+        if method == "bootstrap" and run.estimator != "multilevel":
             titles |= {"cv_bootstrap": "Bootstrap", column: "Bootstrap, register fixed"}
         titles |= {column: titles.get(column, METHODS[method]), f"{column}_se": "±"}
     tables.grid(combined[[*labels, "sample_size", "estimate", *titles]], titles)
@@ -161,7 +189,38 @@ def table_block(run: Run, selection: Selection, found: dict[str, pd.DataFrame]) 
             combined[[*labels, *_MONTE_CARLO]], _MONTE_CARLO, [name for name in _MONTE_CARLO if "coverage" in name]
         )
     tables.download_csv(combined, file_name(run.engine, "validation.csv"))
+
+
+def held_out_block(run: Run, table: pd.DataFrame) -> None:
+    st.subheader("Predictions of held-out units")
+    rows, figure = table[table["parts"] > 0], go.Figure()
+    for ending, name, symbol in (("", "The paper's", "circle-open"), ("_multilevel", "Multilevel", "cross-thin-open")):
+        figure.add_trace(
+            charts.scatter_kind(len(rows))(
+                x=rows["observed"],
+                y=rows[f"predicted{ending}"] - rows["observed"],
+                mode="markers",
+                name=name,
+                marker={"color": charts.BRAND if ending else charts.ink(), "symbol": symbol, "size": 9},
+                text=(tables.domain_names(rows) + " · " + rows["category"]).map(chart_text),
+                hovertemplate="%{text}<br>Sampled %{x:,.0f}, off by %{y:+,.1f}",
+            )
+        )
+    figure.update_layout(
+        xaxis={"title": "Sampled units", "tickformat": ",~f"},
+        yaxis={"title": "Predicted less sampled, units", "zeroline": True, "zerolinecolor": charts.ink()},
+    )
+    charts.show(figure, "holdout", 340)
+    shown = table[[*table.attrs["keys"], "category", *_HELD_OUT]]
+    tables.grid(shown, _HELD_OUT, [name for name in _HELD_OUT if "coverage" in name])
+    tables.download_csv(table, file_name(run.engine, "held-out.csv"))
+
+
+def commands(run: Run, selection: Selection, found: dict[str, pd.DataFrame]) -> None:
     for method, table in found.items():
         st.caption(plain(" ".join(table.attrs["notices"])))
-        flags = ["--method", method, "--replicates", str(table.attrs["replicates"]), "--seed", str(run.seed)]
+        flags = ["--method", method, "--seed", str(run.seed)]
+        if method != "holdout":
+            flags[2:2] = ["--replicates", str(table.attrs["replicates"])]
+            flags += ["--estimator", run.estimator] * (run.estimator != run.engine.estimator)
         st.code(selection.command(run.engine, "validate", *flags), language="bash", wrap_lines=True)

@@ -8,19 +8,21 @@ import streamlit as st
 
 from gmse_core.domain.filters import Filter
 from gmse_core.engine import Engine
+from gmse_core.table.parts import MISSED
 from gmse_ui import charts, link
 from gmse_ui.selection import searched
 from gmse_ui.tables import IN_UNITS, domain_names, grid
 from gmse_ui.view import View
-from gmse_ui.words import percent, plain, whole
+from gmse_ui.words import chart_text, percent, plain, whole
 
 _COMPONENTS = {
     "error_coefficients": "The model is fitted on a sample",
     "error_outcomes": "Chance in the true total",
-    "error_overlap": "Less what the sample saw of this domain",
+    "error_overlap": "The sampled units' own values are not used",
     "error_draw": "The random draw for each unit",
     "error_cluster": "Units of one cluster are alike",
     "error_area": "Areas differ beyond their covariates",
+    "error_interactions": "The model misses interactions",
 }
 
 
@@ -79,7 +81,7 @@ def cv_block(engine: Engine, view: View, table: pd.DataFrame) -> None:
     st.caption("One point for each domain and category; lower is more accurate. Points at 0 have no sampled unit.")
 
 
-def components_block(table: pd.DataFrame) -> None:
+def components_block(table: pd.DataFrame, variables: Sequence[str]) -> None:
     """`table` has the components of gmse_full."""
     names = domain_names(table)
     with st.container(horizontal=True):
@@ -90,7 +92,9 @@ def components_block(table: pd.DataFrame) -> None:
     if not row["cv_full"] > 1e-6:
         st.markdown("This estimate has no error to divide up: see its interval in the table.")
         return
-    parts = {meaning: row[name] for name, meaning in _COMPONENTS.items() if row[name] != 0}
+    missed = {MISSED + name: f"The model misses {chart_text(name, 40)}" for name in variables}
+    meanings = {name: meaning for name, meaning in (_COMPONENTS | missed).items() if name in table}
+    parts = {meaning: row[name] for name, meaning in meanings.items() if abs(row[name]) > 1e-9 * row["gmse_full"]}
     charts.show(charts.components_chart(parts), "components", 80 + 36 * len(parts))
 
 

@@ -15,12 +15,12 @@ from gmse_ui.jobs import shared
 from gmse_ui.words import chart_text, percent, plain
 
 
-def domain_plan(engine: Engine, where: Filter) -> Plan:
-    domains, question = build_domains(engine._cells, None, where), parse_question(engine.categories)
+def domain_plan(engine: Engine, where: Filter, estimator: str) -> Plan:
+    domains, question = build_domains(engine._cells, None, where), parse_question(engine._fitted, estimator=estimator)
     return shared(
         engine,
-        ("plan", repr(where)),
-        lambda progress: plan(engine._fitted, domains.membership, question, progress=progress),
+        ("plan", repr(where), estimator),
+        lambda progress: plan(engine._fitted, domains, question, None, progress),
     )
 
 
@@ -57,8 +57,8 @@ def needed_table(engine: Engine, now: pd.DataFrame, found: Plan, target: float) 
     if len(out_of_reach):
         st.warning(
             f"**No sample reaches a CV of {percent(target)}** for: {plain('; '.join(out_of_reach))}. What remains is "
-            "chance in this domain's own total and differences between areas, which a better fit cannot remove. "
-            "Widen the domain, merge categories, or add a covariate.",
+            "chance in this domain's own total and what the covariates miss, which a better fit cannot remove. "
+            "Use the multilevel estimate, widen the domain, merge categories, or add a covariate.",
             icon=":material/block:",
         )
     answers = {

@@ -8,9 +8,19 @@ import streamlit as st
 from gmse_core.cli.selection import flag
 from gmse_core.engine import Engine
 from gmse_core.errors import unknown
+from gmse_core.table.notices import CLEAR_GAIN
 from gmse_ui import link
 
-_ESTIMATORS = {"expected": "Expected values", "draw": "A random draw for each unit", "observed": "Observed values kept"}
+ESTIMATORS = {
+    "expected": "The paper's: expected values",
+    "multilevel": "Multilevel",
+    "draw": "A random draw for each unit",
+    "observed": "Observed values kept",
+}
+_ESTIMATOR_HELP = (
+    "The paper's estimate uses the covariates alone. The multilevel one also learns from each area's and each "
+    "group's own sample, and is usually closer to the truth."
+)
 _CONFIDENCE = {"0.95": "95%", "0.8": "80%", "0.9": "90%", "0.99": "99%"}
 
 
@@ -36,9 +46,9 @@ class View:
             "confidence": self.confidence,
         }
 
-    def flags(self) -> list[str]:
+    def flags(self, engine: Engine) -> list[str]:
         flags = ["--measure", "share"] * self.share
-        flags += ["--estimator", self.estimator] * (self.estimator != "expected")
+        flags += ["--estimator", self.estimator] * (self.estimator != engine.estimator)
         flags += ["--confidence", str(self.confidence)] * (self.confidence != 0.95)
         return flags + [part for category in self.summed for part in flag("--sum", f"{self.sum_name}={category}")]
 
@@ -47,7 +57,26 @@ class View:
         return tuple(dict.fromkeys((*engine.categories, *([self.sum_name] if self.summed else []))))
 
     def remark(self) -> str:
-        return "" if self.estimator == "expected" else f" ({_ESTIMATORS[self.estimator].lower()})"
+        return "" if self.estimator == "expected" else f" ({ESTIMATORS[self.estimator].lower()})"
+
+
+def _estimators(engine: Engine) -> dict[str, str]:
+    """The project's default comes first, which is what a link without an estimator means."""
+    return {name: ESTIMATORS[name] for name in (engine.estimator, *ESTIMATORS)}
+
+
+def estimator_option(engine: Engine, **more: Any) -> str:
+    return link.choose(st.selectbox, "Estimator", "estimator", _estimators(engine), help=_ESTIMATOR_HELP, **more)
+
+
+def offer_multilevel(engine: Engine, gain: float) -> None:
+    """Say by how much the multilevel estimate would be more accurate, where it clearly would."""
+    if gain < CLEAR_GAIN:
+        return
+    with st.container(horizontal=True, vertical_alignment="center", border=True):
+        st.markdown(f"The multilevel estimate would make this table's errors **{gain:.0%} smaller**.", width="stretch")
+        chosen = {"estimator": [] if engine.estimator == "multilevel" else ["multilevel"]}
+        st.button("Use the multilevel estimate", type="primary", on_click=link.update, args=(chosen,))
 
 
 def view_from_link(engine: Engine) -> View:
@@ -55,7 +84,10 @@ def view_from_link(engine: Engine) -> View:
     for category in summed:
         if category not in engine.categories:
             raise unknown("category", category, engine.categories, "in this link")
-    share, estimator = link.chosen("show", ["total", "share"]) == "share", link.chosen("estimator", list(_ESTIMATORS))
+    share, estimator = (
+        link.chosen("show", ["total", "share"]) == "share",
+        link.chosen("estimator", list(_estimators(engine))),
+    )
     return View(share, estimator, float(link.chosen("confidence", list(_CONFIDENCE))), summed)
 
 
@@ -65,6 +97,6 @@ def view_options(engine: Engine) -> View:
         st.markdown("**What is estimated**")
         binding = link.bind("sum", list(view.summed), lambda new: {"sum": new, "category": []})
         st.multiselect("Add up categories", engine.categories, placeholder="Each on its own", **binding)
-        link.choose(st.selectbox, "Estimator", "estimator", _ESTIMATORS)
+        estimator_option(engine)
         link.choose(st.selectbox, "Confidence level", "confidence", _CONFIDENCE)
     return view

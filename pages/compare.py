@@ -4,7 +4,7 @@ import streamlit as st
 
 from gmse_ui import named, results, shell, tables
 from gmse_ui.selection import sidebar
-from gmse_ui.view import view_options
+from gmse_ui.view import offer_multilevel, view_options
 
 with shell.page("compare"):
     engine = shell.heading("Compare domains")
@@ -19,6 +19,7 @@ with shell.page("compare"):
     shell.show_notices(table.attrs["notices"])
     if table.empty:
         st.stop()
+    offer_multilevel(engine, table.attrs["multilevel_gain"])
     results.totals_block(engine, view, table)
     if len(domains) > 1:
         results.difference_block(engine, view, domains)

@@ -11,20 +11,19 @@ with shell.page("model"):
     for notice in engine.notices:
         st.info(plain(notice), icon=":material/info:")
 
+    st.subheader("What the covariates miss")
+    diagnosis.missed(engine)
+    if st.toggle("Show the residuals of an external variable's levels"):
+        diagnosis.residuals(engine)
+
     st.subheader("Register totals beside sample counts")
     fit_report.register_and_sample(engine)
 
     st.subheader("How well it predicts")
     diagnosis.prediction(engine)
 
-    st.subheader("What it misses")
-    diagnosis.external(engine)
-
     st.subheader("Coefficients")
     fit_report.coefficients(engine)
-
-    st.subheader("Area effects")
-    fit_report.area_effects(engine)
 
     st.subheader("Sparse cells")
     fit_report.sparse_cells(engine)

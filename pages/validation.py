@@ -14,7 +14,8 @@ with shell.page("validation"):
     run = resampling.controls(engine)
     if run is None:
         shell.stop_with(
-            "The CV comes from an approximation. Each method checks it by refitting the model many times. "
+            "The CV comes from an approximation. Each method checks it by refitting the model many times; "
+            "held-out units check the predictions themselves on your own sample. "
             "After one run, any other domain is checked without refitting."
         )
     found = resampling.results(run, selection)
@@ -24,5 +25,9 @@ with shell.page("validation"):
         shell.stop_with(first.attrs["notices"][0])
 
     resampling.show_verdicts(found)
-    resampling.chart(found)
-    resampling.table_block(run, selection, found)
+    if resampled := {method: table for method, table in found.items() if method != "holdout"}:
+        resampling.chart(resampled)
+        resampling.table_block(run, resampled)
+    if "holdout" in found:
+        resampling.held_out_block(run, found["holdout"])
+    resampling.commands(run, selection, found)

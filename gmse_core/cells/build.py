@@ -6,7 +6,7 @@ from gmse_core.arrays import group, one_per_row, sums
 from gmse_core.cells.coding import find_codings
 from gmse_core.cells.data import Cells, Sample
 from gmse_core.cells.groups import VALID, Groups
-from gmse_core.cells.pairs import count_pairs, read_clusters
+from gmse_core.cells.pairs import count_pairs, read_clusters, sampled_clusters
 from gmse_core.cells.query import group_register
 from gmse_core.cells.recoding import NONE
 from gmse_core.cells.relation import open_relation
@@ -66,4 +66,7 @@ def _interpret(groups: Groups, project: Project) -> Cells:
         sample=Sample(cell[sampled][first], category[sampled][first], counts, np.ascontiguousarray(weights.T)),
         pairs=None if cluster is None else count_pairs(cluster, cell, category, groups.units, inclusion.weights),
         notices=tuple(groups.notices),
+        clusters=None
+        if cluster is None
+        else sampled_clusters(cluster[sampled], entry, groups.units[sampled], inclusion.weights[sampled, 0]),
     )

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -78,12 +78,30 @@ class Pairs:
         return Pairs(self.cell[:, kept], self.category[:, kept], self.count[kept], self.weight[kept])
 
     @lazy
-    def first_sampled(self) -> "Pairs":
-        return self.subset(self.category[0] >= 0)
+    def kinds(self) -> tuple["Pairs", "Pairs", "Pairs"]:
+        """The pairs with neither unit sampled, with the first alone, and with both."""
+        first, second = self.category >= 0
+        return self.subset(~first & ~second), self.subset(first & ~second), self.both_sampled
 
     @lazy
     def both_sampled(self) -> "Pairs":
         return self.subset((self.category >= 0).all(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """The sampled units of each cluster, counted by the sample's entries. Clusters are numbered, not named."""
+
+    cluster: Ints
+    entry: Ints
+    count: Floats
+    weight: Floats  # the sum of their design weights
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    def __len__(self) -> int:
+        return int(self.cluster.max(initial=-1)) + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +120,7 @@ class Cells:
     sample: Sample
     pairs: Pairs | None = None
     notices: tuple[str, ...] = ()
+    clusters: Clusters | None = None
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -113,6 +132,13 @@ class Cells:
         if not isinstance(name, str) or name not in self.variables:
             raise unknown("variable", name, self.variables)
         return self.variables[name]
+
+    def with_sample(self, counts: Floats) -> "Cells":
+        """The same register with another sample, (cells × categories), whose units have their cell's mean weight."""
+        cell, category = np.nonzero(counts)
+        weight = self.units[cell] / np.maximum(self.inclusion[cell], 1e-12)
+        weights = counts[cell, category] * weight ** np.array([[1], [2], [3]])
+        return replace(self, sample=Sample(cell, category, counts[cell, category], weights), clusters=None)
 
     @lazy
     def fingerprint(self) -> str:
@@ -142,6 +168,10 @@ class Cells:
     def sampled(self) -> Floats:
         """Sampled units of each cell."""
         return sums(self.sample.cell, self.sample.count, len(self))
+
+    @lazy
+    def unsampled(self) -> Floats:
+        return self.units - self.sampled
 
     @lazy
     def sample_size(self) -> int:

@@ -3,10 +3,11 @@
 import argparse
 from typing import Any
 
-from gmse_core.cli.common import FORMATS, add_command, open_project, print_table
+from gmse_core.cli.common import FORMATS, add_command, open_project, print_table, tell
 from gmse_core.cli.question import add_question, read_question
 from gmse_core.cli.selection import add_selection, read_domain, read_selection
 from gmse_core.errors import GmseError
+from gmse_core.table.notices import CLEAR_GAIN
 
 
 def add_commands(commands: Any) -> None:
@@ -35,3 +36,5 @@ def _estimate(options: argparse.Namespace) -> None:
     else:
         table = engine.estimate(**selection, **question, components=options.components)
     print_table(table, options.format)
+    if (gain := table.attrs.get("multilevel_gain", 0)) >= CLEAR_GAIN:
+        tell([f"With --estimator multilevel, this table's errors would be {gain:.0%} smaller."])

@@ -6,7 +6,8 @@ from typing import Any
 from gmse_core.cli.selection import split_levels
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseError
-from gmse_core.table.question import ESTIMATORS, MEASURES
+from gmse_core.project.settings import ESTIMATORS
+from gmse_core.table.question import MEASURES
 
 
 def add_question(parser: argparse.ArgumentParser) -> None:
@@ -21,8 +22,8 @@ def add_question(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--estimator",
         choices=ESTIMATORS,
-        default="expected",
-        help="expected values, a random draw for each unit, or observed values kept for the sample",
+        help="the paper's expected values, the multilevel estimate, a random draw for each unit, or observed values "
+        "kept for the sample; default: the project's, or expected",
     )
     parser.add_argument("--confidence", type=float, default=0.95, metavar="LEVEL", help="default: 0.95")
 

@@ -57,7 +57,7 @@ def _release(options: argparse.Namespace) -> None:
     check_output(options.output, options.project)
     engine = open_project(options)
     fitted, selection = engine._fitted, read_selection(engine, options)
-    question = parse_question(engine.categories, **read_question(engine, options))
+    question = parse_question(fitted, **read_question(engine, options))
     rules = Rules.of(fitted.project, options.rules, options.rounding)
     judged = judge(fitted, selection["by"], selection["where"], question, rules)
     release = publish(fitted, judged, selection["where"], question, rules)
@@ -73,7 +73,7 @@ def _release(options: argparse.Namespace) -> None:
         across=options.columns,
         separator=options.separator.replace("tab", "\t"),
         decimal=options.decimal,
-        briefing=brief(fitted, rules) if options.briefing else None,
+        briefing=brief(fitted, rules, question.estimator) if options.briefing else None,
     )
     if options.output:
         with replacing(options.output) as file:

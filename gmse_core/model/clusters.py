@@ -7,12 +7,14 @@ R is one matrix of correlations for all pairs. Its eigenvalues are kept in [0, 1
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from gmse_core import limits
-from gmse_core.arrays import Floats, Ints, Sparse, blocks, dot, freeze
-from gmse_core.cells.data import Pairs
+from gmse_core.arrays import Floats, Ints, Sparse, blocks, divide, dot, freeze
+from gmse_core.cells.data import Cells, Pairs
 from gmse_core.errors import GmseError
 from gmse_core.model.information import kronecker_sum
+from gmse_core.model.multilevel.tree import Tree
 from gmse_core.model.multinomial import Model
 from gmse_core.model.sums import Sums
 
@@ -40,15 +42,26 @@ class Correlation:
             total += inside[used].T @ (sizes[block][used, None] * dot(first, second))
         return total
 
-    def with_score(self, sums: Sums, pairs: Pairs) -> Floats:
-        """The covariance of each row's true totals with the score, through sampled first units of `pairs`."""
-        model = sums.model
-        weights = sums.weights.T.tocsr()[pairs.cell[1]].multiply(pairs.count[:, None]).T
+    def design_effect(self, cells: Cells, sums: Sums) -> Floats:
+        """Of the whole sample, for each of the columns of `sums`."""
+        whole, pairs = Sums(sums.model, Sparse(np.ones((1, len(cells)))), sums.merge), self.pairs.both_sampled
+        return 1 + np.maximum(divide(self.within(whole, pairs, pairs.count), sums.model.sampled @ sums.variances), 0)
 
-        def middle(block: slice) -> Floats:
-            return _covariances(model, pairs.cell[::-1, block], self.factor)
 
-        return sums.merged_gradients(model.project(Sparse(weights), _rows(model, pairs.cell[0]), middle))
+def design_effects(model: Model, correlation: Correlation | None, tree: Tree) -> Floats:
+    """By how much clusters raise the variance of each split's summed residuals, over the whole sample."""
+    if correlation is None:
+        return np.ones(len(tree))
+
+    def loadings(cell: Ints) -> Floats:
+        share = expit(tree.logits(model.probabilities[model.design.pattern_of_cell[cell]])).T[:, :, None]
+        return (tree.left * (1 - share) - tree.right * share) @ _loadings(model, cell, correlation.factor)
+
+    pairs, covariance = correlation.pairs.both_sampled, np.zeros(len(tree))
+    for block in blocks(len(pairs.count), 4 * tree.sides.size):
+        covariance += pairs.count[block] @ dot(*map(loadings, pairs.cell[:, block]))
+    left, right = (model.probabilities @ side.T for side in (tree.left, tree.right))
+    return 1 + np.maximum(divide(covariance, model.sampled @ divide(left * right, left + right)), 0)
 
 
 def fit_correlation(model: Model, pairs: Pairs) -> Correlation:

@@ -7,14 +7,13 @@ import pandas as pd
 
 from gmse_core.arrays import one_per_row, sums
 from gmse_core.cells.data import Cells
-from gmse_core.errors import counted, unknown
+from gmse_core.errors import counted, quoted, unknown
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multinomial import ZERO_SHARE, Model
 
 # A logit with a standard error above this is not known at all: it runs to infinity.
 _INFINITE_ERROR = 100.0
 SPARSE_COUNT = 5
-_FEW_AREAS = 20
 _FEW_PAIRS = 100
 
 
@@ -58,16 +57,6 @@ def sparse_cells(cells: Cells, covariates: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["covariate", "level", "category", "sample_size", "level_sample", "units"])
 
 
-def area_table(fitted: Fitted) -> pd.DataFrame:
-    """The standard deviation of the area effect on each category's logit."""
-    rows = [
-        (effect.variable.name, category, *np.sqrt([effect.likely.variance[k], effect.cautious.variance[k]]))
-        for effect in fitted.areas
-        for k, category in enumerate(fitted.cells.categories)
-    ]
-    return pd.DataFrame(rows, columns=["area", "category", "likely", "cautious"])
-
-
 def fit_notices(fitted: Fitted) -> list[str]:
     notices = []
     if fitted.separated:
@@ -78,15 +67,13 @@ def fit_notices(fitted: Fitted) -> list[str]:
             "have a fitted share of zero in at least one category. This is usual and totals still converge; "
             "a total that is zero for this reason has an interval but no CV."
         )
-    for effect in fitted.areas:
-        name, count = effect.variable.name, len(effect.variable.levels)
-        if effect.scales[0] == 0 < effect.scales[1]:
+    if left_out := fitted.multilevel.left_out:
+        largest = sorted(left_out, key=left_out.__getitem__, reverse=True)
+        if singles := [term[0] for term in largest if len(term) == 1]:
             notices.append(
-                f"The sample shows no area effect of '{name}', so none is added to the full GMSE. "
-                "Intervals are still widened for one that is too small to detect."
+                f"The multilevel model has no room for the many levels of {quoted(singles)}. Errors by such a variable "
+                "allow for its effect, but the multilevel estimate does not use it."
             )
-        elif effect.scales[0] > 0 and count < _FEW_AREAS:
-            notices.append(f"The area effect of '{name}' is estimated from only {count} areas, so its size is rough.")
     pairs = fitted.cells.pairs
     if pairs is not None and (found := pairs.both_sampled.count.sum() / 2) < _FEW_PAIRS:
         notices.append(

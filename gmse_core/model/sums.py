@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmse_core.arrays import BLOCK, Floats, Ints, Matrix, Ranges, Sparse, in_rows, run_edges
+from gmse_core.arrays import Floats, Ints, Matrix, Ranges, Sparse, added, in_rows, run_edges
 from gmse_core.cells.data import Cells
 from gmse_core.lazy import lazy
 from gmse_core.model.multinomial import Model
@@ -63,10 +63,7 @@ class Sums:
 
     def by_pattern(self, values: Floats) -> Matrix:
         """Σ weight · value for each row and pattern."""
-        return self.add_up(self.weighted(values))
-
-    def add_up(self, weighted: Floats) -> Matrix:
-        return _added(weighted, self.patterns, self.weights.indptr, len(self.model.design))
+        return added(self.weighted(values), self.patterns, self.weights.indptr, len(self.model.design))
 
     def by_category(self, values: Sparse) -> Floats:
         """Σ weight · value for each row and column, of a (cells × categories) matrix."""
@@ -88,6 +85,7 @@ class SampleSums:
         first = entry_of_cell.take(runs.starts)
         self._entries = Ranges(first, entry_of_cell.take(runs.starts + runs.lengths) - first)
         self.sums, self.category = sums, self._entries.of(cells.counts.indices)
+        self._cell = cells.sample.cell
         self._starts = self._entries.offsets[np.searchsorted(runs.offsets, sums.weights.indptr)]
         self._weights = (
             None if sums.is_plain else np.repeat(sums.weights.data[runs.offsets[:-1]], self._entries.lengths)
@@ -106,11 +104,8 @@ class SampleSums:
         """(rows × categories), which are not yet merged."""
         return in_rows(picked, self.category, self._starts, self.sums.model.probabilities.shape[1]).toarray()
 
+    def by_cell(self, picked: Floats) -> Sparse:
+        return in_rows(picked, self._entries.of(self._cell), self._starts, self.sums.weights.shape[1])
+
     def by_pattern(self, picked: Floats) -> Matrix:
-        return _added(picked, self.patterns, self._starts, len(self.sums.model.design))
-
-
-def _added(values: Floats, columns: Ints, starts: Ints, width: int) -> Matrix:
-    """Rows of values, added up by column. Dense unless that would be large or mostly empty."""
-    matrix = in_rows(values, columns, starts, width)
-    return matrix.toarray() if matrix.shape[0] * width <= min(BLOCK, 32 * len(values)) else matrix
+        return added(picked, self.patterns, self._starts, len(self.sums.model.design))

@@ -14,6 +14,7 @@ from gmse_core.project.recodes import Recode, parse_recode
 from gmse_core.project.values import setting
 from gmse_core.text import folded
 
+ESTIMATORS = ("expected", "multilevel", "draw", "observed")
 SEPARATORS = (",", ";", "\t", "|")
 # The CVs above which a figure gets a caution, and is suppressed.
 RULE_PRESETS = {"statcan": (0.165, 0.333), "abs": (0.25, 0.5)}
@@ -36,6 +37,7 @@ class Project:
     weight: str | None = setting(values.text)
     area: str | None = setting(values.text)
     cluster: str | None = setting(values.text)
+    estimator: str = setting(values.choice(*ESTIMATORS), "expected")
     seed: int = setting(values.whole(0), 0)
 
     count: str | None = setting(values.text)

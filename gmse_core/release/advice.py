@@ -17,6 +17,8 @@ from gmse_core.table.question import Question
 
 # No column can have this name.
 _MERGED = "\0merged"
+# Merging levels in the project refits the multilevel model, which moves a CV a little. So advice leaves room.
+_AFTER_REFIT = 0.85
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,7 @@ def _merge_levels(
     fitted: Fitted, name: str, by: Sequence[str], where: Filter | None, question: Question, rules: Rules
 ) -> list[list[str]] | None:
     cells, variable = fitted.cells, fitted.cells.variables[name]
+    rules = replace(rules, suppress=rules.suppress * _AFTER_REFIT)
     chosen = select(cells, where)
     present = np.unique(variable.codes[chosen])
     sizes = sums(variable.codes, cells.units * chosen, len(variable.levels))[present]
@@ -121,6 +124,7 @@ def _merge_levels(
             question,
             rules,
             _with_groups(cells, variable, present, groups),
+            (name,),
         )
         if _passes(judged):
             return _members(groups, [variable.levels[code] for code in present])

@@ -12,8 +12,9 @@ from gmse_core.model.fitted import Fitted
 from gmse_core.progress import Progress, quietly
 from gmse_core.release.judging import Judged, judge
 from gmse_core.release.rules import CAUTION, STATUS_OF_REASON, STATUSES, Rules, share_text
+from gmse_core.table.notices import CLEAR_GAIN
 from gmse_core.table.question import parse_question
-from gmse_core.validation.planning import plan
+from gmse_core.validation.planning import plans
 
 # A level of detail is supported if this share of its figures can be published.
 SUPPORTED = 0.9
@@ -48,14 +49,14 @@ class Briefing:
     larger_sample: tuple[str, ...]
 
 
-def brief(fitted: Fitted, rules: Rules, progress: Progress = quietly) -> Briefing:
-    cells, question = fitted.cells, parse_question(fitted.cells.categories)
+def brief(fitted: Fitted, rules: Rules, estimator: str | None = None, progress: Progress = quietly) -> Briefing:
+    cells, question = fitted.cells, parse_question(fitted, estimator=estimator)
     breakdowns, details, tables = _breakdowns(fitted), [], []
-    for step, by in enumerate(breakdowns):
+    larger = plans(fitted, [build_domains(cells, by, None) for by in breakdowns], question, np.array([2.0]))
+    for step, (by, doubled) in enumerate(zip(breakdowns, larger, strict=True)):
         progress(step / len(breakdowns), "Judging each level of detail")
         judged = judge(fitted, by, None, question, rules)
         inner, statuses = judged.inner, judged.statuses[judged.inner]
-        doubled = plan(fitted, build_domains(cells, by, None).membership, question, np.array([2.0]))
         later = rules.reasons(
             getattr(doubled, rules.basis)[0], judged.check_failed[inner], judged.protected[inner, None]
         )
@@ -138,9 +139,10 @@ def _weaknesses(fitted: Fitted, tables: list[Judged]) -> tuple[str, ...]:
         sentences.append(
             f"The sample contradicts the model for {counted(failed, 'figure')}; a methodologist should look."
         )
-    if fitted.uncovered:
+    if (best := max(tables, key=lambda table: table.multilevel_gain)).multilevel_gain >= CLEAR_GAIN:
         sentences.append(
-            f"Errors by {quoted(fitted.uncovered, 3)} may be larger than shown: they assume no local differences."
+            f"For {' × '.join(best.by) or 'the whole register'}, the multilevel estimate would make errors "
+            f"{best.multilevel_gain:.0%} smaller."
         )
     return tuple(sentences) or ("No weak spot was found at these levels of detail.",)
 

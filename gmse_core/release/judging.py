@@ -1,7 +1,7 @@
 """Judge a table and all its margins. The result still holds withheld figures: `publishing` removes them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -16,6 +16,7 @@ from gmse_core.model.fitted import Fitted
 from gmse_core.release.protection import TOTAL, protect
 from gmse_core.release.rules import CAUTION, STATUS_OF_REASON, Rules
 from gmse_core.table.estimates import estimate_columns
+from gmse_core.table.notices import multilevel_gain
 from gmse_core.table.question import Question
 
 
@@ -24,7 +25,6 @@ class Judged:
     """Arrays run over domains, margins included, then over categories."""
 
     by: tuple[str, ...]
-    variables: tuple[str, ...]  # those of the filter too
     codes: Ints  # (domains × by), with TOTAL in margins
     units: Floats
     figures: dict[str, Floats]
@@ -32,6 +32,7 @@ class Judged:
     protected: Mask
     reasons: Ints
     notices: tuple[str, ...]
+    multilevel_gain: float  # in the inner cells
 
     @property
     def statuses(self) -> Ints:
@@ -54,8 +55,9 @@ def judge(
     question: Question,
     rules: Rules,
     cells: Cells | None = None,
+    merged_from: tuple[str, ...] = (),
 ) -> Judged:
-    """`cells` may stand in for the engine's, with the same cells under other levels."""
+    """`cells` may stand in for the engine's, with the same cells under the merged levels of `merged_from`."""
     cells = cells or fitted.cells
     finest = build_domains(cells, by, where)
     names = tuple(finest.by)
@@ -67,7 +69,8 @@ def judge(
         codes.append(np.full((len(domains), len(names)), TOTAL))
         for name, label in domains.by.items():
             codes[-1][:, names.index(name)] = label.codes
-        parts.append(estimate_columns(fitted, domains.membership, question))
+        domains = replace(domains, variables=(*domains.variables, *merged_from))
+        parts.append(estimate_columns(fitted, domains, question))
 
     all_codes = np.concatenate(codes)
     order = np.lexsort(np.where(all_codes == TOTAL, 2**31, all_codes).T[::-1]) if names else np.arange(len(all_codes))
@@ -79,7 +82,6 @@ def judge(
     reasons = rules.reasons(columns[rules.basis], columns["check_failed"], protected[:, None])
     return Judged(
         names,
-        finest.variables,
         all_codes[order],
         units,
         figures,
@@ -87,4 +89,5 @@ def judge(
         protected,
         reasons,
         finest.notices,
+        multilevel_gain(parts[0]),
     )

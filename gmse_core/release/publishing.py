@@ -9,7 +9,6 @@ import pandas as pd
 
 from gmse_core.arrays import Floats
 from gmse_core.domain.filters import Filter, describe
-from gmse_core.errors import quoted
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.terms import model_terms
 from gmse_core.release.judging import Judged
@@ -24,6 +23,8 @@ LIMITS_OF_PROTECTION = (
 )
 _ESTIMATORS = {
     "expected": "each unit's fitted probabilities, added up",
+    "multilevel": "observed values for sampled units, and for the others the probabilities of a multilevel model, "
+    "which also learns from each area's and each group's own sample",
     "draw": "one random draw from the fitted model for each unit",
     "observed": "observed values for sampled units, and fitted probabilities for the others",
 }
@@ -115,38 +116,33 @@ def publish(fitted: Fitted, judged: Judged, where: Filter | None, question: Ques
         order=order,
         rules=rules,
         share=question.share,
-        notes=(*judged.notices, *_notes(fitted, judged, question, rules)),
+        notes=(*judged.notices, *_notes(question, rules)),
         method=_method(fitted, question),
-        provenance=provenance(fitted, rules),
+        provenance=provenance(fitted, rules, question.estimator),
     )
 
 
-def _notes(fitted: Fitted, judged: Judged, question: Question, rules: Rules) -> list[str]:
-    notes = []
-    if uncovered := [name for name in judged.variables if name in fitted.uncovered]:
-        notes.append(
-            f"The model does not use {quoted(uncovered)}. The accuracy shown assumes that its levels differ only "
-            "through the variables that it does use, and may be overstated."
-        )
+def _notes(question: Question, rules: Rules) -> list[str]:
     unit = "0.1%" if question.share else f"a multiple of {rules.rounding:,}" if rules.rounding > 1 else "whole units"
-    return [*notes, f"Figures are rounded to {unit}, so they may not add up to their totals.", rules.sentence()]
+    return [f"Figures are rounded to {unit}, so they may not add up to their totals.", rules.sentence()]
 
 
 def _method(fitted: Fitted, question: Question) -> tuple[str, ...]:
     project = fitted.project
-    area = f", and differences between areas ({project.area})" if project.area else ""
+    area = f"areas ({project.area}) and other " if project.area else ""
     return (
         f"The register covers every unit, but {project.outcome} is known only for a sample. It was imputed with a "
         f"multinomial logistic model. The estimates are {_ESTIMATORS[question.estimator]}.",
         "The coefficient of variation (CV) is the typical error as a percentage of the estimate. The full CV and the "
-        f"{question.confidence * 100:g}% interval count the error of the fitted model, chance in the true total{area}. "
-        "Errors of coverage, linkage and measurement are not counted.",
+        f"{question.confidence * 100:g}% interval count the error of the fitted model, chance in the true total, and "
+        f"differences between {area}groups that the model does not describe. Errors of coverage, linkage and "
+        "measurement are not counted.",
         "The method extends the generalised mean squared error of Deliu, Falorsi, Falorsi, Chianella and Alleva "
         "(arXiv:2502.10182).",
     )
 
 
-def provenance(fitted: Fitted, rules: Rules) -> dict[str, str]:
+def provenance(fitted: Fitted, rules: Rules, estimator: str) -> dict[str, str]:
     project = fitted.project
     segments = fitted.cells.variables[project.segment].levels if project.segment else (None,)
     models = [
@@ -155,6 +151,7 @@ def provenance(fitted: Fitted, rules: Rules) -> dict[str, str]:
         for segment in segments
     ]
     extras = "".join(f"; {key} {name}" for key in ("area", "cluster") if (name := getattr(project, key)))
+    extras += f"; estimator {estimator}" * (estimator != "expected")
     return {
         "data_fingerprint": fitted.cells.fingerprint,
         "model": f"Multinomial logit of {project.outcome} on {'; '.join(models)}{extras}",

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from gmse_core.errors import GmseError
 
 SUFFIX = ".gmse"
-VERSION = 1
+VERSION = 2
 _MARK = b"GMSE snapshot\r\n\x1a"
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -50,7 +50,7 @@ def read_arrays(path: Path) -> Arrays:
     if mark == _MARK and version > VERSION:
         raise GmseError(
             f"The snapshot '{path.name}' has format version {version}, from a newer GMSE Explorer; this one reads "
-            f"version {VERSION}. Upgrade, or rebuild it with 'gmse build'."
+            f"up to version {VERSION}. Upgrade, or rebuild it with 'gmse build'."
         )
     if mark != _MARK or version < 1 or hashlib.sha256(content).digest() != digest:
         raise damaged(path)

@@ -1,4 +1,4 @@
-"""What a snapshot holds: the settings, the cells, the design and the coefficients.
+"""What a snapshot holds: the settings, the cells, the design, the coefficients and the multilevel model's effects.
 
 What follows from those is computed again on opening, so that a corrected formula applies to old snapshots too.
 """
@@ -12,13 +12,15 @@ import numpy as np
 import pandas as pd
 
 from gmse_core.arrays import Sparse
-from gmse_core.cells.data import Cells, Pairs, Sample, Variable
+from gmse_core.cells.data import Cells, Clusters, Pairs, Sample, Variable
 from gmse_core.errors import GmseError
 from gmse_core.model.design import Design
 from gmse_core.model.fitted import Fitted, complete
 from gmse_core.model.multinomial import model_at
 from gmse_core.model.solver import Convergence
+from gmse_core.progress import Progress, quietly
 from gmse_core.project.settings import Project, parse_project
+from gmse_core.snapshot import effects
 from gmse_core.snapshot.container import Arrays, damaged, read_arrays, write_arrays
 
 CONFIDENTIAL = "A snapshot has no unit records, but a cell may be one unit: keep it as confidential as the register."
@@ -28,6 +30,7 @@ _SOURCE_KEYS = ("register", "database", "sample_file", "id", "codebook", "map", 
 
 def write_snapshot(fitted: Fitted, file: BinaryIO) -> None:
     cells, design = fitted.cells, fitted.model.design
+    multilevel, effect_arrays = effects.describe(fitted.multilevel)
     metadata = {
         "project": {key: value for key, value in vars(fitted.project).items() if key not in _SOURCE_KEYS},
         "synthetic": fitted.synthetic,
@@ -37,6 +40,7 @@ def write_snapshot(fitted: Fitted, file: BinaryIO) -> None:
         "terms": design.terms,
         "references": design.references,
         "convergence": dataclasses.asdict(fitted.model.convergence),
+        "multilevel": multilevel,
     }
     text = json.dumps(metadata, default=lambda recode: {key: value for key, value in vars(recode).items() if value})
     geojson = fitted.read_map()
@@ -47,16 +51,17 @@ def write_snapshot(fitted: Fitted, file: BinaryIO) -> None:
         **{name: getattr(cells, name) for name in ("units", "inclusion", "inclusion_squared")},
         **{f"design_{name}": getattr(design, name) for name in ("scales", "basis", "pattern_of_cell")},
         **{f"matrix_{name}": getattr(design.matrix, name) for name in ("data", "indices", "indptr")},
+        **effect_arrays,
     }
     for position, variable in enumerate(cells.variables.values()):
         arrays |= {f"codes_{position}": variable.codes, f"values_{position}": variable.values}
-    for prefix, part in (("sample", cells.sample), ("pairs", cells.pairs)):
+    for prefix, part in (("sample", cells.sample), ("pairs", cells.pairs), ("clusters", cells.clusters)):
         if part is not None:
             arrays |= {f"{prefix}_{item.name}": getattr(part, item.name) for item in dataclasses.fields(part)}
     write_arrays(file, {name: array for name, array in arrays.items() if array is not None})
 
 
-def read_snapshot(path: Path) -> Fitted:
+def read_snapshot(path: Path, progress: Progress = quietly) -> Fitted:
     arrays = read_arrays(path)
     try:
         metadata = json.loads(arrays["metadata"].tobytes())
@@ -64,11 +69,14 @@ def read_snapshot(path: Path) -> Fitted:
         cells = _cells(arrays, metadata, project)
         design = _design(arrays, metadata, cells)
         model = model_at(cells, design, arrays["coefficients"], Convergence(**metadata["convergence"]))
-        fitted = complete(project, cells, model)
-        geojson = arrays["map"].tobytes() if "map" in arrays else None
-        return dataclasses.replace(fitted, synthetic=bool(metadata["synthetic"]), geojson=geojson)
+        # Version 1 has no effects, which are then fitted.
+        stored = metadata.get("multilevel")
+        multilevel = None if stored is None else effects.restore(arrays, stored, project, cells, model)
+        geojson, synthetic = arrays["map"].tobytes() if "map" in arrays else None, bool(metadata["synthetic"])
     except (GmseError, LookupError, ValueError, TypeError, AttributeError, RecursionError):
         raise damaged(path) from None
+    fitted = complete(project, cells, model, progress, multilevel)
+    return dataclasses.replace(fitted, synthetic=synthetic, geojson=geojson)
 
 
 def _indices(array: Any, shape: tuple[int, ...], end: int, start: int = 0) -> Any:
@@ -111,8 +119,14 @@ def _cells(arrays: Arrays, metadata: dict[str, Any], project: Project) -> Cells:
         pairs = Pairs(
             *places("pairs", (2, len(arrays["pairs_count"])), -1), arrays["pairs_count"], arrays["pairs_weight"]
         )
+    clusters = None
+    if "clusters_count" in arrays:
+        count = arrays["clusters_count"]
+        cluster = _indices(arrays["clusters_cluster"], count.shape, len(count))
+        entry = _indices(arrays["clusters_entry"], count.shape, len(sample.cell))
+        clusters = Clusters(cluster, entry, count, arrays["clusters_weight"])
     sizes = arrays["units"], arrays["inclusion"], arrays.get("inclusion_squared")
-    return Cells(variables, categories, *sizes, sample, pairs, tuple(metadata["notices"]))
+    return Cells(variables, categories, *sizes, sample, pairs, tuple(metadata["notices"]), clusters)
 
 
 def _design(arrays: Arrays, metadata: dict[str, Any], cells: Cells) -> Design:

@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from gmse_core.arrays import Floats, Sparse, divide
+from gmse_core.arrays import Floats, Ints, Sparse
 from gmse_core.domain.filters import Filter, select, variables_of
 from gmse_core.domain.membership import Domains, Label, build_domains
 from gmse_core.model.fitted import Fitted
-from gmse_core.table import notices
 from gmse_core.table.direct import holm
 from gmse_core.table.error import Error
 from gmse_core.table.estimates import Columns, stacked
 from gmse_core.table.frame import long_table
-from gmse_core.table.intervals import separation_margins
+from gmse_core.table.intervals import centred_limits, separation_margins, two_sided
 from gmse_core.table.question import Question
 
 
@@ -38,18 +37,17 @@ def difference_table(
     net = sides[0] - sides[1]
     net.sort_indices()
 
-    def work(block: slice, error: Error) -> Columns:
-        ends = [error.of(side[block]).estimate for side in sides]
-        most = [(side[block] @ cells.units)[:, None] for side in sides]
+    def work(numbers: Ints, error: Error) -> Columns:
+        ends = [error.of(side[numbers]).estimate for side in sides]
+        most = [(side[numbers] @ cells.units)[:, None] for side in sides]
         return _columns(error, ends, most, question)
 
-    columns = stacked(fitted, net, question, work)
-    columns["significant"] = holm(columns["p_value"], 1 - question.confidence)
     used = tuple(dict.fromkeys([*groups.variables, *variables_of(first), *variables_of(second)]))
-    rows = Domains(
-        net, {name: Label(item.levels, item.codes[kept]) for name, item in groups.by.items()}, None, used, ()
-    )
-    sentences = list(groups.notices) + notices.uncovered(fitted, used)
+    labels = {name: Label(item.levels, item.codes[kept]) for name, item in groups.by.items()}
+    rows = Domains(net, labels, None, used, ())
+    columns = stacked(fitted, rows, question, work)
+    columns["significant"] = holm(columns["p_value"], 1 - question.confidence)
+    sentences = list(groups.notices)
     if len(kept) < len(groups):
         place = f" in {len(groups) - len(kept):,} of the {len(groups):,} groups" if groups.by else ""
         sentences.append(f"One of the two domains has no unit{place}, so there is no difference to show there.")
@@ -57,28 +55,34 @@ def difference_table(
 
 
 def _columns(error: Error, ends: list[Floats], most: list[Floats], question: Question) -> Columns:
-    difference, quantile = error.estimate, question.quantile
+    difference, truth, quantile = error.estimate, error.truth, two_sided(question.confidence)
     (gain_below, gain_above), (loss_below, loss_above) = (_separation(error, sign, quantile) for sign in (1, -1))
-    margin = quantile * np.sqrt(error.interval_variance)
-    below, above = np.hypot(margin, gain_below + loss_above), np.hypot(margin, gain_above + loss_below)
-    towards_zero = np.where(difference > 0, below, above)
+    deviation, room_below, room_above = np.sqrt(truth.variance), gain_below + loss_above, gain_above + loss_below
+    low, high = centred_limits(
+        error, question.confidence, lambda z: (np.hypot(z * deviation, room_below), np.hypot(z * deviation, room_above))
+    )
+
+    # The chance that the truth is as far from the estimate as zero is, which is the level at which the interval
+    # reaches zero.
+    mean = np.where(difference > 0, truth.mean, -truth.mean)
+    spread = np.maximum(np.hypot(deviation, np.where(difference > 0, room_below, room_above) / quantile), 1e-150)
+    p_value = ndtr(-mean / spread) + ndtr((mean - 2 * np.abs(difference)) / spread)
     nothing = np.abs(difference) <= 1e-9 * (most[0] + most[1])
-    score = np.where(nothing, 0, quantile * divide(np.abs(difference), towards_zero, np.inf))
     return {
         "first": ends[0],
         "second": ends[1],
         "difference": difference,
         "gmse": error.gmse,
         "gmse_full": error.gmse_full,
-        "ci_low": np.maximum(difference - below, -most[1]),
-        "ci_high": np.minimum(difference + above, most[0]),
-        "p_value": 2 * ndtr(-score),
+        "ci_low": np.maximum(low, -most[1]),
+        "ci_high": np.minimum(high, most[0]),
+        "p_value": np.where(nothing, 1, p_value),
     }
 
 
 def _separation(error: Error, sign: int, quantile: float) -> tuple[Floats, Floats]:
     """The separation margins of the cells that enter the difference with this sign."""
-    part = (error.sums.weights * sign).maximum(0)
+    part = (error.truth.sums.weights * sign).maximum(0)
     scale = part.max(axis=1).toarray()[:, None] if part.shape[0] else np.zeros((0, 1))
-    below, above = separation_margins(error.of((part > 0).astype(np.float64)), quantile)
+    below, above = separation_margins(error.of((part > 0).astype(np.float64)).truth, quantile)
     return below * scale, above * scale

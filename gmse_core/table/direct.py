@@ -1,40 +1,38 @@
 """The direct, design-weighted estimate, and the check of the model against it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import gammainc
 
-from gmse_core.arrays import Floats, Mask, Matrix, divide, dot
+from gmse_core.arrays import Floats, Mask, divide, dot
 from gmse_core.cells.data import Pairs
-from gmse_core.model.fitted import Fitted
-from gmse_core.model.sums import SampleSums, Sums
+from gmse_core.model.sums import Sums
+from gmse_core.table.error import Error
 
 # The chance that a table with a true model gets any warning.
 FALSE_ALARM = 0.05
 
 
-def direct_columns(fitted: Fitted, sample: SampleSums, units: Floats, counts: Floats) -> dict[str, Floats]:
-    """Hájek's estimate N_d Σ w y / Σ w with its linearised standard error, and the p-value of the check.
-
-    `counts` are the sampled units, (rows × categories).
-    """
-    cells, sums = fitted.cells, sample.sums
+def direct_columns(error: Error) -> dict[str, Floats]:
+    """Hájek's estimate N_d Σ w y / Σ w with its linearised standard error, and the p-value of the check."""
+    truth, units = error.truth, error.units
+    cells, sums, sample, counts = truth.fitted.cells, truth.sums, truth.sample, truth.counts
     powers = [sample.picked(power) for power in cells.sample.weights]
     by_category = [counts, *map(sample.by_category, powers)]
     sampled, weight, weight_2, weight_3 = (item.sum(axis=1, keepdims=True) for item in by_category)
     counts, hits, hits_2 = map(sums.merged, by_category[:3])
-    check = _check(
-        fitted, sums, hits, sample.by_pattern(powers[0]), sample.by_pattern(powers[1]), divide(weight_3, weight_2)
-    )
+    check = _check(error, hits, powers, divide(weight_3, weight_2))
     share = divide(hits, weight, np.nan)
     # Σ w(w − 1)(y − ȳ)², the variance under Poisson sampling.
     variance = (hits_2 - hits) * (1 - 2 * share) + (weight_2 - weight) * share**2
     if cells.pairs is not None:
         variance += _paired_products(sums, cells.pairs.both_sampled, share) * (1 - divide(weight, weight_2))
-    error = divide(units, weight) * np.sqrt(np.maximum(variance, 0) * divide(sampled, sampled - 1))
+    deviation = divide(units, weight) * np.sqrt(np.maximum(variance, 0) * divide(sampled, sampled - 1))
     return {
         "direct": units * share,
         # With no sampled unit in the category, or no other, the formula gives 0, which would be false.
-        "direct_se": np.where((counts > 0) & (counts < sampled), error, np.nan),
+        "direct_se": np.where((counts > 0) & (counts < sampled), deviation, np.nan),
         "check_p": np.where(sampled > 0, check, np.nan),
     }
 
@@ -47,16 +45,20 @@ def _paired_products(sums: Sums, pairs: Pairs, share: Floats) -> Floats:
     return inside @ (first * second) - share * (inside @ (first + second)) + share**2 * inside.sum(axis=1)[:, None]
 
 
-def _check(fitted: Fitted, sums: Sums, hits: Floats, weights: Matrix, squares: Matrix, jump: Floats) -> Floats:
+def _check(error: Error, hits: Floats, powers: Sequence[Floats], jump: Floats) -> Floats:
     """The two-sided p-value of T = Σ w (y − p̂): the direct estimate less the model's, on the same units.
 
     Its tail is taken as that of a Poisson count with T's skew on that side, since a normal tail would raise
     false alarms wherever few units are expected. `jump` is the weight by which one unit moves T.
     """
-    residual = hits - weights @ sums.probabilities
-    slopes = sums.gradients(weights) @ sums.model.realised
-    raw = squares @ sums.variances
-    variance = raw - dot(slopes, slopes)
+    fitted, sums, sample = error.truth.fitted, error.truth.sums, error.truth.sample
+    weights, squares = map(sample.by_pattern, powers[:2])
+    slopes, raw = sums.gradients(weights) @ sums.model.realised, squares @ sums.variances
+    residual, variance = hits - weights @ sums.probabilities, raw - dot(slopes, slopes)
+    if error.estimator == "multilevel":  # its fit absorbs more than the paper's, so the test is on the safe side
+        own = error.truth.columns
+        residual = hits - sample.by_cell(powers[0]) @ own.probabilities
+        variance *= divide(sample.by_cell(powers[1]) @ own.variances, raw)
     # Where the model holds the domain and weights are equal, T is 0 by construction and tests nothing.
     testable = (variance > 1e-6 * raw) & (variance > 1e-6 * jump**2)
     if fitted.correlation is not None:

@@ -1,44 +1,50 @@
 """The table of estimates."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gmse_core.arrays import Floats, Sparse, blocks, row_view
+from gmse_core.arrays import Floats, Ints, Sparse, blocks, row_view
 from gmse_core.domain.membership import Domains
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.sums import Sums
+from gmse_core.parallel import on_all_cores
 from gmse_core.table import notices
 from gmse_core.table.direct import FALSE_ALARM, direct_columns, holm
 from gmse_core.table.error import Error
 from gmse_core.table.frame import long_table
 from gmse_core.table.intervals import interval, is_zero
+from gmse_core.table.parts import components
 from gmse_core.table.question import Question
+from gmse_core.table.truth import Truth
 
 Columns = dict[str, Any]
+# For notices and advice: the multilevel estimate's error, and the part of it that is chance in the true total.
+WORKINGS = ("gmse_multilevel", "gmse_chance")
 _CELLS_FOR_TWO = 100_000
 
 
-def stacked(fitted: Fitted, weights: Sparse, question: Question, work: Callable[[slice, Error], Columns]) -> Columns:
-    """Apply `work` to the errors of the rows of `weights`, so many at a time that memory stays bounded."""
-    areas = fitted.area_effects(question.merge)
+def stacked(fitted: Fitted, domains: Domains, question: Question, work: Callable[[Ints, Error], Columns]) -> Columns:
+    """Apply `work` to the numbers and errors of the domains, so many at a time that memory stays bounded."""
+    columns, layout = fitted.multilevel.prepare(question.merge), fitted.multilevel.layout
+    weights, order = domains.membership, np.arange(len(domains))
+    row_blocks = list(blocks(len(order), max(fitted.model.width, len(columns.links) * layout.border.shape[1] // 2)))
+    if len(row_blocks) > 1 and len(layout.regions) > 1:  # rows of one region share their work
+        first_cell = weights.indices.take(weights.indptr[:-1], mode="clip") if weights.nnz else order * 0
+        order = np.argsort(layout.region_of_block[layout.block_of_cell[first_cell]], kind="stable")
+        weights = weights[order]
 
     def part(rows: slice) -> Columns:
         sums = Sums(fitted.model, row_view(weights, rows), question.merge)
-        return work(rows, Error(fitted, areas, sums, question.estimator))
+        return work(order[rows], Error(Truth(fitted, columns, sums, domains.variables), question.estimator))
 
-    parts = []
-    for block in blocks(weights.shape[0], fitted.model.width):
-        if halves := _halves(weights, block):
-            with ThreadPoolExecutor(1) as pool:
-                second = pool.submit(part, halves[1])
-                parts += [part(halves[0]), second.result()]
-        else:
-            parts.append(part(block))
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    pieces = [piece for block in row_blocks for piece in _halves(weights, block) or [block]]
+    with on_all_cores() as mapper:
+        parts = list(mapper(part, pieces)) if len(pieces) > 1 else [part(pieces[0])]
+    places = np.argsort(order)
+    return {name: np.concatenate([part[name] for part in parts])[places] for name in parts[0]}
 
 
 def _halves(weights: Sparse, rows: slice) -> tuple[slice, slice] | None:
@@ -55,10 +61,16 @@ def cv(error: Floats, estimate: Floats, units: Floats) -> Floats:
     return np.sqrt(error) / np.where(is_zero(estimate, units), np.nan, estimate)
 
 
-def estimate_columns(fitted: Fitted, weights: Sparse, question: Question) -> Columns:
-    """Every column of the table, the components included, as (domains × columns) arrays."""
-    columns = stacked(fitted, weights, question, lambda _, error: _columns(error, question))
+def estimate_columns(fitted: Fitted, domains: Domains, question: Question, with_parts: bool = False) -> Columns:
+    """Every column of the table, and those in `WORKINGS`, as (domains × columns) arrays."""
+
+    def work(_: Ints, error: Error) -> Columns:
+        return _columns(error, question) | (components(error) if with_parts else {})
+
+    columns = stacked(fitted, domains, question, work)
     columns["check_failed"] = holm(columns.pop("check_p"), FALSE_ALARM)
+    parts = {name: columns.pop(name) for name in list(columns) if name.startswith("error_")}
+    columns |= parts
     if question.share:
         for name in columns:
             if name.startswith(("estimate", "ci_", "direct", "gmse", "error_")):
@@ -67,31 +79,33 @@ def estimate_columns(fitted: Fitted, weights: Sparse, question: Question) -> Col
 
 
 def _columns(error: Error, question: Question) -> Columns:
-    units = error.units
-    low, high = interval(error, question.quantile)
+    truth, units = error.truth, error.units
+    low, high = interval(error, question.confidence)
     # Where separation puts every unit in one category, an error of zero is as false as a total of zero.
-    imputed = error.n_imputed
-    at_the_edge = (is_zero(error.expected, imputed) | is_zero(imputed - error.expected, imputed)) & (low < high - 1e-6)
+    imputed = error.imputed
+    at_the_edge = is_zero(imputed.total, imputed.size) | is_zero(imputed.size - imputed.total, imputed.size)
     return {
-        "units": units.astype(np.int64),
-        "sample_size": error.observed.astype(np.int64),
+        "units": units.round().astype(np.int64),
+        "sample_size": truth.observed.astype(np.int64),
         "estimate": error.estimate,
         "gmse": error.gmse,
         "cv": cv(error.gmse, error.estimate, units),
         "gmse_full": error.gmse_full,
-        "cv_full": np.where(at_the_edge, np.nan, cv(error.gmse_full, error.estimate, units)),
+        "cv_full": np.where(at_the_edge & (low < high - 1e-6), np.nan, cv(error.gmse_full, error.estimate, units)),
         "ci_low": low,
         "ci_high": high,
-        **direct_columns(error.fitted, error.sample, units, error.counts),
-        **error.components,
+        **direct_columns(error),
+        "gmse_multilevel": truth.variance,
+        "gmse_chance": truth.variance - truth.parameter_variance,
     }
 
 
-def estimate_table(fitted: Fitted, domains: Domains, question: Question, components: bool) -> pd.DataFrame:
-    columns = estimate_columns(fitted, domains.membership, question)
-    sentences = notices.for_estimates(fitted, domains, columns)
-    parts = {name: columns.pop(name) for name in list(columns) if name.startswith("error_")}
-    return long_table(domains, question.columns, columns | parts if components else columns, sentences)
+def estimate_table(fitted: Fitted, domains: Domains, question: Question, with_parts: bool) -> pd.DataFrame:
+    columns = estimate_columns(fitted, domains, question, with_parts)
+    shown = {name: values for name, values in columns.items() if name not in WORKINGS}
+    table = long_table(domains, question.columns, shown, notices.for_estimates(columns))
+    table.attrs["multilevel_gain"] = notices.multilevel_gain(columns)
+    return table
 
 
 def covariance(fitted: Fitted, domains: Domains) -> Floats:

@@ -1,37 +1,26 @@
 """The sentences that belong beside a table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from gmse_core.domain.membership import Domains
-from gmse_core.errors import counted, quoted
-from gmse_core.model.fitted import Fitted
+from gmse_core.errors import counted
 
 # The full CV differs much from the published one beyond this ratio, in either direction.
 _MUCH = 1.5
-_REASONS = {
-    "error_outcomes": "it leaves out the chance variation of a small domain's true total",
-    "error_area": "it leaves out how areas differ beyond their covariates",
-    "error_cluster": "it leaves out that units of one cluster are alike",
-}
+# The multilevel estimate is worth suggesting where it takes this share off the error.
+CLEAR_GAIN = 0.2
 
 
-def for_estimates(fitted: Fitted, domains: Domains, columns: Mapping[str, Any]) -> list[str]:
-    if not len(domains):
-        return []
-    return [*_failed_check(columns), *uncovered(fitted, domains.variables), *_which_to_trust(columns)]
+def for_estimates(columns: Mapping[str, Any]) -> list[str]:
+    return [*_failed_check(columns), *_which_to_trust(columns)]
 
 
-def uncovered(fitted: Fitted, variables: Sequence[str]) -> list[str]:
-    names = [name for name in variables if name in fitted.uncovered]
-    if not names:
-        return []
-    return [
-        f"No area term covers {quoted(names)}: the errors assume that its levels differ only through their "
-        "covariates, and are too small if they differ otherwise. Name it as the project's 'area', or as a covariate."
-    ]
+def multilevel_gain(columns: Mapping[str, Any]) -> float:
+    """The share by which the multilevel estimate would lower the table's root mean squared error."""
+    now = columns["gmse_full"].sum()
+    return float(1 - np.sqrt(columns["gmse_multilevel"].sum() / now)) if now > 0 else 0.0
 
 
 def _failed_check(columns: Mapping[str, Any]) -> list[str]:
@@ -51,8 +40,9 @@ def _which_to_trust(columns: Mapping[str, Any]) -> list[str]:
     if not (larger.any() or smaller.any()):
         return []
     if larger.sum() >= smaller.sum():
-        cause = max(_REASONS, key=lambda name: (columns[name][larger] / columns["gmse_full"][larger]).sum())
-        cells, fault = larger, f"too small, because {_REASONS[cause]}"
+        by_chance = (columns["gmse_chance"][larger] / columns["gmse_full"][larger]).mean() > 0.5
+        cause = "the chance variation of a small domain's true total" if by_chance else "what the covariates miss"
+        cells, fault = larger, f"too small, because it leaves out {cause}"
     else:
         cells, fault = smaller, "too large, because it ignores how much of the domain was observed"
     return [f"Trust the full CV: in {cells.sum():,} of {counted(cells.size, 'cell')} the published CV is much {fault}."]

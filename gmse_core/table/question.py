@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
-from scipy.special import ndtri
 
 from gmse_core.arrays import Floats
 from gmse_core.domain.filters import as_list
 from gmse_core.errors import GmseError, quoted, unknown
+from gmse_core.model.fitted import Fitted
+from gmse_core.project.settings import ESTIMATORS
 from gmse_core.text import level_text
 
-ESTIMATORS = ("expected", "draw", "observed")
 MEASURES = ("total", "share")
 CategorySums = Mapping[str, Sequence[str]]
 
@@ -25,18 +25,17 @@ class Question:
     estimator: str
     confidence: float
 
-    @property
-    def quantile(self) -> float:
-        return float(ndtri((1 + self.confidence) / 2))
-
 
 def parse_question(
-    known: Sequence[str],
+    fitted: Fitted,
     categories: CategorySums | None = None,
     measure: str = "total",
-    estimator: str = "expected",
+    estimator: str | None = None,
     confidence: float = 0.95,
 ) -> Question:
+    """Without an estimator, the project's is used."""
+    known = fitted.cells.categories
+    estimator = fitted.project.estimator if estimator is None else estimator
     if measure not in MEASURES:
         raise unknown("measure", measure, MEASURES)
     if estimator not in ESTIMATORS:

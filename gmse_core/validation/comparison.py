@@ -4,33 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
-from gmse_core.arrays import BLOCK, Floats, Ints, Mask, divide
+from gmse_core.arrays import Floats, Ints, Mask, divide, dot
 from gmse_core.domain.membership import Domains
-from gmse_core.model.multinomial import model_at
 from gmse_core.model.sums import Sums
+from gmse_core.parallel import in_order
 from gmse_core.progress import Progress
 from gmse_core.table.error import Error
 from gmse_core.table.estimates import Columns, cv, estimate_columns, stacked
 from gmse_core.table.frame import long_table
-from gmse_core.table.intervals import interval
+from gmse_core.table.intervals import interval, two_sided
 from gmse_core.table.question import Question
-from gmse_core.validation.parallel import in_order
 from gmse_core.validation.schemes import Bootstrap, MonteCarlo, Scheme
 from gmse_core.validation.tally import Tally, mean_and_error
 
-_BATCH = 50
 # For each quantity of a batch: its value in each replicate, and the numbers of those replicates.
 Observations = dict[str, tuple[Floats, Ints]]
-
-
-def batches(scheme: Scheme) -> list[range]:
-    """Their size depends on the model alone, never on the number of cores."""
-    model = scheme.fitted.model
-    each = max(model.coefficients.size**2, model.probabilities.size * model.probabilities.shape[1])
-    size = min(_BATCH, max(1, BLOCK // each))
-    return [range(start, min(start + size, len(scheme))) for start in range(0, len(scheme), size)]
 
 
 def comparison_table(
@@ -44,19 +33,21 @@ def comparison_table(
     progress: Progress,
 ) -> pd.DataFrame:
     fitted = scheme.fitted
-    linearised = estimate_columns(fitted, domains.membership, replace(question, share=False))
+    linearised = estimate_columns(fitted, domains, replace(question, share=False))
     estimate, units = linearised["estimate"], linearised["units"]
-    sums = Sums(fitted.model, domains.membership, question.merge)
-    sizes = sums.by_pattern(fitted.cells.units)
+    sums, is_paper = Sums(fitted.model, domains.membership, question.merge), scheme.estimator != "multilevel"
+    # The multilevel estimate keeps the observed outcomes, so only the rest of it rests on the model.
+    sizes = sums.by_pattern(fitted.cells.units) if is_paper else sums.weights.multiply(fitted.cells.unsampled).tocsr()
+    kept = 0 if is_paper else linearised["sample_size"]
 
     def work(batch: range) -> Observations:
         numbers = np.array(batch)[converged[batch]]
-        probabilities = [
-            sums.merged(softmax(fitted.model.design.matrix @ item, axis=1)) for item in coefficients[numbers]
-        ]
-        totals = np.array([sizes @ item for item in probabilities]).reshape(len(numbers), *estimate.shape)
+        probabilities = [sums.merged(scheme.model.probabilities_at(item)) for item in coefficients[numbers]]
+        totals = kept + np.array([sizes @ item for item in probabilities]).reshape(len(numbers), *estimate.shape)
         seen = {"deviation": (totals - estimate, numbers), "square": ((totals - estimate) ** 2, numbers)}
-        if isinstance(scheme, Bootstrap):
+        if isinstance(scheme, Bootstrap) and not is_paper:
+            seen["fixed"] = seen["square"]
+        elif isinstance(scheme, Bootstrap):
             moved = [
                 sums.by_pattern(scheme.units(number)) @ item
                 for number, item in zip(numbers, probabilities, strict=True)
@@ -69,12 +60,12 @@ def comparison_table(
                 ]
             seen |= {"fixed": seen["square"], "square": ((np.reshape(moved, totals.shape) - estimate) ** 2, numbers)}
         if isinstance(scheme, MonteCarlo):
-            seen |= _against_realised(scheme, coefficients, numbers, sums, question, estimate)
+            seen |= _against_realised(scheme, coefficients, numbers, domains, question, estimate)
         return seen
 
     n_groups, group_size = scheme.shape if isinstance(scheme, MonteCarlo) else (1, len(scheme))
     tallies: dict[str, Tally] = {}
-    for seen in in_order(work, batches(scheme), workers, lambda done: progress(done, "Adding up the domains")):
+    for seen in in_order(work, scheme.batches(), workers, lambda done: progress(done, "Adding up the domains")):
         for name, (values, numbers) in seen.items():
             if name not in tallies:
                 tallies[name] = Tally(estimate.shape, n_groups)
@@ -87,15 +78,26 @@ def comparison_table(
     if "fixed" in tallies:
         columns |= _error_columns("bootstrap_fixed", tallies["fixed"], estimate, units)
     if isinstance(scheme, MonteCarlo):
-        # The simulation has no area effect, so it is the rest of gmse_full that it checks.
-        full = np.maximum(linearised["gmse_full"] - linearised["error_area"], 0)
+        full = tallies["gmse_full"].mean
         columns |= {"gmse_full": full, "cv_full": cv(full, estimate, units)}
         columns |= _error_columns("realised", tallies["realised"], estimate, units) | _monte_carlo_columns(tallies)
+    if fitted.correlation is not None and is_paper:
+        clustered = linearised["gmse"] + stacked(fitted, domains, question, _cluster_term)["term"]
+        columns |= {
+            "gmse_cluster": np.maximum(clustered, 0),
+            "cv_cluster": cv(np.maximum(clustered, 0), estimate, units),
+        }
     if question.share:
         for key in columns:
             power = 2 if key.startswith("gmse") or "variance" in key else key.startswith(("estimate", "length"))
             columns[key] = columns[key] / units**power
     return long_table(domains, question.columns, columns | {"sample_size": linearised["sample_size"]})
+
+
+def _cluster_term(_: Ints, error: Error) -> Columns:
+    """What the sample's clusters add to the paper's GMSE (`remark_cov`)."""
+    correlation, gradients = error.truth.fitted.correlation, error.whole.gradients
+    return {"term": dot(gradients @ correlation.score_variance, gradients)} if correlation else {}
 
 
 def _error_columns(name: str, squares: Tally, estimate: Floats, units: Floats) -> Columns:
@@ -109,25 +111,32 @@ def _error_columns(name: str, squares: Tally, estimate: Floats, units: Floats) -
 
 
 def _against_realised(
-    scheme: MonteCarlo, coefficients: Floats, numbers: Ints, sums: Sums, question: Question, expected: Floats
+    scheme: MonteCarlo, coefficients: Floats, numbers: Ints, domains: Domains, question: Question, expected: Floats
 ) -> Observations:
     """For the complete replicates: the error against the true total, and how the replicate's own intervals fare."""
-    fitted, rows = scheme.fitted, []
+    sums, rows = Sums(scheme.fitted.model, domains.membership, question.merge), []
     numbers = numbers[np.array([scheme.is_complete(number) for number in numbers], dtype=bool)]
 
-    def estimates(_: slice, error: Error) -> Columns:
-        low, high = interval(error, question.quantile)
-        return {"estimate": error.estimate, "gmse": error.gmse, "low": low, "high": high}
+    def estimates(_: Ints, error: Error) -> Columns:
+        truth, (low, high) = error.truth, interval(error, question.confidence)
+        found = {"estimate": error.estimate, "gmse": error.gmse, "gmse_full": error.gmse_full, "low": low, "high": high}
+        scatter = np.sqrt(divide(truth.chance + truth.cluster_parts[1], truth.chance, 1.0))
+        return found | {"observed": truth.observed, "scatter": scatter}
 
     for number in numbers:
-        model = model_at(fitted.cells, fitted.model.design, coefficients[number], fitted.model.convergence)
-        own = stacked(replace(fitted, model=model, areas=()), sums.weights, question, estimates)
-        truth = sums.merged(sums.weights @ scheme.population(number))
-        margin = question.quantile * np.sqrt(own["gmse"])
+        fitted = scheme.model.fitted_at(coefficients[number], scheme.observed(number))
+        own = stacked(fitted, domains, question, estimates)
+        rest = sums.merged(sums.weights @ scheme.unobserved(number))
+        if fitted.correlation is not None:
+            mean = sums.weights.multiply(fitted.cells.unsampled) @ sums.merged(scheme.probabilities)[scheme.row_of_cell]
+            rest = mean + (rest - mean) * own["scatter"]
+        truth = own["observed"] + rest
+        margin = two_sided(question.confidence) * np.sqrt(own["gmse"])
         rows.append(
             {
                 "realised": (own["estimate"] - truth) ** 2,
                 "outcome_variance": (truth - expected) ** 2,
+                "gmse_full": own["gmse_full"],
                 "gmse_mean": own["gmse"],
                 "coverage": np.abs(own["estimate"] - truth) <= margin + 1e-6,
                 "length": 2 * margin,

@@ -4,22 +4,28 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, softmax
+from scipy.special import softmax
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import log_loss
 
 from gmse_core.arrays import Floats, Ints, divide, sums
-from gmse_core.model.area_variance import evidence
-from gmse_core.model.areas import area_residuals
+from gmse_core.domain.membership import build_domains
+from gmse_core.errors import quoted
 from gmse_core.model.fitted import Fitted
+from gmse_core.model.multilevel.importance import Importance, importance
+from gmse_core.model.multilevel.terms import Term, term_levels
 from gmse_core.progress import Progress, quietly
+from gmse_core.project.file import toml_value
+from gmse_core.table.error import Error
+from gmse_core.table.estimates import Columns, stacked
+from gmse_core.table.paper import Prediction
+from gmse_core.table.question import parse_question
+from gmse_core.validation.holdout import FOLDS
 from gmse_core.validation.refit import refit
 
-FOLDS = 5
 _BINS = 10
 _MOST_CALIBRATED = 200_000
-_SIGNIFICANCE = 0.05
-# An external variable suits the model if it has few levels, each with this many sampled units.
+# A term suits the paper's model if it has few levels; a variable, if each has this many sampled units.
 _MOST_LEVELS, _FEWEST_SAMPLED = 60, 20
 
 
@@ -73,37 +79,43 @@ def _calibration(fitted: Fitted, outcome: Ints, predictions: Floats) -> pd.DataF
     return pd.concat(curves, ignore_index=True)
 
 
-@dataclass(frozen=True, eq=False)
-class ExternalCheck:
-    variable: str
-    residuals: pd.DataFrame  # standardised; levels × categories
-    p_value: float
-    matters: bool
-    suggestion: str
+@dataclass(frozen=True)
+class Finding:
+    importance: Importance
+    suggestion: str  # empty where the sample shows no clear effect
 
 
-def check_external(fitted: Fitted) -> list[ExternalCheck]:
-    """For each external variable: do its levels differ in the sample by more than the model explains?"""
-    cells, checks = fitted.cells, []
-    external = [item for name, item in cells.variables.items() if name not in fitted.project.predictors]
-    for variable in external:
-        residuals = area_residuals(cells, fitted.model, fitted.correlation, variable)
-        # The likelihood-ratio test of a variance against zero, which lies on the boundary.
-        gain = evidence(residuals.log_likelihood()).max()
-        p_value = float(ndtr(-np.sqrt(2 * gain))) if gain > 1e-6 else 1.0
-        matters = p_value < _SIGNIFICANCE / len(external)
-        sampled = sums(variable.codes, cells.sampled, len(variable.levels))
-        if not matters:
-            suggestion = "The sample shows no clear difference that the model misses."
-        elif len(sampled) <= _MOST_LEVELS and sampled.min() >= _FEWEST_SAMPLED:
-            suggestion = "It belongs in the model: add it to 'covariates'."
-        elif variable.name not in fitted.uncovered:
-            suggestion = (
-                "Its levels differ, but some have too few sampled units for a covariate. The area term covers it."
-            )
-        else:
-            suggestion = "Its levels differ. Name it as 'area', or merge its small levels and add it to 'covariates'."
-        scores = divide(residuals.total, np.sqrt(residuals.noise), np.nan)
-        table = pd.DataFrame(scores, index=variable.levels, columns=cells.categories)
-        checks.append(ExternalCheck(variable.name, table, p_value, matters, suggestion))
-    return checks
+def findings(fitted: Fitted) -> list[Finding]:
+    """What each variable and pair adds to the paper's model, the largest first."""
+    terms = importance(fitted.cells, fitted.multilevel)
+    return [Finding(item, _suggestion(fitted, item.term) if item.is_clear else "") for item in terms]
+
+
+def _suggestion(fitted: Fitted, term: Term) -> str:
+    cells, project = fitted.cells, fitted.project
+    if len(term) == 1 and term[0] in project.numeric and term[0] in project.predictors:
+        return "Its effect is no straight line: band it in 'recodes'."
+    level, member = term_levels(cells, term)
+    sampled = sums(level, cells.sampled, len(member))
+    fewest = _FEWEST_SAMPLED if len(term) == 1 else 1
+    if len(term) > 2 or len(sampled) > _MOST_LEVELS or sampled.min() < fewest:
+        return "Its groups are too many or too small for the paper's model: use the multilevel estimate."
+    if len(term) == 1:
+        return "It belongs in the model: add it to 'covariates'."
+    new = [name for name in term if name not in project.predictors]
+    first = f"{quoted(new)} to 'covariates', and " if new else ""
+    return f"Add {first}{toml_value(term)} to 'interactions'."
+
+
+def residuals(fitted: Fitted, name: str) -> pd.DataFrame:
+    """Sampled less predicted by the paper's model, in standard errors, as levels × categories."""
+    domains = build_domains(fitted.cells, name, None)
+
+    def work(_: Ints, error: Error) -> Columns:
+        sample = Prediction(error.truth.sums, fitted.cells.sampled)
+        noise = (sample.outcomes - sample.realised) * error.truth.design_effect
+        noise[noise < 1e-6 * (1 + sample.outcomes)] = 0
+        return {"score": divide(error.truth.observed - sample.total, np.sqrt(noise), np.nan)}
+
+    scores, label = stacked(fitted, domains, parse_question(fitted), work)["score"], domains.by[name]
+    return pd.DataFrame(scores, index=np.take(label.levels, label.codes), columns=fitted.cells.categories)

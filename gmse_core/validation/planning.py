@@ -1,16 +1,23 @@
 """How a domain's CV would change with the size of the sample."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Sparse, divide
+from gmse_core.arrays import Floats, Ints, Sparse, divide, dot
+from gmse_core.domain.membership import Domains
 from gmse_core.model.fitted import Fitted
+from gmse_core.model.multilevel.spread import Gradients
 from gmse_core.model.multinomial import model_at
 from gmse_core.progress import Progress, quietly
+from gmse_core.table.error import Error
 from gmse_core.table.estimates import Columns, cv, stacked
+from gmse_core.table.paper import Prediction
+from gmse_core.table.parts import components, is_missed
 from gmse_core.table.question import Question
 
+Work = Callable[[Ints, Error], Columns]
 _SMALLEST_FACTOR = 0.1
 _STEPS = 16
 
@@ -39,42 +46,98 @@ class Plan:
 
 
 def plan(
-    fitted: Fitted, domains: Sparse, question: Question, factors: Floats | None = None, progress: Progress = quietly
+    fitted: Fitted, domains: Domains, question: Question, factors: Floats | None = None, progress: Progress = quietly
 ) -> Plan:
-    """Multiply every inclusion probability by each factor, up to 1. The model's coefficients stay.
+    """Multiply every inclusion probability by each factor, up to 1. Both fitted models stay as they are."""
+    return next(plans(fitted, [domains], question, factors, progress))
 
-    Sampling more does not remove an area effect from an estimate that ignores it, so the area term stays as
-    it is now. Clusters keep their present design effect.
+
+def plans(
+    fitted: Fitted,
+    tables: Sequence[Domains],
+    question: Question,
+    factors: Floats | None = None,
+    progress: Progress = quietly,
+) -> Iterator[Plan]:
+    """For several tables, which share the work for each size of sample.
+
+    Today's error has a part that scales as the estimator's own formula does, and a part from the effects that the
+    estimator lacks. No sample removes the latter from the units that it imputes. Clusters keep their design effect.
     """
-    cells, model = fitted.cells, fitted.model
+    cells = fitted.cells
     if factors is None:
         largest = max(2, cells.units.sum() / cells.inclusion.sum())
         factors = np.unique([*np.geomspace(_SMALLEST_FACTOR, largest, _STEPS), 1, np.inf])
-    inclusion = cells.inclusion
-    if cells.inclusion_squared is None:  # π is unknown outside the sample: take each pattern's sampling fraction
-        fractions = model.design.pattern_sums(inclusion) / model.design.pattern_sums(cells.units)
-        inclusion = cells.units * fractions[model.design.pattern_of_cell]
+    at_size = _multilevel_at if question.estimator == "multilevel" else _paper_at
 
-    def errors(state: Fitted) -> Columns:
-        return stacked(state, domains, question, lambda _, error: {"estimate": error.expected, **error.components})
+    def today(_: Ints, error: Error) -> Columns:
+        if question.estimator == "multilevel":
+            missed = np.minimum(sum(error.truth.left_out.values(), 0 * error.gmse), error.gmse_full)
+        else:
+            missed = np.sum([part for name, part in components(error).items() if is_missed(name)], axis=0)
+        return {"estimate": error.estimate, "gmse": error.gmse, "missed": missed, "rest": error.gmse_full - missed}
 
-    def independent(parts: Columns) -> Floats:
-        return np.maximum(parts["error_coefficients"] + parts["error_outcomes"] + parts["error_overlap"], 0)
+    sizes, states = [], []
+    for step, factor in enumerate([1.0, *factors]):
+        progress(step / (len(factors) + 1), "Trying other sample sizes")
+        size, work = at_size(fitted, factor)
+        sizes.append(size)
+        states.append([stacked(fitted, domains, question, work) for domains in tables])
 
-    now, units = errors(fitted), (domains @ cells.units)[:, None]
-    design_effect = np.maximum(1 + divide(now["error_cluster"], independent(now)), 0)
-    sizes, published, full = [], [], []
-    for step, factor in enumerate(factors):
-        progress(step / len(factors), "Trying other sample sizes")
-        scaled = replace(
-            cells, inclusion=cells.units if np.isinf(factor) else np.minimum(inclusion * factor, cells.units)
-        )
-        parts = errors(
-            Fitted(
-                fitted.project, scaled, model_at(scaled, model.design, model.coefficients, model.convergence), None, ()
-            )
-        )
-        sizes.append(scaled.inclusion.sum())
-        published.append(cv(parts["error_coefficients"], now["estimate"], units))
-        full.append(cv(independent(parts) * design_effect + now["error_area"], now["estimate"], units))
-    return Plan(np.array(sizes), np.array(published), np.array(full))
+    for domains, (same, *others) in zip(tables, zip(*states, strict=True), strict=True):
+        now, units = stacked(fitted, domains, question, today), (domains.membership @ cells.units)[:, None]
+        published, full = [], []
+        for state in others:
+            gmse, scaled, imputed = (divide(state[name], same[name]) for name in ("gmse", "full", "imputed"))
+            published.append(cv(now["gmse"] * gmse, now["estimate"], units))
+            full.append(cv(np.maximum(now["rest"], 0) * scaled + now["missed"] * imputed**2, now["estimate"], units))
+        yield Plan(np.array(sizes[1:]), np.array(published), np.array(full))
+
+
+def _inclusion(fitted: Fitted) -> Floats:
+    cells, design = fitted.cells, fitted.model.design
+    if cells.inclusion_squared is not None:
+        return cells.inclusion
+    # π is unknown outside the sample: take each pattern's sampling fraction.
+    return (
+        cells.units * (design.pattern_sums(cells.inclusion) / design.pattern_sums(cells.units))[design.pattern_of_cell]
+    )
+
+
+def _paper_at(fitted: Fitted, factor: float) -> tuple[float, Work]:
+    """The errors that the paper's model expects (Theorem 1), in a sample of this size."""
+    cells, main = fitted.cells, fitted.model
+    inclusion = cells.units if np.isinf(factor) else np.minimum(_inclusion(fitted) * factor, cells.units)
+    model = model_at(replace(cells, inclusion=inclusion), main.design, main.coefficients, main.convergence)
+
+    def work(_: Ints, error: Error) -> Columns:
+        sums = replace(error.truth.sums, model=model)
+        whole, sample = Prediction(sums, cells.units), Prediction(sums, inclusion)
+        if error.keeps_observed:
+            rest = Prediction(sums, cells.units - inclusion)
+            gmse = np.maximum(whole.coefficients - sample.coefficients + sample.outcomes, 0)
+            return {"gmse": gmse, "full": rest.coefficients + rest.outcomes, "imputed": rest.size}
+        gmse = whole.coefficients + whole.outcomes * (error.estimator == "draw")
+        full = np.maximum(gmse + whole.outcomes - 2 * dot(whole.gradients, sample.gradients), 0)
+        return {"gmse": gmse, "full": full, "imputed": whole.size}
+
+    return float(inclusion.sum()), work
+
+
+def _multilevel_at(fitted: Fitted, factor: float) -> tuple[float, Work]:
+    """A smaller sample is today's thinned out. A larger one adds units by their π, with the expected outcomes."""
+    cells, main = fitted.cells, fitted.multilevel
+    if factor <= 1:
+        sampled, counts = cells.sampled * factor, main.counts * factor
+    else:
+        more = cells.unsampled if np.isinf(factor) else np.minimum(_inclusion(fitted) * (factor - 1), cells.unsampled)
+        sampled, counts = cells.sampled + more, Sparse(main.counts + more[:, None] * main.probabilities)
+    multilevel = main if factor == 1 else main.with_counts(counts)
+    _ = multilevel.hessians  # once, not in each thread
+
+    def work(_: Ints, error: Error) -> Columns:
+        sizes, columns = error.truth.by_cell(cells.units - sampled), error.truth.columns
+        gmse = Gradients(multilevel, columns, sizes).variance
+        return {"gmse": gmse, "full": gmse + sizes @ columns.variances, "imputed": sizes.sum(axis=1)[:, None]}
+
+    return float(sampled.sum()), work

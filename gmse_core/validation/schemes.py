@@ -10,15 +10,16 @@ from math import isqrt
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Ints, divide, one_per_row, sums
+from gmse_core.arrays import Floats, Ints, Sparse, divide, one_per_row, sums
 from gmse_core.errors import GmseError
 from gmse_core.lazy import lazy
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.terms import segments
+from gmse_core.validation.models import MultilevelModel, PaperModel, Refittable
 
 # Monte Carlo simulates every unit's outcome, and recomputes the intervals, for about this many replicates.
 COMPLETE_REPLICATES = 1_000
-_SAMPLE, _REGISTER, _DESIGN = range(3)
+SAMPLE, REGISTER, _DESIGN, PRIOR = range(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,15 +29,42 @@ class Scheme:
     fitted: Fitted
     size: int
     seed: int
+    estimator: str = "expected"
 
     note = "Model-based: the sampled units stay, and their outcomes are drawn again from the fitted model."
+    # Whether a replicate has the sample's own outcomes, rather than draws from the model.
+    keeps_outcomes = False
 
-    def __post_init__(self) -> None:
-        if self.fitted.correlation is not None:
-            raise GmseError(
-                "Resampling treats units as independent, since the engine keeps no cluster's identity, so it "
-                "cannot check a project with 'cluster'. Remove that key to validate the published GMSE."
-            )
+    @lazy
+    def model(self) -> Refittable:
+        return MultilevelModel(self.fitted) if self.estimator == "multilevel" else PaperModel(self.fitted)
+
+    @property
+    def probabilities(self) -> Floats:
+        return self.model.probabilities
+
+    @property
+    def row_of_cell(self) -> Ints:
+        return self.model.row_of_cell
+
+    def by_row(self, values: Floats) -> Floats:
+        """Add the cells' values up for each of the model's rows."""
+        return self._rows @ values
+
+    @lazy
+    def _rows(self) -> Sparse:
+        return one_per_row(self.row_of_cell, np.ones(len(self.row_of_cell)), len(self.probabilities)).T.tocsr()
+
+    def from_entries(self, counts: Floats) -> Floats:
+        """From a count for each of the sample's entries to (rows × categories)."""
+        sample, shape = self.fitted.cells.sample, self.probabilities.shape
+        return sums(self.row_of_cell[sample.cell] * shape[1] + sample.category, counts, shape[0] * shape[1]).reshape(
+            shape
+        )
+
+    def batches(self) -> list[range]:
+        size = self.model.batch_size
+        return [range(start, min(start + size, len(self))) for start in range(0, len(self), size)]
 
     def __len__(self) -> int:
         return self.size
@@ -45,12 +73,12 @@ class Scheme:
         return np.random.default_rng([self.seed, stream, number])
 
     def counts(self, number: int) -> Floats:
-        """The replicate's sample, (patterns × categories)."""
-        return self.outcomes(self.random(_SAMPLE, number), self._sampled, self.fitted.model.probabilities)
+        """The replicate's sample, (rows × categories)."""
+        return self.outcomes(self.random(SAMPLE, number), self._sampled, self.probabilities)
 
     @lazy
     def _sampled(self) -> Floats:
-        return self.fitted.model.design.pattern_sums(self.fitted.cells.sampled)
+        return self.by_row(self.fitted.cells.sampled)
 
     @staticmethod
     def outcomes(random: np.random.Generator, sizes: Floats, probabilities: Floats, rows: Ints | None = None) -> Floats:
@@ -74,22 +102,22 @@ class Scheme:
 class Bootstrap(Scheme):
     """Algorithm 2: the sampled units, and the others, are each resampled with replacement, within segments."""
 
+    keeps_outcomes = True
     note = (
         "Bootstrap: the sampled units and the other units are each resampled with replacement. A domain's size "
         "then varies too, which adds to the error of a small domain; the fixed column leaves that out."
     )
 
     def counts(self, number: int) -> Floats:
-        cells = self.fitted.cells
-        return self.fitted.model.design.pattern_counts(cells, self._resample(_SAMPLE, number))
+        return self.from_entries(self.resampled(SAMPLE, number))
 
     def units(self, number: int) -> Floats:
         """Each cell's size in the replicate's register."""
         cells = self.fitted.cells
-        return sums(cells.sample.cell, self._resample(_SAMPLE, number), len(cells)) + self._resample(_REGISTER, number)
+        return sums(cells.sample.cell, self.resampled(SAMPLE, number), len(cells)) + self.resampled(REGISTER, number)
 
-    def _resample(self, stream: int, number: int) -> Floats:
-        sizes = self.fitted.cells.sample.count if stream == _SAMPLE else self.fitted.unsampled
+    def resampled(self, stream: int, number: int) -> Floats:
+        sizes = self.fitted.cells.sample.count if stream == SAMPLE else self.fitted.cells.unsampled
         random, drawn = self.random(stream, number), np.zeros(len(sizes))
         for inside in self._strata[stream]:
             if total := sizes[inside].sum():
@@ -101,8 +129,8 @@ class Bootstrap(Scheme):
         cells = self.fitted.cells
         masks = [inside for _, inside in segments(cells.variables, self.fitted.project, len(cells))]
         return {
-            _SAMPLE: [np.flatnonzero(inside[cells.sample.cell]) for inside in masks],
-            _REGISTER: [np.flatnonzero(inside & (self.fitted.unsampled > 0)) for inside in masks],
+            SAMPLE: [np.flatnonzero(inside[cells.sample.cell]) for inside in masks],
+            REGISTER: [np.flatnonzero(inside & (self.fitted.cells.unsampled > 0)) for inside in masks],
         }
 
 
@@ -116,18 +144,18 @@ class DesignBased(Scheme):
 
     def counts(self, number: int) -> Floats:
         population, probability = self._population
-        return self.random(_SAMPLE, number).binomial(population, probability[:, None]).astype(np.float64)
+        return self.random(SAMPLE, number).binomial(population, probability[:, None]).astype(np.float64)
 
     @lazy
     def _population(self) -> tuple[Ints, Floats]:
-        """A pattern's unequal π are stood in for by (Σπ)²/Σπ² units with one π: same mean, same variance."""
-        cells, model = self.fitted.cells, self.fitted.model
-        total, squared = (model.design.pattern_sums(item) for item in (cells.inclusion, self.inclusion_squared()))
+        """A row's unequal π are stood in for by (Σπ)²/Σπ² units with one π: same mean, same variance."""
+        cells = self.fitted.cells
+        total, squared = (self.by_row(item) for item in (cells.inclusion, self.inclusion_squared()))
         sizes = np.maximum.reduce(
             [np.round(total**2 / squared), np.ceil(total - 1e-9), self._sampled, np.ones(len(total))]
         )
-        others = self.outcomes(self.random(_REGISTER, 0), sizes - self._sampled, model.probabilities)
-        return (model.design.pattern_counts(cells) + others).astype(np.int64), np.minimum(total / sizes, 1)
+        others = self.outcomes(self.random(REGISTER, 0), sizes - self._sampled, self.probabilities)
+        return (self.from_entries(cells.sample.count) + others).astype(np.int64), np.minimum(total / sizes, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,23 +179,20 @@ class MonteCarlo(Scheme):
         return number % self.shape[1] < max(2, self.complete // self.shape[0])
 
     def counts(self, number: int) -> Floats:
-        design = self.fitted.model.design
         if self.is_complete(number):
-            return one_per_row(design.pattern_of_cell, np.ones(len(self.fitted.cells)), len(design)).T @ self._observed(
-                number
-            )
-        sizes = design.pattern_sums(self._sample(number // self.shape[1]))
-        return self.outcomes(self.random(_SAMPLE, number), sizes, self.fitted.model.probabilities)
+            return self.by_row(self.observed(number))
+        return self.outcomes(self.random(SAMPLE, number), self.by_row(self.sample(number)), self.probabilities)
 
-    def population(self, number: int) -> Floats:
-        """A complete replicate's outcomes of all units, (cells × categories)."""
-        model, rest = self.fitted.model, self.fitted.cells.units - self._sample(number // self.shape[1])
-        others = self.outcomes(self.random(_REGISTER, number), rest, model.probabilities, model.design.pattern_of_cell)
-        return self._observed(number) + others
+    def unobserved(self, number: int) -> Floats:
+        """A complete replicate's outcomes outside its sample, (cells × categories)."""
+        rest = self.fitted.cells.units - self.sample(number)
+        return self.outcomes(self.random(REGISTER, number), rest, self.probabilities, self.row_of_cell)
 
-    def _observed(self, number: int) -> Floats:
-        model, sizes = self.fitted.model, self._sample(number // self.shape[1])
-        return self.outcomes(self.random(_SAMPLE, number), sizes, model.probabilities, model.design.pattern_of_cell)
+    def observed(self, number: int) -> Floats:
+        return self.outcomes(self.random(SAMPLE, number), self.sample(number), self.probabilities, self.row_of_cell)
+
+    def sample(self, number: int) -> Floats:
+        return self._sample(number // self.shape[1])
 
     @lazy
     def _sample(self) -> Callable[[int], Floats]:

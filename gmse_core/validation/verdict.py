@@ -7,6 +7,8 @@ import pandas as pd
 
 # Two CVs agree if they are this close in relative terms, or within three simulation errors.
 TOLERANCE = 0.15
+# By how much the coverage of held-out counts may fall short, beyond chance.
+_SHORTFALL = 0.02
 _WORDS = {
     "bootstrap": "the bootstrap",
     "model": "the model-based method",
@@ -26,12 +28,41 @@ def compared_column(method: str) -> str:
     return "cv_bootstrap_fixed" if method == "bootstrap" else f"cv_{method.replace('-', '_')}"
 
 
+def linearised_column(table: pd.DataFrame) -> str:
+    """The paper's CV leaves clusters out, and resampling does not."""
+    return "cv_cluster" if "cv_cluster" in table else "cv"
+
+
 def verdicts(method: str, table: pd.DataFrame) -> list[Verdict]:
-    found = [_compare(table, "cv", compared_column(method), "The linearised CV", _WORDS[method])]
+    if method == "holdout":
+        return _held_out(table)
+    subject = "The linearised CV" + (", with its cluster term," if "cv_cluster" in table else "")
+    found = [_compare(table, linearised_column(table), compared_column(method), subject, _WORDS[method])]
     if "cv_realised" in table:
         found.append(
             _compare(table, "cv_full", "cv_realised", "The full CV", "Monte Carlo's error against true totals")
         )
+    return found
+
+
+def _held_out(table: pd.DataFrame) -> list[Verdict]:
+    """Both estimators' intervals and errors, over all the predictions of a table."""
+    predictions, level = table["parts"].sum(), table.attrs["confidence"]
+    if not predictions:
+        return [Verdict(False, "This selection has no sampled unit, so nothing can be held out.")]
+    found, errors = [], []
+    for ending, subject in (("", "The paper's estimate"), ("_multilevel", "The multilevel estimate")):
+        coverage = (table[f"coverage{ending}"] * table["parts"]).sum() / predictions
+        errors.append(table[f"squared_error{ending}"].sum())
+        # A domain's categories err together, so two predictions count as one.
+        holds = coverage >= level - _SHORTFALL - 2 * np.sqrt(2 * level * (1 - level) / predictions)
+        sentence = f"{subject}: its {level:.0%} intervals hold {coverage:.0%} of {predictions:,} held-out counts."
+        if errors[-1] > 0:
+            ratio = table[f"stated_error{ending}"].sum() / errors[-1]
+            sentence += f" The stated squared error is {ratio:.2f} times the real one."
+        if len(errors) == 2 and errors[0] > 0:
+            sentence += f" That real error is {errors[1] / errors[0]:.2f} times the paper's."
+        found.append(Verdict(holds, sentence + ("" if holds else " That is too few: do not rely on these errors.")))
     return found
 
 

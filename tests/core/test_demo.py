@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 
 from gmse_core.demo import definition, simulate
+from gmse_core.validation.diagnostics import findings
 from tests.support.reference import reference
 
 
@@ -15,6 +16,20 @@ def test_the_demo_has_the_promised_shape(demo):
     places = demo.cumulated_gmse(by=["province", "municipality"])
     assert len(places) == places["municipality"].nunique() == 300
     assert places["units"].max() > 500 * places["units"].min()
+
+
+def test_places_and_employment_matter_in_the_demo(demo):
+    assert demo.variables == (
+        "age_class",
+        "gender",
+        "citizen",
+        "education_2011",
+        "province",
+        "municipality",
+        "employment",
+    )
+    clear = {item.importance.term for item in findings(demo._fitted) if item.suggestion}
+    assert clear >= {("province",), ("municipality",), ("employment",)}
 
 
 def test_the_demo_is_seeded():

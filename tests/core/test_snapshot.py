@@ -18,7 +18,7 @@ STORED = ROOT / "tests/stored/snapshot-v1.gmse"
 
 
 def rich_project(folder):
-    """A project with every part that a snapshot can hold. The stored version-1 file was built from it."""
+    """A project with every part that a snapshot can hold. The stored files were built from it."""
     register = random_register(units=240)
     register = register.assign(home=register.index // 2, income=register.index % 30, part=register.index % 2)
     (folder / "map.geojson").write_text('{"type": "FeatureCollection", "features": []}')
@@ -37,7 +37,7 @@ def rich_project(folder):
 
 def assert_same_engine(engine, expected):
     question = {"by": "province", "where": {"income": {"max": 20}}}
-    for estimator in ("expected", "observed"):
+    for estimator in ("expected", "observed", "multilevel"):
         assert_same_table(
             *(item.estimate(**question, estimator=estimator, components=True) for item in (engine, expected)), 1e-6
         )
@@ -54,8 +54,17 @@ def test_a_snapshot_is_the_engine_without_its_sources(gmse, tmp_path):
     assert tmp_path.name.encode() not in (tmp_path / "project.gmse").read_bytes()
 
 
-def test_the_version_1_file_opens_whole(tmp_path):
-    assert_same_engine(gmse_core.load(STORED), gmse_core.load(rich_project(tmp_path)))
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_file_of_each_version_opens_whole(tmp_path, version):
+    stored = gmse_core.load(ROOT / f"tests/stored/snapshot-v{version}.gmse")
+    assert_same_engine(stored, gmse_core.load(rich_project(tmp_path)))
+
+
+def test_version_2_needs_no_fit_and_keeps_the_clusters_for_validation(monkeypatch):
+    with pytest.raises(GmseError, match="Rebuild it with 'gmse build'"):
+        gmse_core.load(STORED).validate("bootstrap", replicates=8)
+    monkeypatch.setattr("gmse_core.model.fitted.fit_multilevel", None)
+    assert len(gmse_core.load(STORED.with_name("snapshot-v2.gmse")).validate("bootstrap", replicates=8)) == 3
 
 
 def test_every_command_takes_a_snapshot_and_the_demo_stays_synthetic(gmse, tmp_path):
@@ -83,9 +92,9 @@ def test_any_cut_or_changed_byte_is_an_error(tmp_path_factory, position, cut):
 
 def test_a_newer_version_says_so(tmp_path):
     content = bytearray(STORED.read_bytes())
-    content[16] = 2
+    content[16] = 3
     (tmp_path / "new.gmse").write_bytes(content)
-    with pytest.raises(GmseError, match="format version 2, from a newer"):
+    with pytest.raises(GmseError, match="format version 3, from a newer"):
         gmse_core.load(tmp_path / "new.gmse")
 
 

@@ -48,3 +48,20 @@ def write_project(folder, register, *lines, name="register.csv"):
     keys = [f"{key} = {value!r}" for key, value in {"register": name, **KEYS}.items()]
     (folder / "project.toml").write_text("\n".join([*keys, *lines]), encoding="utf-8")
     return folder / "project.toml"
+
+
+def with_places(seed=0, units=3000, n_categories=3, effect=0.7):
+    """Towns within provinces, and an external `job`, which both matter. The last town has no sample."""
+    register, random = random_register(seed, units, n_categories), np.random.default_rng([seed, 1])
+    register["town"] = register["province"] + pd.Series(random.integers(4, size=units)).astype(str)
+    register["job"] = random.choice(["farm", "office"], units)
+    logits = sum(
+        random.normal(0, effect, (16, n_categories))[pd.factorize(register[name], sort=True)[0]]
+        for name in ("town", "job", "age")
+    )
+    outcome = np.argmax(logits + random.gumbel(size=logits.shape), axis=1)
+    register["sampled"] *= register["town"] != "RM3"
+    return register.assign(education=pd.Series([f"level {k + 1}" for k in outcome]).where(register["sampled"] == 1))
+
+
+PLACES = {"domains": ["province", "job"], "area": "town"}

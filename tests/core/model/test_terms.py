@@ -36,9 +36,8 @@ def test_a_number_breaks_down_in_round_bands_and_its_gaps_stay_visible(with_inco
 
 def test_an_interaction_equals_the_crossed_covariate(register):
     crossed = fit(register.assign(both=register["age"] + register["gender"]), covariates=["both"])
-    assert_same_table(
-        fit(register, interactions=[["age", "gender"]]).estimate("province"), crossed.estimate("province"), 1e-7
-    )
+    tables = (engine.estimate("province") for engine in (fit(register, interactions=[["age", "gender"]]), crossed))
+    assert_same_table(*(table[["estimate", "gmse", "cv", "check_failed"]] for table in tables), 1e-7)
 
 
 def test_an_unsampled_combination_in_an_interaction_is_an_error(register):
@@ -59,7 +58,7 @@ def test_segments_add_up_like_separate_fits(with_income):
         fit(register[register["part"] == part], covariates=names, numeric=names * (part == "B")).estimate("province")
         for part, names in own.items()
     ]
-    columns = ["estimate", "gmse", "gmse_full"]
+    columns = ["estimate", "gmse"]
     added = pd.concat(parts).groupby(["province", "category"])[columns].sum()
     np.testing.assert_allclose(whole.estimate("province")[columns], added, rtol=1e-6)
     assert "(missing)" in whole.levels("age")

@@ -83,7 +83,7 @@ def test_thresholds_in_the_wrong_order_or_unit_are_refused(register):
 def test_each_piece_of_advice_passes_when_it_is_followed():
     keys = {"domains": ["province", "town"], "minimum_units": 5, "suppress_cv": 0.45}
     engine = fit(REGISTER, **keys)
-    advice = advise(engine._fitted, ["town"], None, parse_question(engine.categories), Rules.of(engine._project))
+    advice = advise(engine._fitted, ["town"], None, parse_question(engine._fitted), Rules.of(engine._project))
 
     def passes(table):
         return table["estimate"].notna().all()
@@ -92,7 +92,7 @@ def test_each_piece_of_advice_passes_when_it_is_followed():
     assert advice.finest == ("province",)
     assert passes(engine.release("town", categories={"+".join(group): group for group in advice.merged_categories}))
     merge = {"+".join(group): group for group in advice.merged_levels["town"]}
-    assert len(merge) > 20
+    assert len(merge) > 15
     assert passes(fit(REGISTER, recodes={"town": {"merge": merge}}, **keys).release("town"))
 
 

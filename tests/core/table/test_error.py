@@ -1,4 +1,4 @@
-"""The full GMSE against sums over units, which share no code with the engine."""
+"""The full GMSE, against a dense transcription and against its own definition."""
 
 import numpy as np
 import pandas as pd
@@ -6,122 +6,128 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import gmse_core
 from gmse_core import GmseError
-from gmse_core.table.question import ESTIMATORS
+from gmse_core.project.settings import ESTIMATORS
 from tests.support import paper
-from tests.support.registers import fit, random_register
+from tests.support.dense import Dense
+from tests.support.reference import reference
+from tests.support.registers import PLACES, assert_same_table, fit, random_register, with_places, write_project
 
 seeds = st.integers(0, 10_000)
 OLD, NORTH = {"age": "old"}, {"province": ["MI", "FC"]}
 
 
-class Units:
-    """θ̂ − θ is Σ_i (λ_i a_i − γ_i b)ᵀ (y_i − p_i), with a_i the pull of unit i on the estimate."""
-
-    def __init__(self, register):
-        self.register = register
-        self.paper = paper.Linearised(register, "education", ["age", "gender"], register["pi"])
-        self.p, self.pi, self.sampled = self.paper.p, register["pi"].to_numpy(), register["sampled"].to_numpy()
-        self.sigma = np.array([np.diag(p) - np.outer(p, p) for p in self.p])
-        self.old = (register["age"] == "old").to_numpy(float)
-        self.north = register["province"].isin(NORTH["province"]).to_numpy(float)
-
-    def pull(self, gamma, b):
-        g = sum(weight * gamma @ self.paper.f(k) for k, weight in enumerate(b))
-        return np.array([[*(-g @ self.paper.u(i)), 0] for i in range(len(gamma))])
-
-    def square(self, left, right=None):
-        return np.einsum("ik,ikl,il->i", left, self.sigma, left if right is None else right)
-
-    def mse(self, gamma, b, estimator):
-        if estimator == "observed":
-            gamma = gamma * (1 - self.sampled)
-            return self.pi @ self.square(self.pull(gamma, b)) + self.square(np.outer(gamma, b)).sum()
-        own = np.outer(gamma, b)
-        total = self.pi @ self.square(self.pull(gamma, b) - own) + (1 - self.pi) @ self.square(own)
-        return total + (estimator == "draw") * self.square(own).sum()
-
-
-@given(seeds, st.sampled_from(ESTIMATORS), st.sampled_from([(1, 0, 0), (0, 0, 1), (0, 1, 1)]), st.booleans())
-def test_totals_shares_sums_and_differences_have_the_error_of_the_sum_over_units(seed, estimator, b, share):
-    units = Units(random_register(seed))
-    engine = fit(units.register)
+@given(seeds, st.sampled_from(ESTIMATORS), st.integers(2, 4), st.booleans())
+def test_totals_shares_sums_and_differences_have_the_error_of_the_dense_model(seed, estimator, n_categories, share):
+    engine = fit(with_places(seed, n_categories=n_categories, effect=0.4), **PLACES)
+    dense, b = Dense(engine), np.arange(n_categories) % 2
     options = {
-        "categories": {"sum": [name for name, used in zip(engine.categories, b, strict=True) if used]},
+        "categories": {"sum": engine.categories[1::2]},
         "measure": "share" if share else "total",
         "estimator": estimator,
     }
-    north, old = (gamma / (gamma.sum() if share else 1) for gamma in (units.north, units.old))
+    inside = (dense.frame["province"].isin(NORTH["province"]), dense.frame["age"] == "old")
+    north, old = (gamma.to_numpy(float) / (gamma @ engine._cells.units if share else 1) for gamma in inside)
     single, difference = engine.estimate(where=NORTH, **options), engine.difference(NORTH, OLD, **options)
-    assert single["gmse_full"].item() == pytest.approx(units.mse(north, b, estimator), rel=1e-7)
-    assert difference["gmse_full"].item() == pytest.approx(units.mse(north - old, b, estimator), rel=1e-7)
+    for table, name, gamma in ((single, "estimate", north), (difference, "difference", north - old)):
+        mean, spread, chance = dense.total(gamma, b)
+        if estimator == "multilevel":
+            assert table[name].item() == pytest.approx(mean, rel=1e-4, abs=1e-6)
+        # With several splits, their correlation may add at most as much again for each further split.
+        found = table["gmse_full"].item() - (table[name].item() - mean) ** 2 - chance
+        assert 0.999 <= found / spread <= 1.001 * (n_categories - 1)
     assert difference["first"].item() == pytest.approx(single["estimate"].item())
     assert difference["difference"].item() == pytest.approx((difference["first"] - difference["second"]).item())
 
 
-def with_area_effects(seed=0):
-    register = random_register(seed, units=1500)
-    register["town"] = register["province"] + pd.Series(np.arange(1500) % 3).astype(str)
-    pushed = register["town"].isin(["MI0", "MI1", "RM2"]) & (register["sampled"] == 1) & (register.index % 4 > 0)
-    register.loc[pushed, "education"] = "level 1"
-    return register
+@given(seeds, st.booleans())
+def test_every_estimator_is_judged_against_the_multilevel_one_and_the_parts_add_up(seed, clustered):
+    register = with_places(seed).assign(home=np.arange(3000) // 2)
+    engine = fit(register, **PLACES, cluster="home" if clustered else None)
+    best = engine.estimate(["town", "age"], estimator="multilevel")
+    for estimator in ESTIMATORS:
+        table = engine.estimate(["town", "age"], estimator=estimator, components=True)
+        np.testing.assert_allclose(table["gmse_full"], (table["estimate"] - best["estimate"]) ** 2 + best["gmse_full"])
+        parts = table.filter(like="error_")
+        np.testing.assert_allclose(parts.sum(axis=1), table["gmse_full"])
+        assert (parts.drop(columns="error_cluster") >= 0).all(axis=None)
+        gain = 1 - np.sqrt(best["gmse_full"].sum() / table["gmse_full"].sum())
+        assert table.attrs["multilevel_gain"] == pytest.approx(gain)
 
 
-def test_the_area_term_of_parts_and_unions_of_areas_equals_its_dense_form():
-    register = with_area_effects()
-    units, engine = Units(register), fit(register, domains=["sampled"], area="town")
-    effect = engine._fitted.areas[0].likely
-    inside = pd.get_dummies(register["town"], dtype=float)[list(engine.levels("town"))].to_numpy().T
-    where = {"or": [{"town": ["MI0", "NA1"]}, {"age": "old", "town": ["RM2", "MI0", "FC0"]}]}
-    gamma = register.eval("town in ['MI0', 'NA1'] or (age == 'old' and town in ['RM2', 'FC0'])").to_numpy(float)
-    table = engine.estimate(where=where, components=True)
-    for k, b in enumerate(np.eye(3)):
-        own = np.tile(b, (len(gamma), 1))
-        c = inside @ (gamma * units.square(own) - units.pi * units.square(units.pull(gamma, b), own))
-        expected = (c @ effect.mean[:, k]) ** 2 + c**2 @ effect.spread[:, k]
-        assert table["error_area"][k] == pytest.approx(expected, rel=1e-6)
-    assert (table["error_area"] > table["error_outcomes"]).any()
+@given(seeds)
+def test_multilevel_tables_add_up_and_a_sum_has_the_error_of_its_complement(seed):
+    engine = fit(with_places(seed, n_categories=4), **PLACES, estimator="multilevel")
+    fine, coarse = engine.estimate(["province", "town", "job"]), engine.estimate("province")
+    np.testing.assert_allclose(fine.groupby(["province", "category"])["estimate"].sum(), coarse["estimate"])
+    np.testing.assert_allclose(coarse.groupby("province")["estimate"].sum(), coarse["units"][::4])
+    sums = engine.estimate("province", categories={"one": engine.categories[:1], "rest": engine.categories[1:]})
+    np.testing.assert_allclose(sums["gmse_full"][::2], coarse["gmse_full"][::4])
+    np.testing.assert_allclose(sums["gmse_full"][1::2], coarse["gmse_full"][::4])
 
 
-def test_the_cluster_term_equals_the_sum_over_pairs_of_units():
-    register = random_register(3, units=600)
-    register["home"] = np.arange(600) // 3
-    copied = register.groupby("home")["education"].transform("first")
-    register["education"] = copied.where(register["sampled"] == 1)
-    units, engine = Units(register), fit(register, cluster="home")
-    factor = engine._fitted.correlation.factor
-    loadings = np.array([(np.diag(np.sqrt(p)) - np.outer(p, np.sqrt(p))) @ factor for p in units.p])
-    for estimator in ("expected", "observed"):
-        gamma = units.north * (1 - units.sampled * (estimator == "observed"))
-        b = np.array([0, 1, 0])
-        t = np.einsum("ik,ikq->iq", units.sampled[:, None] * units.pull(gamma, b) - np.outer(gamma, b), loadings)
-        expected = (t.reshape(200, 3, -1).sum(axis=1) ** 2).sum() - (t**2).sum()
-        table = engine.estimate(where=NORTH, estimator=estimator, components=True)
-        assert table["error_cluster"][1] == pytest.approx(expected, rel=1e-6)
+def test_the_papers_gmse_with_observed_values_kept_is_the_variance_over_units(register):
+    units = paper.Linearised(register, "education", ["age", "gender"], register["pi"])
+    gamma, pi = register["province"].isin(NORTH["province"]).to_numpy(float), register["pi"].to_numpy()
+    expected = [
+        units.gmse(gamma, k) - units.gmse(gamma * pi, k) + (gamma * pi) @ (units.p[:, k] * (1 - units.p[:, k]))
+        for k in range(3)
+    ]
+    np.testing.assert_allclose(fit(register).estimate(where=NORTH, estimator="observed")["gmse"], expected, rtol=1e-7)
 
 
-def test_area_and_cluster_leave_the_papers_columns_alone_and_components_add_up():
-    register = with_area_effects().assign(home=np.arange(1500) // 2)
-    rich = fit(register, area="town", cluster="home").estimate("province", components=True)
+def test_the_parts_name_the_variable_that_the_model_misses():
+    people = pd.read_parquet(reference("population_cces.parquet"))
+    people = people.assign(noise=np.arange(len(people)) % 3, party=people["party"].where(people.index % 10 == 0))
+    keys = {"covariates": ["age_class", "gender"], "domains": ["race", "noise"], "area": "state"}
+    engine = gmse_core.fit(people, outcome="party", **keys)
+    for by, part in (("race", "error_missed_race"), ("state", "error_area")):
+        parts = engine.estimate(by, components=True).filter(like="error_").sum()
+        assert parts.idxmax() == part
+        assert parts["error_missed_noise"] < 0.01 * parts.sum()
+
+
+def test_an_area_without_a_sample_keeps_the_whole_spread_between_areas():
+    table = fit(with_places(), **PLACES).estimate("town", estimator="multilevel", measure="share", components=True)
+    errors = table.groupby("town")[["gmse_full", "error_area"]].sum()
+    assert errors["gmse_full"].idxmax() == "RM3"
+    assert errors.loc["RM3", "error_area"] > 0.8 * errors.loc["RM3", "gmse_full"] > 4 * errors["gmse_full"].median()
+
+
+def test_twins_count_as_one_unit():
+    """Clusters of two identical units hold the information of single ones, and every total is doubled."""
+    single = with_places(effect=0.4).assign(home=np.arange(3000))
+    once, twice = fit(single, **PLACES), fit(pd.concat([single, single]), **PLACES, cluster="home")
+    for by in ("town", "job", None):
+        one, two = (engine.estimate(by, estimator="multilevel") for engine in (once, twice))
+        np.testing.assert_allclose(two["estimate"], 2 * one["estimate"], rtol=0.01)
+        np.testing.assert_allclose(two["gmse_full"], 4 * one["gmse_full"], rtol=0.05)
+
+
+def test_area_and_cluster_leave_the_papers_columns_alone():
+    register = with_places().assign(home=np.arange(3000) // 2)
     columns = ["estimate", "gmse", "cv"]
+    rich = fit(register, area="town", cluster="home").estimate("province")
     pd.testing.assert_frame_equal(rich[columns], fit(register).estimate("province")[columns])
-    np.testing.assert_allclose(rich.filter(like="error_").sum(axis=1), rich["gmse_full"])
 
 
-def test_a_variable_that_no_area_term_covers_is_named():
-    register = with_area_effects()
+def test_the_projects_estimator_is_the_default_everywhere(gmse, tmp_path, engine):
+    project = write_project(tmp_path, random_register(), 'estimator = "multilevel"')
+    own = gmse_core.load(project)
+    for method, arguments in (("estimate", ["age"]), ("release", ["age"]), ("difference", [OLD, NORTH])):
+        assert_same_table(getattr(own, method)(*arguments), getattr(engine, method)(*arguments, estimator="multilevel"))
+    assert_same_table(own.estimate(estimator="expected"), engine.estimate())
+    assert_same_table(own.cumulated_gmse(), engine.cumulated_gmse())
+    assert own.resample("model", replicates=4).estimator == "multilevel"
+    assert gmse("estimate", project)[1] == gmse("estimate", project, "--estimator", "multilevel")[1]
+    assert gmse("estimate", project)[1] != gmse("estimate", project, "--estimator", "expected")[1]
 
-    def warned(area, **question):
-        table = fit(register, domains=["province", "town"], area=area).estimate(**question)
-        return [notice for notice in table.attrs["notices"] if "No area term" in notice]
 
-    assert "'town'" in warned("province", where={"not": {"town": "MI0"}})[0]
-    assert "'province'" in warned(None, by="province")[0]
-    assert warned("town", by=["province", "age"]) == warned(None, by="age") == []
-
-
-def test_an_area_that_is_a_covariate_adds_nothing(register):
-    assert (fit(register, area="age").estimate("age", components=True)["error_area"] == 0).all()
+def test_the_command_says_when_the_multilevel_estimate_is_better(gmse, tmp_path):
+    project = write_project(tmp_path, with_places(), 'area = "town"')
+    assert "With --estimator multilevel" in gmse("estimate", project, "--by", "town")[2]
+    assert "With --estimator multilevel" not in gmse("estimate", project)[2]
 
 
 def test_the_draw_is_one_register_whatever_the_domain(register, engine):
@@ -129,8 +135,9 @@ def test_the_draw_is_one_register_whatever_the_domain(register, engine):
     assert parts.groupby("category")["estimate"].sum().tolist() == whole["estimate"].tolist()
     assert (parts["estimate"] % 1 == 0).all()
     assert fit(register, seed=1).estimate(estimator="draw")["estimate"].tolist() != whole["estimate"].tolist()
-    expected = engine.estimate(components=True)
-    np.testing.assert_allclose(whole["gmse"], expected["gmse"] + expected["error_outcomes"])  # remark_Y
+    p = engine._model.probabilities
+    outcomes = engine._model.design.pattern_sums(engine._cells.units) @ (p * (1 - p))
+    np.testing.assert_allclose(whole["gmse"], engine.estimate()["gmse"] + outcomes)  # remark_Y
 
 
 def test_keeping_observed_values_makes_a_fully_sampled_domain_exact(register):

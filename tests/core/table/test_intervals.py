@@ -1,9 +1,12 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import norm
 
-from gmse_core.table.question import ESTIMATORS
+from gmse_core.project.settings import ESTIMATORS
 from tests.support.registers import fit, random_register
 
 
@@ -18,14 +21,38 @@ def test_intervals_hold_the_estimate_stay_in_range_and_never_collapse(seed, esti
         assert table.eval("0 <= ci_low <= estimate <= ci_high <= units + 1e-9").all()
         assert (wide["ci_low"] <= table["ci_low"] + 1e-9).all()
         assert (wide["ci_high"] >= table["ci_high"] - 1e-9).all()
-        known = (table.groupby(by)["sample_size"].transform("sum") == table["units"]) & (estimator == "observed")
-        assert (table["ci_high"] - table["ci_low"] > 0.05)[~known].all()
+        unsampled = table["units"] - table.groupby(by)["sample_size"].transform("sum")
+        assert (table["ci_high"] - table["ci_low"] > 0.05)[unsampled > 0].all()
+        assert table.eval("ci_low - 1e-9 <= sample_size <= ci_high + 1e-9")[unsampled == 0].all()
 
 
 def test_a_large_total_has_the_normal_interval(istat):
-    row = istat.estimate(confidence=0.9).iloc[4]
+    row = istat.estimate(confidence=0.9, estimator="multilevel").iloc[4]
     margin = 1.644854 * row["gmse_full"] ** 0.5
     assert [row["estimate"] - row["ci_low"], row["ci_high"] - row["estimate"]] == pytest.approx([margin] * 2, rel=0.005)
+
+
+@pytest.mark.parametrize("confidence", [0.5, 0.9, 0.95])
+def test_an_interval_is_centred_on_the_estimate_and_holds_its_share_of_the_truth(demo, confidence):
+    sides = {"province": "Meridia"}, {"province": "Lagosco"}
+    for name, table in (
+        ("estimate", partial(demo.estimate, "province")),
+        ("difference", partial(demo.difference, *sides)),
+    ):
+        ours, best = (
+            table(estimator=estimator, confidence=confidence).query("category.str.contains('secondary')")
+            for estimator in ("expected", "multilevel")
+        )
+        truth = norm(best[name], np.sqrt(best["gmse_full"]))
+        np.testing.assert_allclose(truth.cdf(ours["ci_high"]) - truth.cdf(ours["ci_low"]), confidence, atol=0.003)
+        np.testing.assert_allclose(ours["ci_high"] - ours[name], ours[name] - ours["ci_low"], rtol=0.03)
+
+
+def test_a_differences_interval_reaches_zero_at_its_p_value(engine):
+    sides = {"province": "MI"}, {"province": "RM"}
+    row = engine.difference(*sides).query("1e-9 < p_value < 0.5").iloc[0]
+    at_p = engine.difference(*sides, confidence=1 - row["p_value"]).loc[row.name]
+    assert min(abs(at_p["ci_low"]), abs(at_p["ci_high"])) < 1e-4
 
 
 def test_a_separated_total_gets_about_wilsons_limit_for_no_event(istat):

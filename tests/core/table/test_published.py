@@ -141,6 +141,6 @@ def test_long_runs_of_cells_give_what_single_cells_do():
     keys, where = {"domains": ["province", "row"], "numeric": ["row"]}, {"not": {"province": "MI"}}
     long = fit(register, area="province", **keys)
     short = fit(register.assign(spread=register.index % 5_000), area="spread", **keys)
-    columns = ["units", "sample_size", "estimate", "gmse", "error_overlap", "direct", "direct_se"]
+    columns = ["units", "sample_size", "estimate", "gmse", "direct", "direct_se"]
     for question in ({"by": "province"}, {"by": "province", "where": where}):
         assert_same_table(*(engine.estimate(**question, components=True)[columns] for engine in (long, short)))

@@ -7,10 +7,10 @@ from sklearn.model_selection import KFold, cross_val_score
 import gmse_core
 from gmse_core.domain.membership import build_domains
 from gmse_core.table.question import parse_question
-from gmse_core.validation.diagnostics import check_external, cross_validate
+from gmse_core.validation.diagnostics import cross_validate, findings, residuals
 from gmse_core.validation.planning import plan
 from tests.support.reference import reference
-from tests.support.registers import fit, random_register
+from tests.support.registers import PLACES, fit, random_register, with_places
 
 
 def test_the_log_loss_matches_scikit_learns_cross_validation_on_units():
@@ -28,26 +28,56 @@ def test_a_variable_that_matters_is_suggested_and_one_that_does_not_is_not():
     people = pd.read_parquet(reference("population_cces.parquet"))
     people = people.assign(noise=np.arange(len(people)) % 7, party=people["party"].where(people.index % 10 == 0))
     engine = gmse_core.fit(people, outcome="party", covariates=["age_class"], domains=["race", "state", "noise"])
-    race, state, noise = check_external(engine._fitted)
-    assert "add it to 'covariates'" in race.suggestion
-    assert "'area'" in state.suggestion
-    assert not noise.matters
+    found = {item.importance.term: item for item in findings(engine._fitted)}
+    assert next(iter(found)) == ("race",)
+    assert "add it to 'covariates'" in found["race",].suggestion
+    assert "multilevel estimate" in found["state",].suggestion
+    assert not any(item.suggestion for term, item in found.items() if "noise" in term)
+    assert (
+        residuals(engine._fitted, "race").loc["Black", "Democrat"]
+        > 10
+        > 4
+        > residuals(engine._fitted, "noise").abs().max(axis=None)
+    )
 
 
-def planned(engine, where):
-    return plan(engine._fitted, build_domains(engine._cells, None, where).membership, parse_question(engine.categories))
+def test_a_missing_interaction_is_suggested_with_its_size_and_the_suggestion_works():
+    random = np.random.default_rng(0)
+    register = pd.DataFrame({name: random.integers(2, size=50_000) for name in "abc"})
+    # Shares are 40% and 60% in a chequerboard, so that the main effects put 10% of the units in the wrong category.
+    register["y"] = (random.random(50_000) < 0.4 + 0.2 * (register["a"] == register["b"])).where(
+        register.index < 20_000
+    )
+    keys = {"outcome": "y", "covariates": ["a", "b", "c"]}
+    first, *others = findings(gmse_core.fit(register, **keys)._fitted)
+    assert first.suggestion == """Add ["a", "b"] to 'interactions'."""
+    assert first.importance.moved == pytest.approx(0.1, abs=0.015)
+    assert not any(item.suggestion for item in others)
+    mended = gmse_core.fit(register, **keys, interactions=[["a", "b"]])
+    assert not any(item.suggestion for item in findings(mended._fitted))
 
 
-def test_the_sample_needed_gives_the_target_cv_when_a_register_has_it(register):
-    engine = fit(register.assign(pi=0.4))
-    needed = planned(engine, {"province": "MI"}).needed(0.11)[0, 0]
-    assert 90 < needed < 900
-    larger = fit(register.assign(pi=needed / 900)).estimate(where={"province": "MI"})
-    assert larger["cv_full"][0] == pytest.approx(0.11, rel=0.002)
+def planned(engine, where, estimator=None, factors=None):
+    question = parse_question(engine._fitted, estimator=estimator)
+    return plan(engine._fitted, build_domains(engine._cells, None, where), question, factors)
 
 
-def test_no_sample_reaches_a_target_below_a_small_domains_own_variation(demo):
+@pytest.mark.parametrize("estimator", ["expected", "multilevel", "observed"])
+@pytest.mark.parametrize("where", [None, {"town": "MI1"}])
+def test_a_plan_from_a_small_sample_foresees_the_cv_of_a_large_one(estimator, where):
+    register = with_places(units=60_000, effect=0.4).dropna().reset_index(drop=True)
+    small, large = (fit(register.assign(sampled=register.index % step == 0, pi=1 / step), **PLACES) for step in (12, 3))
+    found = planned(small, where, estimator, np.array([1.0, 4.0]))
+    now, later = (engine.estimate(where=where, estimator=estimator)["cv_full"] for engine in (small, large))
+    np.testing.assert_allclose(found.cv_full[0, 0], now)
+    # By town the paper's estimate keeps its bias, which the small sample knows only roughly.
+    tolerance = 0.35 if where and estimator != "multilevel" else 0.15
+    assert np.linalg.norm(found.cv_full[1, 0]) == pytest.approx(np.linalg.norm(later), rel=tolerance)
+
+
+def test_only_the_multilevel_estimate_gets_past_a_small_domains_own_variation(demo):
     found = planned(demo, {"municipality": "Altavia 15"})
     assert np.isinf(found.needed(0.02)).all()
-    assert np.isfinite(planned(demo, None).needed(0.02)).all()
+    assert np.isfinite(planned(demo, {"municipality": "Altavia 15"}, "multilevel").needed(0.02)).all()
+    assert np.isfinite(planned(demo, None).needed(0.05)).all()
     assert found.sizes[-1] == demo.units

@@ -11,7 +11,7 @@ from gmse_core.validation.schemes import SCHEMES
 from gmse_core.validation.verdict import verdicts
 from tests.support import paper
 from tests.support.reference import reference
-from tests.support.registers import fit, random_register, write_project
+from tests.support.registers import PLACES, fit, random_register, with_places, write_project
 
 
 def test_the_bootstrap_reproduces_the_published_one(istat):
@@ -91,7 +91,7 @@ def test_the_simulation_error_is_the_spread_between_seeds(engine):
 def test_a_new_domain_needs_no_refit(engine, monkeypatch):
     run = engine.resample("bootstrap", replicates=50)
     expected = engine.validate("bootstrap", "age", replicates=50)
-    monkeypatch.setattr("gmse_core.validation.replicates.refit", None)
+    monkeypatch.setattr("gmse_core.validation.models.refit", None)
     pd.testing.assert_frame_equal(run.validate("age"), expected)
 
 
@@ -111,7 +111,7 @@ def test_replicates_that_do_not_converge_are_counted(engine, monkeypatch):
         coefficients[0], converged[0] = np.nan, False
         return coefficients, converged
 
-    monkeypatch.setattr("gmse_core.validation.replicates.refit", fail_the_first)
+    monkeypatch.setattr("gmse_core.validation.models.refit", fail_the_first)
     table = engine.validate("model", replicates=100)
     assert "2 did not converge, and are left out" in table.attrs["notices"][-1]
     assert table["cv_model"].notna().all()
@@ -127,12 +127,67 @@ def test_the_bootstrap_keeps_each_segments_size(register):
 
 
 def test_what_cannot_be_respected_is_refused(register):
-    with pytest.raises(GmseError, match="'cluster'"):
-        fit(register.assign(home=register.index // 2), cluster="home").validate("bootstrap")
+    with pytest.raises(GmseError, match="'expected' or 'multilevel', not 'draw'"):
+        fit(register).validate("bootstrap", estimator="draw")
     sample_only = fit(register.assign(pi=register["pi"].where(register["sampled"] == 1)))
     for method in ("design", "monte-carlo"):
         with pytest.raises(GmseError, match="every unit's inclusion probability"):
             sample_only.validate(method)
+
+
+def thinned(register):
+    """A sample of 5%, so that drawing it anew has next to no finite-population correction."""
+    register = register[register["sampled"] == 1]
+    return register.assign(sampled=np.arange(len(register)) % 20 == 0, pi=0.05)
+
+
+@pytest.mark.parametrize("method", SCHEMES)
+def test_the_multilevel_estimate_agrees_with_its_refits(method):
+    engine = fit(thinned(with_places(units=80_000, effect=0.3)), **PLACES)
+    table = engine.validate(method, "town", estimator="multilevel", replicates=200)
+    np.testing.assert_allclose(table["estimate"], engine.estimate("town", estimator="multilevel")["estimate"])
+    assert table[f"gmse_{method.replace('-', '_')}"].sum() == pytest.approx(table["gmse"].sum(), rel=0.12)
+    if method == "monte-carlo":
+        assert table["coverage_full"].mean() == pytest.approx(0.95, abs=0.015)
+        assert table["gmse_realised"].sum() == pytest.approx(table["gmse_full"].sum(), rel=0.12)
+
+
+@pytest.mark.parametrize("estimator", ["expected", "multilevel"])
+@pytest.mark.parametrize("method", SCHEMES)
+def test_resampling_clusters_of_twins_doubles_the_variance(method, estimator):
+    single = thinned(random_register(units=40_000)).assign(home=lambda frame: frame.index)
+    twins = pd.concat([single, single])
+    table = fit(twins, cluster="home").validate(method, estimator=estimator, replicates=400)
+    expected = 2 * fit(twins).estimate(estimator=estimator)["gmse"].sum()
+    name = "gmse_bootstrap_fixed" if method == "bootstrap" else f"gmse_{method.replace('-', '_')}"
+    assert table[name].sum() == pytest.approx(expected, rel=0.2)
+    assert all(verdict.agrees for verdict in verdicts(method, table))
+
+
+@pytest.mark.parametrize("cluster", [None, "home"])
+def test_held_out_units_are_predicted_within_the_stated_errors(cluster):
+    single = with_places(units=10_000).assign(home=np.arange(10_000))
+    table = fit(pd.concat([single] * (2 if cluster else 1)), **PLACES, cluster=cluster).validate(
+        "holdout", ["town", "job"]
+    )
+    assert table["observed"].sum() == single["sampled"].sum() * (2 if cluster else 1)
+    for ending in ("", "_multilevel"):
+        assert table[f"predicted{ending}"].sum() == pytest.approx(table["observed"].sum())
+        assert table[f"stated_error{ending}"].sum() == pytest.approx(table[f"squared_error{ending}"].sum(), rel=0.2)
+        assert table[f"coverage{ending}"].mean() == pytest.approx(0.95, abs=0.025)
+    assert table["squared_error_multilevel"].sum() < 0.5 * table["squared_error"].sum()
+    assert all(verdict.agrees for verdict in verdicts("holdout", table))
+    assert table.query("town == 'RM3'")["coverage"].isna().all()
+
+
+def test_the_held_out_verdict_warns_of_low_coverage_and_the_command_prints_it(gmse, tmp_path):
+    table = fit(with_places(units=10_000), **PLACES).validate("holdout", "town")
+    table[["coverage", "coverage_multilevel"]] = 0.7
+    assert not any(verdict.agrees for verdict in verdicts("holdout", table))
+    status, out, err = gmse(
+        "validate", write_project(tmp_path, random_register()), "--method", "holdout", "--by", "age"
+    )
+    assert (status, "predicted_multilevel" in out, "held-out counts" in err) == (0, True, True)
 
 
 def test_the_verdict_names_the_worst_cell(engine):

@@ -5,12 +5,17 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+
+# Finding the libraries takes longer than a small table does.
+_libraries = cache(ThreadpoolController)
 
 
 class _SingleThreadedBlas:
@@ -23,7 +28,7 @@ class _SingleThreadedBlas:
     def held(self) -> Iterator[None]:
         with self._lock:
             if self._users == 0:
-                self._limits.enter_context(threadpool_limits(1, user_api="blas"))
+                self._limits.enter_context(_libraries().limit(limits=1, user_api="blas"))
             self._users += 1
         try:
             yield
@@ -35,6 +40,14 @@ class _SingleThreadedBlas:
 
 
 _BLAS = _SingleThreadedBlas()
+# Called as `map` is, with a function and one sequence.
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
+
+
+@contextmanager
+def on_all_cores() -> Iterator[Mapper]:
+    with _BLAS.held(), ThreadPoolExecutor(os.cpu_count()) as pool:
+        yield pool.map
 
 
 def in_order(

@@ -1,0 +1,78 @@
+"""python -m benchmarks.coverage [PART ...] [--replicates N]"""
+
+import argparse
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from benchmarks.coverage import populations, simulated
+from benchmarks.coverage.scoring import Replicate, Score, study
+from benchmarks.measure import print_markdown
+
+FRACTIONS = (0.05, 0.1, 0.2)
+
+
+def _simulations(plans: Iterable[Replicate], replicates: int, mapper: Any) -> None:
+    def rows() -> Iterator[list[str]]:
+        for replicate in plans:
+            for line, score in study(replicate, replicates, mapper).items():
+                alarms = "" if np.isnan(score.alarms) else f"{score.alarms:.0%}"
+                shares = [f"{score.published_coverage:.0%}", f"{score.coverage:.1%}"]
+                yield [line, *shares, f"{score.ratio:.2f}", f"{score.median_ratio:.2f}", alarms]
+
+    print_markdown(["case", "coverage, published", "coverage, full", "mean ratio", "median ratio", "warned"], rows())
+
+
+def model_true(replicates: int, mapper: Any) -> None:
+    plans = [partial(simulated.model_true, units=100_000, clustered=kind) for kind in (False, True)]
+    _simulations(plans, 2 * replicates, mapper)
+
+
+def areas(replicates: int, mapper: Any) -> None:
+    cases = [{"n_areas": count, "deviation": deviation} for deviation in (0, 0.1, 0.3) for count in (9, 50, 300)]
+    _simulations([partial(simulated.areas, units=100_000, **case) for case in cases], replicates, mapper)
+
+
+def _figures(scores: dict[Any, Score], kind: str) -> list[float]:
+    paper, ours = (scores[kind, estimator] for estimator in populations.ESTIMATORS)
+    gain = ours.squared_error / paper.squared_error
+    return [paper.coverage, paper.ratio, ours.coverage, ours.ratio, gain, ours.over_direct]
+
+
+def _print_populations(runs: dict[tuple[str, str], dict[Any, Score]], groups: dict[str, list[tuple[str, str]]]) -> None:
+    """`groups` names the runs that each row averages."""
+    kinds = list(dict.fromkeys(kind for kind, _ in next(iter(runs.values()))))
+    forms = ["{:.1%}", "{:.2f}", "{:.1%}", "{:.2f}", "{:.2f}", "{:.2f}"]
+    rows = [
+        [kind, name, *map(str.format, forms, np.mean([_figures(runs[key], kind) for key in keys], axis=0))]
+        for kind in kinds
+        for name, keys in groups.items()
+    ]
+    header = ["table", "case", "paper's: coverage", "ratio", "multilevel: coverage", "ratio"]
+    print_markdown([*header, "error over the paper's", "over the direct"], rows)
+
+
+def real(replicates: int, mapper: Any) -> None:
+    runs = {
+        (name, f"{part:.0%}"): study(partial(populations.simple_random, name=name, fraction=part), replicates, mapper)
+        for name in populations.POPULATIONS
+        for part in FRACTIONS
+    }
+    _print_populations(runs, {", ".join(key): [key] for key in runs})
+    names = dict.fromkeys(name for key in zip(*runs, strict=True) for name in key)
+    _print_populations(runs, {name: [key for key in runs if name in key] for name in names} | {"all": list(runs)})
+
+
+PARTS = {"real": real, "model": model_true, "areas": areas}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.coverage")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; default: all")
+    parser.add_argument("--replicates", type=int, default=40)
+    options = parser.parse_args()
+    with ProcessPoolExecutor() as pool:
+        for part in options.parts or PARTS:
+            PARTS[part](options.replicates, pool.map)

@@ -1,0 +1,77 @@
+"""The likelihood of one split of the categories, on the cells that have a sampled unit in it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from gmse_core.arrays import Floats, Ints, Sparse, group, sums
+from gmse_core.lazy import lazy
+from gmse_core.model.multilevel.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Binomial:
+    """Each of `cell` has `trials` units in the split, and `hits` of them on its left."""
+
+    layout: Layout
+    cell: Ints
+    hits: Floats
+    trials: Floats
+    offset: Floats  # the logit under the paper's model
+
+    @lazy
+    def _patterns(self) -> tuple[Ints, Sparse]:
+        """Each row's pattern among those in use, and their rows of the border."""
+        pattern = self.layout.pattern_of_cell.take(self.cell)
+        number, member = group([pattern], len(pattern))
+        return number, self.layout.border[pattern[member]]
+
+    @lazy
+    def _local(self) -> Ints:
+        return self.layout.local_effects.take(self.cell, axis=1)
+
+    def change(self, effects: Floats) -> Floats:
+        """Z u: what the effects add to each row's logit."""
+        pattern, border = self._patterns
+        total = (border @ effects[self.layout.n_local :]).take(pattern)
+        for positions in self._local:
+            total += effects.take(positions)
+        return total
+
+    def add_up(self, values: Floats) -> Floats:
+        """Zᵀ v: the sum of the rows' values for each effect."""
+        pattern, border = self._patterns
+        local = np.zeros(self.layout.n_local)
+        for positions in self._local:
+            local += sums(positions, values, len(local))
+        return np.concatenate([local, sums(pattern, values, border.shape[0]) @ border])
+
+    def loss(self, logits: Floats) -> float:
+        return float(self.trials @ (np.maximum(logits, 0) + np.log1p(np.exp(-np.abs(logits)))) - self.hits @ logits)
+
+    def residuals(self, logits: Floats) -> tuple[Floats, Floats]:
+        """y − n q, and its variance n q (1 − q), which is the row's weight."""
+        share = expit(logits)
+        expected = self.trials * share
+        return self.hits - expected, expected * (1 - share)
+
+    def information(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """Zᵀ W Z in three parts: (blocks × width × width), (blocks × width × slots), and (border × border)."""
+        layout, (pattern, border) = self.layout, self._patterns
+        width, n_slots = layout.width, layout.n_slots
+        row, slot, value = layout.slots(layout.pattern_of_cell.take(self.cell))
+        in_slots = weights[row] * value
+        own, across = np.zeros(layout.n_local * width), np.zeros(layout.n_local * n_slots)
+        places = layout.local.take(self.cell, axis=1)
+        for number, positions in enumerate(self._local):
+            np.add.at(across, positions[row] * n_slots + slot, in_slots)
+            for place in places[: number + 1]:
+                np.add.at(own, positions * width + place, weights)
+        lower = own.reshape(layout.n_blocks, width, width)
+        weighted = Sparse(border.multiply(sums(pattern, weights, border.shape[0])[:, None]))
+        return (
+            lower + np.tril(lower, -1).transpose(0, 2, 1),
+            across.reshape(layout.n_blocks, width, n_slots),
+            (border.T @ weighted).toarray(),
+        )

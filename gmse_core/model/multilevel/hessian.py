@@ -1,0 +1,126 @@
+"""The Hessian H = Zᵀ W Z + prior of one split, factorised by eliminating the blocks.
+
+With A the blocks' own part, C their part with the border and D the border's own:
+
+    A = L Lᵀ      F = L⁻¹ C      S = D − Fᵀ F      gᵀ H⁻¹ g = |t|² + hᵀ S⁻¹ h,   t = L⁻¹ g_local,   h = g_border − Fᵀ t
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from gmse_core.arrays import Floats, dot, freeze
+from gmse_core.lazy import lazy
+from gmse_core.model.multilevel.binomial import Binomial
+from gmse_core.model.multilevel.layout import Layout, Region
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """The precision of the effects before the sample: 1/σ² for random ones, and a weak ridge for the others."""
+
+    layout: Layout
+    variances: Floats  # σ² of each term
+    ridge: Floats  # (own terms × own terms)
+
+    @lazy
+    def diagonal(self) -> Floats:
+        diagonal = np.append(1 / self.variances, 1)[self.layout.term_of_effect]
+        diagonal[self.layout.fixed] = 0
+        return diagonal
+
+    def draw(self, random: np.random.Generator) -> Floats:
+        """Random effects from the prior, and zeros for the others."""
+        return random.normal(size=len(self.layout)) * np.append(np.sqrt(self.variances), 0)[self.layout.term_of_effect]
+
+    def times(self, effects: Floats) -> Floats:
+        product = self.diagonal * effects
+        product[self.layout.fixed] = self.ridge @ effects[self.layout.fixed]
+        return product
+
+
+@dataclass(frozen=True, eq=False)
+class Hessian:
+    layout: Layout
+    whitening: Floats  # L⁻¹, (blocks × width × width)
+    coupling: Floats  # F, (blocks × width × slots)
+    inverse: Floats  # S⁻¹
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    def coupling_in(self, region: Region) -> Floats:
+        return self.coupling[region.blocks].reshape(-1, self.layout.n_slots)
+
+    @lazy
+    def regional(self) -> list[Floats]:
+        """S⁻¹ as the slots of each region see it."""
+        return [self._in_slots(region) for region in self.layout.regions]
+
+    def _in_slots(self, region: Region) -> Floats:
+        return self.inverse if region.matrix is None else region.matrix @ _part(self.inverse, region) @ region.matrix.T
+
+    def solve(self, vectors: Floats) -> Floats:
+        """H⁻¹ times each column."""
+        layout, n_vectors = self.layout, vectors.shape[1]
+        local = self.whitening @ vectors[: layout.n_local].reshape(layout.n_blocks, layout.width, n_vectors)
+        border = vectors[layout.n_local :].copy()
+        for region in layout.regions:
+            slots = self.coupling_in(region).T @ local[region.blocks].reshape(-1, n_vectors)
+            border[region.columns] -= slots if region.matrix is None else region.matrix.T @ slots
+        border = self.inverse @ border
+        for region in layout.regions:
+            slots = border if region.matrix is None else region.matrix @ border[region.columns]
+            local[region.blocks] -= (self.coupling_in(region) @ slots).reshape(local[region.blocks].shape)
+        return np.concatenate([(self.whitening.transpose(0, 2, 1) @ local).reshape(-1, n_vectors), border])
+
+    @lazy
+    def variances(self) -> Floats:
+        """The diagonal of H⁻¹."""
+        local = (self.whitening**2).sum(axis=1)
+        for region in self.layout.regions if self.layout.width else ():
+            moved = self.whitening[region.blocks].transpose(0, 2, 1) @ self.coupling[region.blocks]
+            rows = moved.reshape(-1, self.layout.n_slots)
+            if region.matrix is not None and len(rows) < self.layout.n_slots:
+                rows, inverse = rows @ region.matrix, _part(self.inverse, region)
+            else:
+                inverse = self._in_slots(region)
+            local[region.blocks] += dot(rows @ inverse, rows).reshape(moved.shape[:2])
+        return np.concatenate([local.ravel(), self.inverse.diagonal()])
+
+
+def factorise(binomial: Binomial, weights: Floats, prior: Prior) -> Hessian:
+    layout = binomial.layout
+    own, across, border = binomial.information(weights)
+    places, fixed = np.arange(layout.width), slice(layout.n_fixed)
+    own[:, places, places] += prior.diagonal[: layout.n_local].reshape(layout.n_blocks, layout.width)
+    border[np.diag_indices_from(border)] += prior.diagonal[layout.n_local :]
+    border[fixed, fixed] += prior.ridge
+
+    whitening = np.linalg.inv(np.linalg.cholesky(own))
+    coupling = np.multiply(across, whitening, out=across) if layout.width == 1 else whitening @ across
+    for region in layout.regions if layout.width else ():
+        rows = coupling[region.blocks].reshape(-1, layout.n_slots)
+        if region.matrix is None:
+            border -= rows.T @ rows
+        elif len(rows) < layout.n_slots:
+            rows = rows @ region.matrix
+            border[np.ix_(region.columns, region.columns)] -= rows.T @ rows
+        else:
+            border[np.ix_(region.columns, region.columns)] -= region.matrix.T @ (rows.T @ rows) @ region.matrix
+    return Hessian(layout, whitening, coupling, _inverse(border))
+
+
+def _part(matrix: Floats, region: Region) -> Floats:
+    return matrix.take(region.columns, axis=0).take(region.columns, axis=1)
+
+
+def _inverse(matrix: Floats) -> Floats:
+    factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("The multilevel model's Hessian is not positive definite.")
+    upper = lapack.dpotri(factor, overwrite_c=True)[0]
+    inverse: Floats = upper.T + upper
+    inverse[np.diag_indices_from(inverse)] /= 2
+    return inverse

@@ -1,0 +1,192 @@
+"""Where each effect lies in the multilevel model's equations.
+
+The levels of one variable, the one with most of them, are *blocks*. Terms with that variable are *local*: a
+block's effects meet no other block's, so they are eliminated block by block. The project's own terms and all
+other effects form the *border*. Cells that agree on every variable of the border share a *pattern*.
+
+A block meets few of the patterns, those of its *region*. It has one *slot* for each of them. Where patterns are
+many, as with twenty variables, the slots are the border's own columns instead.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gmse_core.arrays import BLOCK, Floats, Ints, Sparse, freeze, one_per_row, sums
+from gmse_core.cells.data import Cells
+from gmse_core.lazy import lazy
+from gmse_core.model.design import Design
+from gmse_core.model.multilevel.terms import Term, coarser_than, geography, term_levels
+from gmse_core.project.settings import Project
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    blocks: slice
+    columns: Ints  # of the border, that its patterns have
+    matrix: Floats | None  # (slots × columns); None where the slots are the columns
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A vector of effects has `width` for each block, then the border, which starts with the project's own terms."""
+
+    block_variable: str  # empty where all cells are one block
+    places: tuple[str, ...]  # the area, and the variables that it nests in
+    terms: tuple[Term, ...]
+    positions: tuple[Ints, ...]  # of each term's effects, in the order of its levels
+    block_of_cell: Ints
+    local: Ints  # (local terms × cells): the place of a cell's effect within its block
+    width: int
+    pattern_of_cell: Ints
+    border: Sparse  # (patterns × border)
+    n_fixed: int
+    regions: tuple[Region, ...]
+    slot_of_pattern: Ints | None
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    @property
+    def n_blocks(self) -> int:
+        return int(self.regions[-1].blocks.stop)
+
+    @property
+    def n_local(self) -> int:
+        return self.n_blocks * self.width
+
+    @property
+    def n_slots(self) -> int:
+        matrix = self.regions[0].matrix
+        return int(self.border.shape[1] if matrix is None else len(matrix))
+
+    @property
+    def fixed(self) -> slice:
+        return slice(self.n_local, self.n_local + self.n_fixed)
+
+    def __len__(self) -> int:
+        return self.n_local + int(self.border.shape[1])
+
+    @lazy
+    def region_of_block(self) -> Ints:
+        return np.repeat(np.arange(len(self.regions)), [item.blocks.stop - item.blocks.start for item in self.regions])
+
+    @lazy
+    def term_of_effect(self) -> Ints:
+        """The number of terms for the project's own, and for places that a block leaves empty."""
+        term = np.full(len(self), len(self.terms))
+        for number, positions in enumerate(self.positions):
+            term[positions] = number
+        return term
+
+    @lazy
+    def local_effects(self) -> Ints:
+        """`local`, as positions in the whole vector."""
+        return self.block_of_cell * self.width + self.local
+
+    def slots(self, patterns: Ints) -> tuple[Ints | slice, Ints, Floats | float]:
+        """The entries of the (patterns × slots) matrix: their rows, their slots and their values."""
+        if self.slot_of_pattern is not None:
+            return slice(None), self.slot_of_pattern.take(patterns), 1.0
+        rows = self.border[patterns]
+        return np.repeat(np.arange(len(patterns)), np.diff(rows.indptr)), rows.indices, rows.data
+
+    def logits(self, effects: Floats) -> Floats:
+        """What one vector of effects adds to each cell's logit."""
+        total = (self.border @ effects[self.n_local :]).take(self.pattern_of_cell)
+        for positions in self.local_effects:
+            total += effects.take(positions)
+        return total
+
+    def term_logits(self, effects: Floats, number: int, cell: Ints) -> Floats:
+        """What one term adds to the logits of these cells."""
+        local = [term for term in self.terms if is_local(term, self.block_variable)]
+        if self.terms[number] in local:
+            return effects.take(self.local_effects[local.index(self.terms[number])].take(cell))
+        own = np.where(self.term_of_effect == number, effects, 0)[self.n_local :]
+        return (self.border @ own).take(self.pattern_of_cell.take(cell))
+
+
+def lay_out(cells: Cells, project: Project, design: Design, block_variable: str, terms: Sequence[Term]) -> Layout:
+    local_terms = [term for term in terms if is_local(term, block_variable)]
+    border_terms = [term for term in terms if term not in local_terms]
+    names = tuple(dict.fromkeys([*project.predictors, *(name for term in border_terms for name in term)]))
+    dividing = tuple(name for name in coarser_than(cells, block_variable) if name in names)
+    # Both patterns and blocks are numbered region by region.
+    pattern_of_cell, pattern_cell = term_levels(cells, (*dividing, *names))
+    block_of_cell, block_cell = term_levels(cells, (*dividing, block_variable) if block_variable else ())
+
+    positions: dict[Term, Ints] = {}
+    local, places, width = [], [], 0
+    for term in local_terms:
+        level, member = term_levels(cells, term)
+        place = _places_within(block_of_cell[member])
+        local.append(width + place.take(level))
+        places.append((block_of_cell[member], width + place))
+        width += int(place.max()) + 1
+    positions |= {term: block * width + place for term, (block, place) in zip(local_terms, places, strict=True)}
+
+    parts = [_own_columns(cells, design, pattern_of_cell, pattern_cell, bool(project.numeric))]
+    for term in border_terms:
+        level, member = term_levels(cells, term, pattern_cell)
+        positions[term] = len(block_cell) * width + sum(part.shape[1] for part in parts) + np.arange(len(member))
+        parts.append(one_per_row(level, np.ones(len(level)), len(member)))
+    border = sparse.hstack(parts, format="csr")
+
+    region_of_pattern, region_of_block = (term_levels(cells, dividing, rows)[0] for rows in (pattern_cell, block_cell))
+    regions, slot_of_pattern = _regions(border, region_of_pattern, region_of_block)
+    return Layout(
+        block_variable=block_variable,
+        places=tuple(geography(cells, project)),
+        terms=tuple(terms),
+        positions=tuple(positions[term] for term in terms),
+        block_of_cell=block_of_cell,
+        local=np.array(local, dtype=np.int32).reshape(len(local), len(cells)),
+        width=width,
+        pattern_of_cell=pattern_of_cell,
+        border=border,
+        n_fixed=len(design.terms),
+        regions=regions,
+        slot_of_pattern=slot_of_pattern,
+    )
+
+
+def is_local(term: Term, block_variable: str) -> bool:
+    return block_variable in term and len(term) <= 2
+
+
+def has_pattern_slots(n_regions: int, most_patterns: int, n_border: int) -> bool:
+    return most_patterns <= n_border and n_regions * most_patterns**2 <= BLOCK
+
+
+def _places_within(groups: Ints) -> Ints:
+    """Number the members of each group from 0."""
+    order = np.argsort(groups, kind="stable")
+    places = np.empty(len(groups), dtype=np.int64)
+    places[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return places
+
+
+def _own_columns(cells: Cells, design: Design, pattern_of_cell: Ints, pattern_cell: Ints, numeric: bool) -> Sparse:
+    """The project's own terms. A number counts with its mean in each pattern; the offset has its exact value."""
+    if not numeric:
+        return design.matrix[design.pattern_of_cell[pattern_cell]]
+    shares = cells.units / sums(pattern_of_cell, cells.units, len(pattern_cell))[pattern_of_cell]
+    return Sparse((shares, (pattern_of_cell, design.pattern_of_cell)), (len(pattern_cell), len(design))) @ design.matrix
+
+
+def _regions(border: Sparse, of_pattern: Ints, of_block: Ints) -> tuple[tuple[Region, ...], Ints | None]:
+    n_patterns = np.bincount(of_pattern)
+    if not has_pattern_slots(len(n_patterns), int(n_patterns.max()), border.shape[1]):
+        return (Region(slice(0, len(of_block)), np.arange(border.shape[1]), None),), None
+    patterns, blocks = (np.searchsorted(item, np.arange(len(n_patterns) + 1)) for item in (of_pattern, of_block))
+    regions = []
+    for number, size in enumerate(n_patterns):
+        rows = border[patterns[number] : patterns[number + 1]]
+        columns = np.unique(rows.indices)
+        matrix = np.zeros((n_patterns.max(), len(columns)))
+        matrix[:size] = rows[:, columns].toarray()
+        regions.append(Region(slice(int(blocks[number]), int(blocks[number + 1])), columns, matrix))
+    return tuple(regions), np.arange(len(of_pattern)) - patterns[of_pattern]

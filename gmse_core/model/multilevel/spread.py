@@ -1,0 +1,187 @@
+"""gᵀ H⁻¹ g for many domains at once: how uncertain the multilevel model's predictions for them are.
+
+g sums the slopes of a domain's unsampled units for each effect. It is kept for each block that the domain meets,
+and for the slots of each region that it meets, so that no array of domains × effects is needed.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gmse_core.arrays import Floats, Ints, Sparse, added, blocks, dot, group, in_rows, run_edges
+from gmse_core.lazy import lazy
+from gmse_core.model.multilevel.effects import Columns, Multilevel
+from gmse_core.model.multilevel.layout import Region
+
+# For some of the stored entries: which of them add to a target, to which of its rows, and with what factor.
+Targets = Callable[[slice], Iterator[tuple[Ints | slice, Ints, Floats | float]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Gradients:
+    """`sizes` is (rows × cells): the unsampled units of each cell, times the cell's weight in the row.
+
+    A *visit* is a row and a block that it meets, and a *stay* a row and a region.
+    """
+
+    fitted: Multilevel
+    columns: Columns
+    sizes: Sparse
+
+    @lazy
+    def row_of_entry(self) -> Ints:
+        return np.repeat(np.arange(self.sizes.shape[0]), np.diff(self.sizes.indptr))
+
+    @lazy
+    def _visits(self) -> tuple[Ints, Ints, Ints]:
+        """Each entry's visit; and each visit's row and block, in that order."""
+        block = self.fitted.layout.block_of_cell.take(self.sizes.indices)
+        edges = run_edges(block[1:] != block[:-1], length=len(block), also=self.sizes.indptr)
+        row, block = np.searchsorted(self.sizes.indptr, edges[:-1], side="right") - 1, block.take(edges[:-1])
+        visit, member = group([row, block], len(row))
+        return np.repeat(visit, np.diff(edges)), row[member], block[member]
+
+    @lazy
+    def _stays(self) -> tuple[Ints, Ints, Ints]:
+        """Each visit's stay; and each stay's row and region."""
+        _, row, block = self._visits
+        region = self.fitted.layout.region_of_block[block]
+        stay, member = group([row, region], len(row))
+        return stay, row[member], region[member]
+
+    def _add_up(self, n_targets: int, targets: Targets, per_entry: int = 0) -> Floats:
+        """The entries' sizes times their slopes, added up as (targets × links)."""
+        total = np.zeros((n_targets, len(self.columns.links)))
+        for part in blocks(self.sizes.nnz, max(per_entry, self.columns.work_per_cell)):
+            slopes, source = self.columns.slopes(self.sizes.indices[part])
+            for entry, target, factor in targets(part):
+                entries = (self.sizes.data[part][entry] * factor, (target, source[entry]))
+                total += sparse.coo_array(entries, shape=(n_targets, len(slopes))) @ slopes
+        return total
+
+    @lazy
+    def _local(self) -> Floats:
+        """(visits × width × links)"""
+        layout, (visit, row, _) = self.fitted.layout, self._visits
+
+        def targets(part: slice) -> Iterator[tuple[slice, Ints, float]]:
+            for places in layout.local:
+                yield slice(None), visit[part] * layout.width + places.take(self.sizes.indices[part]), 1.0
+
+        return self._add_up(len(row) * layout.width, targets).reshape(len(row), layout.width, len(self.columns.links))
+
+    @lazy
+    def _slots(self) -> Floats:
+        """(stays × links × slots)"""
+        layout, (stay, row, _) = self.fitted.layout, self._stays
+        first_slot = stay * layout.n_slots
+
+        def targets(part: slice) -> Iterator[tuple[Ints | slice, Ints, Floats | float]]:
+            entry, slot, value = layout.slots(layout.pattern_of_cell.take(self.sizes.indices[part]))
+            yield entry, first_slot.take(self._visits[0][part])[entry] + slot, value
+
+        per_entry = 1 if layout.slot_of_pattern is not None else layout.border.nnz // layout.border.shape[0]
+        total = self._add_up(len(row) * layout.n_slots, targets, per_entry)
+        return total.reshape(len(row), layout.n_slots, len(self.columns.links)).transpose(0, 2, 1)
+
+    def _by_row(self, row: Ints, values: Floats) -> Floats:
+        starts = np.searchsorted(row, np.arange(self.sizes.shape[0] + 1))
+        return in_rows(np.ones(len(row)), np.arange(len(row)), starts, len(row)) @ values
+
+    def _regions(self) -> Iterator[tuple[int, Region, Ints]]:
+        """Each region that is met, with its stays."""
+        region = self._stays[2]
+        for number in np.unique(region).tolist():
+            yield number, self.fitted.layout.regions[number], np.flatnonzero(region == number)
+
+    def _to_border(self, slots: Floats, rows: Ints) -> Floats:
+        """The stays' slots of these rows, added up as (rows × links × border)."""
+        total = np.zeros((len(rows), slots.shape[1], self.fitted.layout.border.shape[1]))
+        place = np.full(self.sizes.shape[0], -1)
+        place[rows] = np.arange(len(rows))
+        place = place[self._stays[1]]
+        for _, region, stays in self._regions() if len(rows) else ():
+            stays = stays[place[stays] >= 0]
+            part = slots[stays].reshape(-1, slots.shape[2])
+            part = part if region.matrix is None else part @ region.matrix
+            where = np.ix_(place[stays], np.arange(slots.shape[1]), region.columns)
+            total[where] += part.reshape(len(stays), slots.shape[1], len(region.columns))
+        return total
+
+    @lazy
+    def variance(self) -> Floats:
+        """gᵀ H⁻¹ g, summed over the splits, as (rows × columns)."""
+        return self.columns.links.to_columns(self._by_link)
+
+    @lazy
+    def covariance(self) -> Floats:
+        """What the splits would add by their correlation, if all of `variance` were doubt about random effects."""
+        return self.columns.links.products(np.sqrt(self._by_link), self.columns.rising, self.fitted.correlations)
+
+    @lazy
+    def _by_link(self) -> Floats:
+        """|t|² + hᵀ S⁻¹ h, as (rows × links)."""
+        layout, hessians, links = self.fitted.layout, self.fitted.hessians, self.columns.links
+        (_, visit_row, block), (stay, stay_row, region_of_stay) = self._visits, self._stays
+        whitened = np.empty_like(self._local)
+        for split, part in links.by_split:
+            whitened[:, :, part] = hessians[split].whitening[block] @ self._local[:, :, part]
+        variance = self._by_row(visit_row, np.einsum("vwl,vwl->vl", whitened, whitened))
+
+        reduced, n_stays = self._slots.copy(), np.bincount(stay_row, minlength=len(variance))
+        for number, region, stays in self._regions():
+            visits = np.flatnonzero(region_of_stay[stay] == number)
+            # t as one matrix, whose rows are the links and then the stays.
+            effects = ((block[visits, None] - region.blocks.start) * layout.width + np.arange(layout.width)).ravel()
+            starts = np.searchsorted(stay[visits], stays) * layout.width + len(effects) * np.arange(len(links))[:, None]
+            values = whitened[visits].reshape(len(effects), len(links)).T.ravel()
+            n_effects = (region.blocks.stop - region.blocks.start) * layout.width
+            matrix = added(values, np.tile(effects, len(links)), np.append(starts, len(values)), n_effects)
+            own = np.ascontiguousarray(reduced[stays].transpose(1, 0, 2))
+            alone = n_stays[stay_row[stays]] == 1
+            squares = np.zeros(own.shape[:2])
+            for split, part in links.by_split:
+                rows = own[part].reshape(-1, layout.n_slots)
+                if layout.width:
+                    rows -= matrix[part.start * len(stays) : part.stop * len(stays)] @ hessians[split].coupling_in(
+                        region
+                    )
+                if alone.any():
+                    squares[part] = dot(rows @ hessians[split].regional[number], rows).reshape(-1, len(stays))
+            variance[stay_row[stays]] += (squares * alone).T
+            reduced[stays] = own.transpose(1, 0, 2)
+
+        spanning = np.flatnonzero(n_stays > 1)
+        border = self._to_border(reduced, spanning)
+        for split, part in links.by_split if len(spanning) else ():
+            rows = border[:, part].reshape(-1, border.shape[2])
+            variance[spanning, part] += dot(rows @ hessians[split].inverse, rows).reshape(len(spanning), -1)
+        return np.maximum(variance, 0)
+
+    def square(self, codes: Sequence[Ints]) -> Floats:
+        """Σ g² over the levels of a term that is not in the model: the variance that it adds at σ² = 1."""
+        level, member = group([self.row_of_entry, *(item.take(self.sizes.indices) for item in codes)], self.sizes.nnz)
+        total = self._add_up(len(member), lambda part: iter([(slice(None), level[part], 1.0)]))
+        return self.columns.links.to_columns(self._by_row(self.row_of_entry[member], total**2))
+
+    def by_term(self, values: Floats, power: int) -> Floats:
+        """Σ g^power · value over each term's effects, as (terms × rows × links). `values` is (splits × effects)."""
+        layout, links, (_, row, block) = self.fitted.layout, self.columns.links, self._visits
+        total = np.zeros((len(layout.terms) + 1, self.sizes.shape[0], len(links)))
+        by_link = values[links.split]
+        for place in range(layout.width):
+            effect = block * layout.width + place
+            term = layout.term_of_effect[place : layout.n_local : layout.width].min()
+            total[term] += self._by_row(row, self._local[:, place] ** power * by_link[:, effect].T)
+        products = self.border**power * by_link[:, layout.n_local :]
+        term = layout.term_of_effect[layout.n_local :]
+        starts = np.flatnonzero(np.diff(term, prepend=-1))
+        total[term[starts]] += np.add.reduceat(products, starts, axis=2).transpose(2, 0, 1)
+        return total[:-1]
+
+    @lazy
+    def border(self) -> Floats:
+        """g for the border, (rows × links × border)."""
+        return self._to_border(self._slots, np.arange(self.sizes.shape[0]))

@@ -1,0 +1,137 @@
+"""The categories as a tree of two-way splits.
+
+A multinomial likelihood is exactly the product of one binomial for each split. So each split has a model of its
+own, K − 1 times smaller than a joint one, and yet probabilities add up to one and any sum has its covariance.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gmse_core.arrays import Floats, Ints, Mask, blocks, divide, freeze, one_per_row
+from gmse_core.cells.data import Cells
+from gmse_core.lazy import lazy
+from gmse_core.model.multinomial import Model
+
+# Beyond this logit a share is zero for every purpose.
+_LARGEST_LOGIT = 30.0
+_MOST_LEVELS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    sides: Ints  # (splits × categories): 1 on the left, −1 on the right, 0 in neither; parents come first
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    def __len__(self) -> int:
+        return len(self.sides)
+
+    @lazy
+    def left(self) -> Floats:
+        return (self.sides > 0).astype(np.float64)
+
+    @lazy
+    def right(self) -> Floats:
+        return (self.sides < 0).astype(np.float64)
+
+    def logits(self, probabilities: Floats) -> Floats:
+        """The log odds of left against right, (splits × rows), from (rows × categories)."""
+        left, right = (np.log(np.maximum(side @ probabilities.T, 1e-300)) for side in (self.left, self.right))
+        return np.clip(left - right, -_LARGEST_LOGIT, _LARGEST_LOGIT)
+
+    def probabilities(self, logits: Floats) -> Floats:
+        """The reverse of `logits`."""
+        product = np.empty((logits.shape[1], self.sides.shape[1]))
+        for block in blocks(len(product), 100 * product.shape[1]):  # small enough to stay in the cache
+            part = np.ones((product.shape[1], block.stop - block.start))
+            for sides, odds in zip(self.sides, np.exp(np.minimum(logits[:, block], 700)), strict=True):
+                right = 1 / (1 + odds)
+                part[sides > 0] *= odds * right
+                part[sides < 0] *= right
+            product[block] = part.T
+        return product
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Which columns of a table move with which split. A link is one such pair; links are in the splits' order."""
+
+    tree: Tree
+    merge: Floats  # (categories × columns)
+    split: Ints
+    column: Ints
+
+    @classmethod
+    def of(cls, tree: Tree, merge: Floats | None) -> "Links":
+        merge = np.eye(tree.sides.shape[1]) if merge is None else merge
+        inside = np.abs(tree.sides) @ merge
+        return cls(tree, merge, *np.nonzero((inside > 0) & (inside < np.abs(tree.sides).sum(axis=1, keepdims=True))))
+
+    def __len__(self) -> int:
+        return len(self.split)
+
+    @lazy
+    def by_split(self) -> list[tuple[int, slice]]:
+        starts = np.searchsorted(self.split, np.arange(len(self.tree) + 1)).tolist()
+        return [(split, slice(*starts[split : split + 2])) for split in np.unique(self.split).tolist()]
+
+    def slopes(self, probabilities: Floats) -> Floats:
+        """∂p(column) / ∂logit(split), (rows × links)."""
+        tree, members = self.tree, self.merge.T[self.column]
+        left, right = probabilities @ tree.left.T, probabilities @ tree.right.T
+        both = left + right
+        slopes = probabilities @ (members * tree.left[self.split]).T
+        slopes *= divide(right, both).take(self.split, axis=1)
+        slopes -= probabilities @ (members * tree.right[self.split]).T * divide(left, both).take(self.split, axis=1)
+        return slopes
+
+    def products(self, deviations: Floats, rising: Mask, correlations: Floats) -> Floats:
+        """Σ ρ · s · s′ over the pairs of a column's links, from (rows × links) to (rows × columns)."""
+        pairs = correlations[(rising[:, None] != rising).astype(np.intp), self.split[:, None], self.split]
+        return self.to_columns(deviations @ (pairs * (self.column[:, None] == self.column)) * deviations)
+
+    def to_columns(self, values: Floats) -> Floats:
+        """Add up the last axis, from links to columns."""
+        return values @ np.eye(self.merge.shape[1])[self.column]
+
+
+def grow_tree(cells: Cells, model: Model, external: Sequence[str]) -> Tree:
+    """Keep categories together that the same units tend to have, and give both sides about the same sample.
+
+    The order comes from the sample, so that neither the categories' names nor their order in a file matters.
+    """
+    sizes = np.asarray(cells.counts.sum(axis=0))
+    pending, sides = [np.lexsort([sizes, _first_axis(cells, model, external).round(9)])], []
+    while pending:
+        members = pending.pop(0)
+        below = np.cumsum(sizes[members])
+        cut = 1 + int(np.abs(2 * below[:-1] - below[-1]).argmin())
+        row = np.zeros(len(sizes), dtype=np.int8)
+        row[members[:cut]], row[members[cut:]] = 1, -1
+        sides.append(row)
+        pending += [part for part in (members[:cut], members[cut:]) if len(part) > 1]
+    return Tree(np.array(sides))
+
+
+def _first_axis(cells: Cells, model: Model, external: Sequence[str]) -> Floats:
+    """The categories' scores in a correspondence analysis, which for an ordinal outcome give its own order."""
+    sample, sizes = cells.sample, np.asarray(cells.counts.sum(axis=0))
+    by_entry, tables = (
+        one_per_row(sample.category, sample.count, len(sizes)),
+        [model.sampled[:, None] * model.probabilities],
+    )
+    for variable in (cells.variables[name] for name in external):
+        if len(variable.levels) <= _MOST_LEVELS:
+            levels = one_per_row(variable.codes[sample.cell], np.ones(len(sample.cell)), len(variable.levels))
+            tables.append((levels.T @ by_entry).toarray())
+    inertia = np.zeros((len(sizes), len(sizes)))
+    for table in tables:
+        expected = np.outer(table.sum(axis=1), sizes / sizes.sum())
+        residuals = divide(table - expected, np.sqrt(expected))
+        inertia += residuals.T @ residuals
+    values, vectors = np.linalg.eigh(inertia)
+    scores = vectors[:, -1] / np.sqrt(sizes) * (values[-1] > 1e-9)
+    return scores * np.sign(scores[np.abs(scores).argmax()])

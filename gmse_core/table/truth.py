@@ -1,0 +1,142 @@
+"""What the true total of a weighted sum of cells may be, given the sample: its mean m and its variance s²."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from gmse_core.arrays import Floats, Sparse, divide, in_rows
+from gmse_core.lazy import lazy
+from gmse_core.model.fitted import Fitted
+from gmse_core.model.multilevel.effects import Columns
+from gmse_core.model.multilevel.spread import Gradients
+from gmse_core.model.multilevel.terms import Term
+from gmse_core.model.sums import SampleSums, Sums
+from gmse_core.table.paper import Prediction
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """Every array is (rows × columns). `variables` are those that define the rows."""
+
+    fitted: Fitted
+    columns: Columns
+    sums: Sums
+    variables: Collection[str]
+
+    @lazy
+    def sample(self) -> SampleSums:
+        return SampleSums(self.sums, self.fitted.cells)
+
+    @lazy
+    def counts(self) -> Floats:
+        """Sampled units in each single category."""
+        return self.sample.by_category(self.sample.picked(self.fitted.cells.sample.count))
+
+    @lazy
+    def observed(self) -> Floats:
+        return self.sums.merged(self.counts)
+
+    @lazy
+    def paper(self) -> Prediction:
+        """The paper's model on the unsampled units."""
+        return Prediction(self.sums, self.fitted.cells.unsampled)
+
+    def by_cell(self, values: Floats, squared: bool = False) -> Sparse:
+        sums = self.sums.squared if squared else self.sums
+        return in_rows(sums.weighted(values), sums.weights.indices, sums.weights.indptr, sums.weights.shape[1])
+
+    @lazy
+    def gradients(self) -> Gradients:
+        return Gradients(self.fitted.multilevel, self.columns, self.by_cell(self.fitted.cells.unsampled))
+
+    @lazy
+    def predicted(self) -> Floats:
+        """Σ p̃ over the unsampled units."""
+        return self.gradients.sizes @ self.columns.probabilities
+
+    @lazy
+    def mean(self) -> Floats:
+        """m, the multilevel estimate."""
+        return self.observed + self.predicted
+
+    @lazy
+    def chance(self) -> Floats:
+        """Σ p̃ (1 − p̃) over the unsampled units."""
+        sizes = self.gradients.sizes if self.sums.is_plain else self.by_cell(self.fitted.cells.unsampled, squared=True)
+        return sizes @ self.columns.variances
+
+    @lazy
+    def _odds(self) -> Floats:
+        """Sampled units for each unsampled one."""
+        if self.sums.is_plain:
+            return divide(self.counts.sum(axis=1, keepdims=True), self.paper.size)
+        cells, weights = self.fitted.cells, self.sums.squared.weights
+        return divide(weights @ cells.sampled, weights @ cells.unsampled)[:, None]
+
+    @lazy
+    def left_out(self) -> dict[Term, Floats]:
+        """The variance from each term of these rows' variables that the model has no room for.
+
+        The row's sampled units share the effect, which m does not know. So its covariance with theirs counts too.
+        """
+        cells = self.fitted.cells
+        return {
+            term: variance
+            * (1 + 2 * self._odds)
+            * self.gradients.square([cells.variables[name].codes for name in term])
+            for term, variance in self.fitted.multilevel.left_out.items()
+            if all(name in self.variables for name in term)
+        }
+
+    @lazy
+    def _unsettled(self) -> Floats:
+        """The share of gᵀ H⁻¹ g that is doubt about random effects, and not the sampling error of their fit."""
+        variance = self.gradients.variance
+        own_sample = divide(variance * self._odds, self.design_effect * self.chance)
+        return np.maximum(1 - np.maximum(own_sample, divide(self.design_effect * self.paper.realised, variance)), 0)
+
+    @lazy
+    def parameters(self) -> Floats:
+        """gᵀ H⁻¹ g: doubt about the probabilities. Correlation between the splits counts where it adds to that."""
+        variance = self.gradients.variance + sum(self.left_out.values())
+        if self.fitted.multilevel.layout.terms:
+            variance = variance + self._unsettled * np.maximum(self.gradients.covariance, 0)
+        if self.fitted.project.numeric:  # a slope is also uncertain within a band, which only the paper's model sees
+            variance = np.maximum(variance, self.paper.realised)
+        if self.sums.is_plain:  # a linearised logit knows no bounds, but a count between 0 and N does
+            variance = np.minimum(variance, np.maximum(self.predicted * (self.paper.size - self.predicted), 0))
+        return variance
+
+    @lazy
+    def design_effect(self) -> Floats:
+        correlation = self.fitted.correlation
+        return np.ones(1) if correlation is None else correlation.design_effect(self.fitted.cells, self.sums)
+
+    @lazy
+    def cluster_parts(self) -> tuple[Floats, Floats]:
+        """What correlated units add (`remark_cov`): to `parameters`, and to `chance`.
+
+        `parameters` has the whole sample's design effect. Here the row's own sample gets its own, as far as the
+        estimate follows it: one sampled unit moves the estimate by `pull`.
+        """
+        correlation, sums = self.fitted.correlation, self.sums
+        if correlation is None:
+            return np.zeros_like(self.chance), np.zeros_like(self.chance)
+        sampled = self.by_cell(self.fitted.cells.sampled, squared=True) @ self.columns.variances
+        scale = divide(self.chance + sampled, Prediction(sums, self.fitted.cells.units).outcomes)
+        none, one, both = (scale * correlation.within(sums, pairs, pairs.count) for pairs in correlation.pairs.kinds)
+        pull = np.minimum(
+            divide(self.parameters, self.design_effect * self.chance), divide(self.chance, sampled, np.inf)
+        )
+        in_sample = pull**2 * (both - (self.design_effect - 1) * sampled)
+        return np.maximum(in_sample, -self.parameters), np.maximum(none - 2 * pull * one, -self.chance)
+
+    @lazy
+    def parameter_variance(self) -> Floats:
+        return self.parameters + self.cluster_parts[0]
+
+    @lazy
+    def variance(self) -> Floats:
+        """s², the multilevel estimate's mean squared error."""
+        return self.parameter_variance + self.chance + self.cluster_parts[1]

@@ -1,0 +1,128 @@
+"""A check on the user's own data: predict each fifth of the sample from the rest, domain by domain.
+
+The sample serves as a small register whose every outcome is known. The held-out part is its unsampled part.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from gmse_core.arrays import Floats, Ints, Sparse, divide, sums
+from gmse_core.cells.data import Cells, Pairs
+from gmse_core.domain.membership import Domains
+from gmse_core.model.fitted import Fitted
+from gmse_core.model.multilevel.fit import at_mode
+from gmse_core.model.multinomial import model_at
+from gmse_core.parallel import on_all_cores
+from gmse_core.progress import Progress
+from gmse_core.table.error import Error
+from gmse_core.table.estimates import Columns, stacked
+from gmse_core.table.frame import long_table
+from gmse_core.table.intervals import interval
+from gmse_core.table.question import Question
+from gmse_core.validation.refit import refit
+
+FOLDS = 5
+# Each estimator that is checked, and the ending of its columns. Outside the sample, `observed` is the paper's estimate.
+_ENDINGS = {"observed": "", "multilevel": "_multilevel"}
+
+
+def held_out_counts(cells: Cells, random: np.random.Generator) -> Floats:
+    """Each fold's part of the sample's entries, (folds × entries). A cluster is held out whole."""
+    if cells.clusters is None:
+        return random.multinomial(cells.sample.count.astype(np.int64), np.full(FOLDS, 1 / FOLDS)).T.astype(float)
+    clusters, size = cells.clusters, len(cells.sample.cell)
+    fold = random.permutation(len(clusters)) % FOLDS
+    return sums(fold[clusters.cluster] * size + clusters.entry, clusters.count, FOLDS * size).reshape(FOLDS, size)
+
+
+@dataclass(frozen=True, eq=False)
+class Holdout:
+    fitted: Fitted
+    held_out: Floats
+    coefficients: list[Floats]
+    effects: list[Floats]
+    not_converged: int
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {"replicates": FOLDS, "lost_category": 0, "lost_level": 0, "not_converged": self.not_converged}
+
+    @property
+    def notices(self) -> list[str]:
+        return [
+            f"Held out: each of {FOLDS} parts of the sample is predicted from the others, with the main fit's terms "
+            "and variances. Figures are counts of sampled units. Chance in a part's own count is in every error, so "
+            "the estimators differ less here than in the register."
+        ]
+
+    def table(self, domains: Domains, question: Question, progress: Progress) -> pd.DataFrame:
+        weights, folds = domains.membership, []
+        truth = (weights @ self.fitted.cells.counts).toarray()
+        truth = truth if question.merge is None else truth @ question.merge
+
+        def work(numbers: Ints, error: Error) -> Columns:
+            found: Columns = {"parts": np.broadcast_to(error.truth.paper.size > 0, error.estimate.shape)}
+            for estimator, ending in _ENDINGS.items():
+                own = replace(error, estimator=estimator)
+                low, high = interval(own, question.confidence)
+                found |= {
+                    f"predicted{ending}": own.estimate - error.truth.observed,
+                    f"squared_error{ending}": (own.estimate - truth[numbers]) ** 2,
+                    f"stated_error{ending}": own.gmse_full,
+                    f"coverage{ending}": found["parts"]
+                    & (low - 1e-6 <= truth[numbers])
+                    & (truth[numbers] <= high + 1e-6),
+                }
+            return found
+
+        for number, (counts, *fit) in enumerate(zip(self.held_out, self.coefficients, self.effects, strict=True)):
+            progress(number / FOLDS, "Predicting the held-out parts")
+            folds.append(stacked(_training(self.fitted, counts, *fit), domains, question, work))
+        columns = {name: np.sum([fold[name] for fold in folds], axis=0) for name in folds[0]}
+        parts, sampled = columns.pop("parts"), (weights @ self.fitted.cells.sampled)[:, None]
+        columns = {"sample_size": truth.astype(np.int64), "observed": truth} | columns
+        for name in columns:
+            if name.startswith("coverage"):
+                columns[name] = divide(columns[name], parts, np.nan)
+            elif question.share and name != "sample_size":
+                columns[name] = divide(columns[name], sampled ** (2 if "error" in name else 1), np.nan)
+        table = long_table(domains, question.columns, columns | {"parts": parts})
+        table.attrs["confidence"] = question.confidence
+        return table
+
+
+def hold_out(fitted: Fitted, seed: int, progress: Progress) -> Holdout:
+    cells, model = fitted.cells, fitted.model
+    held_out, coefficients, effects, failed = held_out_counts(cells, np.random.default_rng(seed)), [], [], 0
+    for number, counts in enumerate(held_out):
+        progress(number / FOLDS, "Refitting without each part")
+        training = model.design.pattern_counts(cells, cells.sample.count - counts)
+        (own,), (converged,) = refit(model.design, model.coefficients, training[None])
+        with on_all_cores() as mapper:
+            effects.append(
+                at_mode(_training(fitted, counts, own, fitted.multilevel.effects).multilevel, mapper).effects
+            )
+        coefficients.append(own)
+        failed += not converged
+    return Holdout(fitted, held_out, coefficients, effects, failed)
+
+
+def _training(fitted: Fitted, held_out: Floats, coefficients: Floats, effects: Floats) -> Fitted:
+    whole, correlation = fitted.cells, fitted.correlation
+    sample = replace(whole.sample, count=whole.sample.count - held_out)
+    cells = replace(whole, units=whole.sampled, inclusion=whole.inclusion * (1 - 1 / FOLDS), sample=sample)
+    model = model_at(cells, fitted.model.design, coefficients, fitted.model.convergence)
+    main = fitted.multilevel
+    counts = Sparse(main.counts.multiply(cells.counts).multiply(whole.counts.power(-1)))
+    if correlation is not None:
+        correlation = replace(correlation, pairs=_parted(correlation.pairs.both_sampled))
+    return Fitted(fitted.project, cells, model, correlation, replace(main, model=model, counts=counts, effects=effects))
+
+
+def _parted(pairs: Pairs) -> Pairs:
+    """The sample's pairs, with one fold's expected share of them as unsampled."""
+    shares = np.repeat([1 - 1 / FOLDS, 1 / FOLDS], len(pairs.count))
+    category = np.hstack([pairs.category, np.full_like(pairs.category, -1)])
+    return Pairs(np.tile(pairs.cell, 2), category, np.tile(pairs.count, 2) * shares, np.tile(pairs.weight, 2) * shares)

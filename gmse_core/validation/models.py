@@ -1,0 +1,130 @@
+"""The two models that resampling can refit. Each sees the register as rows that share their probabilities."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from scipy.special import softmax
+
+from gmse_core.arrays import BLOCK, Floats, Ints, Mask, Sparse
+from gmse_core.lazy import lazy
+from gmse_core.model.fitted import Fitted
+from gmse_core.model.multilevel.effects import Multilevel
+from gmse_core.model.multilevel.fit import without_effects
+from gmse_core.model.multilevel.mode import find_mode
+from gmse_core.model.multinomial import model_at
+from gmse_core.validation.refit import refit
+
+_BATCH = 50
+# A replicate's own scatter is as large as its parameters are many, so this is far below it.
+_TOLERANCE = 1e-3
+
+
+class Refittable(Protocol):
+    @property
+    def row_of_cell(self) -> Ints: ...
+
+    @property
+    def probabilities(self) -> Floats:
+        """(rows × categories)"""
+
+    @property
+    def n_parameters(self) -> int: ...
+
+    @property
+    def batch_size(self) -> int:
+        """It depends on the model alone, never on the number of cores."""
+
+    def refit(self, counts: Floats, randoms: list[np.random.Generator], keeps_outcomes: bool) -> tuple[Floats, Mask]:
+        """From (replicates × rows × categories) to each replicate's parameters, and whether it converged."""
+
+    def probabilities_at(self, parameters: Floats) -> Floats: ...
+
+    def fitted_at(self, parameters: Floats, observed: Floats) -> Fitted:
+        """A replicate's own engine. Its sample is `observed`, (cells × categories)."""
+
+
+@dataclass(frozen=True, eq=False)
+class PaperModel:
+    fitted: Fitted
+
+    @property
+    def row_of_cell(self) -> Ints:
+        return self.fitted.model.design.pattern_of_cell
+
+    @property
+    def probabilities(self) -> Floats:
+        return self.fitted.model.probabilities
+
+    @property
+    def n_parameters(self) -> int:
+        return self.fitted.model.coefficients.size
+
+    @property
+    def batch_size(self) -> int:
+        each = max(self.n_parameters**2, self.probabilities.size * self.probabilities.shape[1])
+        return min(_BATCH, max(1, BLOCK // each))
+
+    def refit(self, counts: Floats, randoms: list[np.random.Generator], keeps_outcomes: bool) -> tuple[Floats, Mask]:
+        return refit(self.fitted.model.design, self.fitted.model.coefficients, counts)
+
+    def probabilities_at(self, parameters: Floats) -> Floats:
+        return softmax(self.fitted.model.design.matrix @ parameters, axis=1)
+
+    def fitted_at(self, parameters: Floats, observed: Floats) -> Fitted:
+        """The paper's model is the truth here, so the multilevel one has no effects."""
+        cells, main = self.fitted.cells.with_sample(observed), self.fitted.model
+        model = model_at(cells, main.design, parameters, main.convergence)
+        multilevel = replace(self._without_effects, model=model, counts=cells.counts)
+        return replace(self.fitted, cells=cells, model=model, multilevel=multilevel)
+
+    @lazy
+    def _without_effects(self) -> Multilevel:
+        return without_effects(self.fitted.project, self.fitted.cells, self.fitted.multilevel)
+
+
+@dataclass(frozen=True, eq=False)
+class MultilevelModel:
+    """Refitted at the main fit's σ².
+
+    The truth keeps the fitted effects, and the prior's centre is drawn anew around them. That is the same, to
+    first order, as drawing the true effects anew, but leaves each domain the probabilities that it has.
+    """
+
+    fitted: Fitted
+
+    @lazy
+    def row_of_cell(self) -> Ints:
+        return np.arange(len(self.fitted.cells))
+
+    @property
+    def probabilities(self) -> Floats:
+        return self.fitted.multilevel.probabilities
+
+    @property
+    def n_parameters(self) -> int:
+        return self.fitted.multilevel.effects.size
+
+    @property
+    def batch_size(self) -> int:
+        return min(4, max(1, BLOCK // self.probabilities.size))
+
+    def refit(self, counts: Floats, randoms: list[np.random.Generator], keeps_outcomes: bool) -> tuple[Floats, Mask]:
+        main = self.fitted.multilevel
+        effects, converged = np.empty((len(counts), *main.effects.shape)), np.ones(len(counts), dtype=bool)
+        for number, random in enumerate(randoms):
+            replicate = main.with_counts(Sparse(counts[number]))
+            for position, split in enumerate(replicate.splits()):
+                # The sample's own outcomes pull towards the fitted effects already.
+                centre = split.prior.draw(random) + (0 if keeps_outcomes else split.effects)
+                effects[number, position], done = find_mode(split, main.hessians[position], centre, _TOLERANCE)
+                converged[number] &= done
+        return effects, converged
+
+    def probabilities_at(self, parameters: Floats) -> Floats:
+        return self.fitted.multilevel.probabilities_at(parameters)
+
+    def fitted_at(self, parameters: Floats, observed: Floats) -> Fitted:
+        cells = self.fitted.cells.with_sample(observed)
+        multilevel = replace(self.fitted.multilevel, counts=cells.counts, effects=parameters, left_out={})
+        return replace(self.fitted, cells=cells, multilevel=multilevel)

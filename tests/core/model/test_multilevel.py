@@ -1,0 +1,163 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.sparse import csr_array
+
+import gmse_core
+from gmse_core.model.multilevel import selection
+from gmse_core.model.multilevel.fit import at_mode
+from gmse_core.model.multilevel.spread import Gradients
+from tests.support.dense import Dense
+from tests.support.reference import ROOT
+from tests.support.registers import PLACES, assert_same_table, fit, random_register, with_places
+
+PROJECTS = [
+    PLACES,
+    {"domains": ["job"]},
+    PLACES | {"segment": "gender", "covariates": ["age"]},
+    PLACES | {"covariates": ["age", "gender", "town"], "interactions": [["age", "gender"]]},
+]
+
+
+@given(st.integers(0, 10_000), st.integers(2, 5), st.sampled_from(PROJECTS), st.booleans(), st.booleans())
+def test_the_fast_algebra_equals_the_dense(seed, n_categories, keys, few_patterns, stored):
+    register = with_places(seed, n_categories=n_categories, effect=0.3).query("town != 'RM3' or @few_patterns")
+    if "town" in keys.get("covariates", ()):
+        register = register.query("town != 'RM3'")
+    with pytest.MonkeyPatch.context() as patch:
+        if not few_patterns:
+            patch.setattr("gmse_core.model.multilevel.layout.BLOCK", 0)
+        if not stored:
+            patch.setattr("gmse_core.model.multilevel.effects._MOST_SLOPES", 0)
+            patch.setattr("gmse_core.arrays.BLOCK", 5_000)
+        engine = fit(register, **keys)
+        dense, fitted, random = Dense(engine), engine._fitted.multilevel, np.random.default_rng(seed)
+        np.testing.assert_allclose(fitted.probabilities, dense.probabilities(dense.logits), atol=1e-5)
+        own = np.concatenate([np.arange(fitted.layout.fixed.start, fitted.layout.fixed.stop), *fitted.layout.positions])
+        for hessian, inverse in zip(fitted.hessians, dense.inverses, strict=True):
+            np.testing.assert_allclose(np.sort(hessian.variances[own]), np.sort(inverse.diagonal()), rtol=1e-4)
+
+        # Single cells, neighbours, scattered and signed cells, and all; single categories and a sum.
+        size = len(dense.frame)
+        gammas = np.array([np.arange(size) == 3, np.arange(size) < 9, random.integers(-1, 2, size), np.ones(size)])
+        for merge in (None, random.permutation(np.arange(n_categories) % 2)[:, None] * 1.0):
+            found = Gradients(fitted, fitted.prepare(merge), csr_array(gammas * dense.rest)).variance
+            columns = np.eye(n_categories) if merge is None else merge.T
+            expected = [[dense.total(gamma, b)[1] for b in columns] for gamma in gammas]
+            np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-9)
+
+
+@pytest.fixture(scope="module")
+def towns():
+    keys = {"outcome": "degree", "covariates": ["age"], "area": "town", "count": "people"}
+    return gmse_core.fit(ROOT / "tests/stored/towns.csv", **keys, estimator="multilevel")
+
+
+def test_a_binary_fit_has_the_variances_and_totals_of_lme4(towns):
+    """From tests/stored/towns.R, with lme4 1.1.31. It maximises the likelihood; we restrict it and add a prior."""
+    fitted = towns._fitted.multilevel
+    assert fitted.layout.terms == (("town",), ("age", "town"))
+    np.testing.assert_allclose(np.sqrt(fitted.variances[0]), [0.54788, 0.25327], rtol=0.02)
+    table = towns.estimate("town", {"town": [1, 2, 3, 40]}).query("category == 'yes'")
+    np.testing.assert_allclose(table["estimate"], [353.8012, 550.0354, 706.5111, 173.9499], rtol=0.001)
+
+
+def test_at_given_variances_it_has_the_estimates_and_errors_of_mgcv(towns):
+    """From tests/stored/towns.R, with mgcv 1.8.41. Town 40 has no sample."""
+    multilevel = at_mode(replace(towns._fitted.multilevel, variances=np.array([[0.25, 0.09]])), map)
+    engine = gmse_core.Engine(replace(towns._fitted, multilevel=multilevel))
+    domains = {"a": {"town": 1}, "b": {"town": 40}, "c": {"town": 2, "age": "old"}, "d": {"age": "young"}}
+    table = engine.estimate(domains=domains).query("category == 'yes'")
+    np.testing.assert_allclose(table["estimate"], [353.7903, 174.0014, 275.9523, 3134.761], rtol=1e-4)
+    np.testing.assert_allclose(table["gmse_full"], [381.5979, 2197.8936, 319.4286, 4968.756], rtol=2e-4)
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 10_000))
+def test_neither_names_nor_order_change_a_figure(seed):
+    register = with_places(seed, n_categories=4)
+    names = {"level 1": "c", "level 2": "a", "level 3": "d", "level 4": "b", "old": "a", "MI0": "ZZ", "farm": "z"}
+    first, second = (
+        fit(item, **PLACES).estimate(["town", "job"], estimator="multilevel")
+        for item in (register, register.replace(names).iloc[::-1])
+    )
+    keys = ["town", "job", "category"]
+    first, second = (item.sort_values(keys, ignore_index=True) for item in (first.replace(names), second))
+    assert_same_table(first, second, 1e-5)
+
+
+def test_terms_that_repeat_others_are_not_fitted():
+    register = with_places().assign(town_name=lambda frame: "Town " + frame["town"], one="same")
+    engine = fit(register, domains=["town_name", "province", "one"], area="town", interactions=[["age", "gender"]])
+    names = {" ".join(term) for term in engine._fitted.multilevel.layout.terms}
+    assert names == {"town", "province", "age province", "gender province", "age town", "gender town"}
+
+
+@pytest.mark.parametrize("covariates", [[], ["age"]])
+def test_with_nothing_to_add_it_is_the_papers_model(register, covariates):
+    engine = fit(register, covariates=covariates, domains=[])
+    paper, ours = (engine.estimate(covariates, estimator=name, components=True) for name in ("observed", "multilevel"))
+    assert_same_table(ours.drop(columns=["gmse", "cv"]), paper.drop(columns=["gmse", "cv"]), 1e-6)
+
+
+def test_a_curve_and_a_tail_of_a_numeric_covariate_are_in_the_error():
+    random = np.random.default_rng(0)
+    x = random.normal(size=40_000).round(2)
+    truth = random.random(len(x)) < 1 / (1 + np.exp(1 - 0.5 * x**2))
+    register = pd.DataFrame({"x": x, "y": pd.Series(np.where(truth, "yes", "no")).where(random.random(len(x)) < 0.1)})
+    engine = gmse_core.fit(register, outcome="y", covariates=["x"], numeric=["x"])
+    paper, ours = (
+        engine.estimate("x", estimator=name, components=True).query("category == 'yes'")
+        for name in ("expected", "multilevel")
+    )
+    variable = engine._cells.variables["x"]
+    true = np.bincount(pd.Series(variable.codes, variable.values)[x], truth)
+    assert ((ours["estimate"] - true) ** 2).sum() < 0.05 * ((paper["estimate"] - true) ** 2).sum()
+    assert paper["gmse_full"].sum() == pytest.approx(((paper["estimate"] - true) ** 2).sum(), rel=0.3)
+    assert paper["error_missed_x"].sum() > 0.8 * paper["gmse_full"].sum()
+
+
+def test_past_the_budget_clear_pairs_are_fitted_and_the_others_still_count(monkeypatch):
+    random = np.random.default_rng(0)
+    register = pd.DataFrame({name: random.integers(6, size=60_000) for name in "abcdef"})
+    effects = random.normal(0, 0.6, (6, 6))[register["b"], register["e"]]
+    truth = (effects + random.logistic(size=len(register)) > 0).astype(int)
+    register["y"] = pd.Series(truth).where(random.random(len(register)) < 0.1)
+    true = pd.crosstab([register["b"], register["e"]], truth).to_numpy().ravel()
+
+    def table(most):
+        monkeypatch.setattr(selection, "_SPARE", np.zeros(4))
+        monkeypatch.setattr(selection, "_MOST", np.full(4, most))
+        engine = gmse_core.fit(register, outcome="y", covariates=list("abcdef"))
+        return engine._fitted.multilevel, engine.estimate(["b", "e"], estimator="multilevel", components=True)
+
+    (roomy, close), (cramped, far) = table(1e12), table(0)
+    assert ("b", "e") in roomy.layout.terms
+    assert len(roomy.left_out) > 10
+    assert cramped.left_out["b", "e"] == pytest.approx(0.36, rel=0.4)
+    for found in (close, far):
+        assert ((found["ci_low"] <= true) & (true <= found["ci_high"])).mean() > 0.88
+        np.testing.assert_allclose(found.filter(like="error_").sum(axis=1), found["gmse_full"])
+    assert close["gmse_full"].sum() < 0.2 * far["gmse_full"].sum()
+
+
+def test_a_second_variable_with_thousands_of_levels_is_named_and_counted():
+    random = np.random.default_rng(0)
+    register = pd.DataFrame({"town": random.integers(3_500, size=200_000), "job": random.integers(3_000, size=200_000)})
+    truth = (random.normal(0, 0.8, 3_000)[register["job"]] + random.logistic(size=len(register)) > 0).astype(int)
+    register["y"] = pd.Series(truth).where(random.random(len(register)) < 0.2)
+    engine = gmse_core.fit(register, outcome="y", covariates=[], domains=["job"], area="town")
+    assert "no room for the many levels of 'job'" in engine.notices[-1]
+    table, true = engine.estimate("job"), pd.crosstab(register["job"], truth).to_numpy().ravel()
+    assert 0.9 < ((table["ci_low"] <= true) & (true <= table["ci_high"])).mean() < 0.98
+
+
+def test_a_census_is_exact():
+    register = random_register().dropna()
+    table = fit(register).estimate("province", estimator="multilevel")
+    np.testing.assert_allclose(table["estimate"], table["sample_size"])
+    assert (table["gmse_full"] == 0).all()

@@ -1,4 +1,4 @@
-"""How time and memory grow with the units, the categories and the coefficients."""
+"""How time and memory grow with the units, the categories, the coefficients and the variables."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ def measure(register: object, keys: dict[str, object]) -> list[str]:
     seconds, engine = timed(lambda: gmse_core.fit(register, **keys))  # type: ignore[arg-type]
     table = median_seconds(lambda: engine.estimate("province"), 3)
     coefficients = len(engine._model.design.terms) * (len(engine.categories) - 1)
-    sizes = [engine.units, len(engine.categories), coefficients, len(engine._cells)]
+    sizes = [engine.units, len(engine.variables), len(engine.categories), coefficients, len(engine._cells)]
     return [
         *(f"{size:,}" for size in sizes),
         f"{seconds:.1f} s",
@@ -40,14 +40,41 @@ def wide_model(n_categories: int, n_levels: int, units: int = 600_000) -> list[s
     return measure(register, {"outcome": "y", "covariates": ["job", "age"], "area": "province"})
 
 
+def many_variables(n_variables: int, units: int = 300_000) -> list[str]:
+    """Variables of 2 to 8 levels, half of them covariates, with main effects and two interactions; 5% are sampled."""
+    random = np.random.default_rng(0)
+    sizes = {f"v{number}": (2, 3, 4, 5, 8)[number % 5] for number in range(n_variables - 1)} | {"province": 9}
+    register = pd.DataFrame({name: random.integers(size, size=units) for name, size in sizes.items()})
+    sample = register.iloc[: units // 20]
+    logits = sum(random.normal(0, 0.3, (9, 4))[sample[name]] for name in sizes) + sum(
+        random.normal(0, 0.4, (9, 9, 4))[sample[first], sample[second]]
+        for first, second in (("v2", "v3"), ("v4", "v8"))
+    )
+    register["y"] = pd.Series(np.argmax(logits + random.gumbel(size=logits.shape), axis=1))
+    names = list(sizes)
+    return measure(register, {"outcome": "y", "covariates": names[::2], "domains": names[1::2]})
+
+
 def rows() -> Iterator[list[str]]:
     for units in (600_000, 6_000_000, 60_000_000):
         path = register_file(units)
         yield [*in_new_process(measure, path, KEYS), f"{in_new_process(bare_group_by, path)[0]:.1f} s"]
     for n_categories, n_levels in ((2, 10), (8, 10), (20, 10), (50, 10), (8, 67), (8, 139), (8, 282), (21, 96)):
         yield [*in_new_process(wide_model, n_categories, n_levels), ""]
+    for n_variables in (10, 20, 40):
+        yield [*in_new_process(many_variables, n_variables), ""]
 
 
 if __name__ == "__main__":
-    header = ["units", "K", "coefficients", "cells", "open and fit", "peak memory", "province table", "bare GROUP BY"]
+    header = [
+        "units",
+        "variables",
+        "K",
+        "coefficients",
+        "cells",
+        "open and fit",
+        "peak memory",
+        "province table",
+        "bare GROUP BY",
+    ]
     print_markdown(header, rows())

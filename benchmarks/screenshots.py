@@ -11,6 +11,7 @@ PICTURES = {
     "explore-dark": ("?by=municipality&in.province=Belmare", 1760, "dark"),
     "validation": ("validation?by=gender", 900, "light"),
     "release": ("release?by=municipality&map=status&category=Bachelor's+degree", 1750, "light"),
+    "model": ("model", 1000, "light"),
     "briefing": ("briefing", 768, "light"),
 }
 

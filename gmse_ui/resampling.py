@@ -90,7 +90,7 @@ def controls(engine: Engine) -> Run | None:
         )
         linked = int(view_from_link(engine).estimator == "multilevel")
         estimator = st.selectbox(
-            "Estimator", REFITTED, linked, ESTIMATORS.__getitem__, width=250, key="refitted", **kept
+            "Estimator", REFITTED, linked, ESTIMATORS.__getitem__, width=210, key="refitted", **kept
         )
         size = st.number_input(
             "Replicates", 20, limits.REPLICATES, None, 100, placeholder="Default", width=150, key="replicates", **kept
@@ -197,20 +197,22 @@ def held_out_block(run: Run, table: pd.DataFrame) -> None:
     for ending, name, symbol in (("", "The paper's", "circle-open"), ("_multilevel", "Multilevel", "cross-thin-open")):
         figure.add_trace(
             charts.scatter_kind(len(rows))(
-                x=rows["observed"],
-                y=rows[f"predicted{ending}"] - rows["observed"],
+                x=(rows[f"stated_error{ending}"] / rows["parts"]) ** 0.5,
+                y=(rows[f"squared_error{ending}"] / rows["parts"]) ** 0.5,
                 mode="markers",
                 name=name,
                 marker={"color": charts.BRAND if ending else charts.ink(), "symbol": symbol, "size": 9},
                 text=(tables.domain_names(rows) + " · " + rows["category"]).map(chart_text),
-                hovertemplate="%{text}<br>Sampled %{x:,.0f}, off by %{y:+,.1f}",
+                hovertemplate="%{text}<br>Stated %{x:,.1f}, real %{y:,.1f}",
             )
         )
+    ends = [0, (rows["stated_error"] / rows["parts"]).max() ** 0.5]
+    figure.add_scatter(x=ends, y=ends, mode="lines", name="As stated", line={"color": charts.ink(), "width": 1})
     figure.update_layout(
-        xaxis={"title": "Sampled units", "tickformat": ",~f"},
-        yaxis={"title": "Predicted less sampled, units", "zeroline": True, "zerolinecolor": charts.ink()},
+        xaxis={"title": "Stated error of a held-out count, units"}, yaxis={"title": "Real error, units"}
     )
     charts.show(figure, "holdout", 340)
+    st.caption("Each point rests on five predictions, so points scatter around the line. Lower is more accurate.")
     shown = table[[*table.attrs["keys"], "category", *_HELD_OUT]]
     tables.grid(shown, _HELD_OUT, [name for name in _HELD_OUT if "coverage" in name])
     tables.download_csv(table, file_name(run.engine, "held-out.csv"))

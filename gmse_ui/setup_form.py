@@ -94,7 +94,7 @@ def assign_roles(draft: Draft, register: Profile, sample: Profile | None) -> Non
             roles["percent"] = False
         one("count", "Count of units in a row", columns, "For a register that is already aggregated.")
     with right:
-        one("area", "Area", others, "Errors then allow for differences between these areas.")
+        one("area", "Area", others, "The finest place. Places are presumed to differ beyond their covariates.")
         one("cluster", "Cluster", columns, "Such as the household, whose members are alike.")
         one("segment", "Segment", others, "Splits the register into parts with a model each.")
         pairs = list(combinations(roles["covariates"], 2))

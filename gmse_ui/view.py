@@ -12,7 +12,7 @@ from gmse_core.table.notices import CLEAR_GAIN
 from gmse_ui import link
 
 ESTIMATORS = {
-    "expected": "The paper's: expected values",
+    "expected": "The paper's estimate",
     "multilevel": "Multilevel",
     "draw": "A random draw for each unit",
     "observed": "Observed values kept",

@@ -1,6 +1,7 @@
 """What the register can support, in figures and sentences for management."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -87,7 +88,7 @@ def brief(fitted: Fitted, rules: Rules, estimator: str | None = None, progress: 
 
 
 def _breakdowns(fitted: Fitted) -> list[tuple[str, ...]]:
-    """The whole, the external variables, some covariates, and the coarsest external variable crossed with two."""
+    """The whole, the external variables, some covariates, and the coarsest place crossed with two."""
     cells = fitted.cells
     names = sorted(
         (name for name, item in cells.variables.items() if len(item.levels) > 1),
@@ -95,9 +96,8 @@ def _breakdowns(fitted: Fitted) -> list[tuple[str, ...]]:
     )
     external = [name for name in names if name not in fitted.project.predictors]
     internal = [name for name in names if name in fitted.project.predictors]
-    crossed = [
-        (external[0], name) for name in dict.fromkeys(internal[:1] + internal[len(internal) // 2 :][:1]) if external
-    ]
+    coarsest = sorted(external, key=lambda name: name not in fitted.places)[:1]
+    crossed = list(product(coarsest, dict.fromkeys(internal[:1] + internal[len(internal) // 2 :][:1])))
     options = [(), *((name,) for name in external[:4]), *crossed, *((name,) for name in internal)]
 
     def rows(by: tuple[str, ...]) -> int:

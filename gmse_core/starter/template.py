@@ -14,7 +14,7 @@ _KEYS: dict[str, tuple[str, object]] = {
     "covariates": ("What the model predicts from. They must be known for every unit.", ["age_class", "gender"]),
     "domains": ("External variables: for filters and breakdowns, but not in the model.", ["province"]),
     "numeric": ("Those covariates and external variables that are quantities, not levels.", ["income"]),
-    "area": ("Errors then allow for differences between these areas.", "province"),
+    "area": ("The finest place. Places are presumed to differ beyond their covariates.", "province"),
     "sample": ("Marks the sampled units. Without it, a unit with an outcome is sampled.", "sampled"),
     "inclusion_probability": ("Each unit's chance of being sampled. Without it or a weight, n/N.", "pi"),
     "percent": ("The inclusion probabilities are percentages.", True),

@@ -49,7 +49,7 @@ class Error:
     def gmse(self) -> Floats:
         """The paper's measure: the error of the fitted model alone, without chance in the true total."""
         if self.estimator == "multilevel":
-            return self.truth.parameter_variance
+            return np.maximum(self.truth.gradients.variance + self.truth.cluster_parts[0], 0)
         if self.estimator == "observed":
             sample = Prediction(self.truth.sums, self.truth.fitted.cells.inclusion)
             return np.maximum(self.whole.coefficients - sample.coefficients + sample.outcomes, 0)

@@ -90,18 +90,22 @@ class Truth:
         }
 
     @lazy
-    def _unsettled(self) -> Floats:
-        """The share of gᵀ H⁻¹ g that is doubt about random effects, and not the sampling error of their fit."""
+    def correlated(self) -> Floats:
+        """What correlation between the splits adds, where it adds anything.
+
+        It acts on the share of gᵀ H⁻¹ g that is doubt about random effects, not on the sampling error of their fit.
+        """
         variance = self.gradients.variance
+        if not self.fitted.multilevel.layout.terms:
+            return np.zeros_like(variance)
         own_sample = divide(variance * self._odds, self.design_effect * self.chance)
-        return np.maximum(1 - np.maximum(own_sample, divide(self.design_effect * self.paper.realised, variance)), 0)
+        settled = np.maximum(own_sample, divide(self.design_effect * self.paper.realised, variance))
+        return np.maximum(1 - settled, 0) * np.maximum(self.gradients.covariance, 0)
 
     @lazy
     def parameters(self) -> Floats:
-        """gᵀ H⁻¹ g: doubt about the probabilities. Correlation between the splits counts where it adds to that."""
-        variance = self.gradients.variance + sum(self.left_out.values())
-        if self.fitted.multilevel.layout.terms:
-            variance = variance + self._unsettled * np.maximum(self.gradients.covariance, 0)
+        """gᵀ H⁻¹ g and what it leaves out: doubt about the probabilities."""
+        variance = self.gradients.variance + self.correlated + sum(self.left_out.values())
         if self.fitted.project.numeric:  # a slope is also uncertain within a band, which only the paper's model sees
             variance = np.maximum(variance, self.paper.realised)
         if self.sums.is_plain:  # a linearised logit knows no bounds, but a count between 0 and N does

@@ -17,7 +17,7 @@ from tests.support.browser import (
     traces,
     visit,
 )
-from tests.support.registers import random_register, write_project
+from tests.support.registers import random_register, with_places, write_project
 
 
 def test_the_first_screen_is_useful_before_any_click(page, server, demo):
@@ -28,6 +28,40 @@ def test_the_first_screen_is_useful_before_any_click(page, server, demo):
     assert page.locator(".st-key-cv .js-plotly-plot").evaluate("chart => chart._fullLayout.yaxis.type") == "log"
     assert all(trace["whiskers"] for trace in traces(page, "totals"))
     assert page.evaluate("document.documentElement.scrollWidth") <= 1366
+
+
+def test_one_click_switches_to_the_multilevel_estimate_on_every_page(page, server, demo):
+    visit(page, server)
+    gain = demo.estimate("province").attrs["multilevel_gain"]
+    expect(page.get_by_text(f"errors {gain:.0%} smaller")).to_be_visible()
+    press(page, "Use the multilevel estimate")
+    assert "estimator=multilevel" in page.url
+    expect(page.get_by_text("Use the multilevel estimate")).to_have_count(0)
+    expected = demo.estimate("province", estimator="multilevel")
+    assert sorted(y for trace in traces(page, "totals") for y in trace["y"]) == pytest.approx(
+        sorted(expected["estimate"])
+    )
+    go_to(page, "Release")
+    expect(page.get_by_role("cell", name=f"{expected['estimate'][4]:,.0f}")).to_be_visible()
+    go_to(page, "Briefing")
+    expect(page.get_by_text("The register supports")).to_be_visible(timeout=60_000)
+    expect(page.get_by_text("the multilevel estimate would make errors")).to_have_count(0)
+    pick(page, "Estimator", "The paper's")
+    expect(page.get_by_text("the multilevel estimate would make errors")).to_be_visible(timeout=60_000)
+    assert_no_fault(page)
+
+
+def test_a_project_can_make_the_multilevel_estimate_its_default(page, tmp_path):
+    project = write_project(tmp_path, with_places(), 'area = "town"', 'estimator = "multilevel"')
+    with dashboard(project) as address:
+        visit(page, f"{address}/?by=town")
+        expect(page.get_by_text("by town (multilevel)")).to_be_visible()
+        pick(page, "Estimator", "The paper's")
+        expect(page.get_by_test_id("stCode")).to_contain_text("--estimator expected")
+        press(page, "Show where an estimate's error comes from")
+        assert "Areas differ beyond their covariates" in traces(page, "components")[0]["y"]
+        press(page, "Use the multilevel estimate")
+        assert "estimator" not in page.url
 
 
 def test_a_selection_survives_a_reload_and_a_page_change_and_downloads(page, server, demo, gmse):

@@ -20,6 +20,16 @@ def test_a_run_gives_a_verdict_and_serves_another_domain(page, server):
     assert_no_fault(page)
 
 
+def test_the_multilevel_estimate_is_refitted_and_checked_on_held_out_units(page, server):
+    visit(page, f"{server}/validation?by=province&estimator=multilevel")
+    pick(page, "Methods", "Held-out units")
+    run(page, 20)
+    expect(page.get_by_text("The multilevel estimate: its 95% intervals hold")).to_be_visible(timeout=90_000)
+    assert [len(trace["x"]) for trace in traces(page, "holdout")] == [72, 72, 2]
+    expect(page.get_by_test_id("stCode").first).to_contain_text("--estimator multilevel")
+    assert_no_fault(page)
+
+
 def test_a_long_run_shows_progress_leaves_others_free_and_can_be_cancelled(new_page, server):
     runner, other = new_page(), new_page()
     visit(other, server)
@@ -39,10 +49,17 @@ def test_planning_says_where_no_sample_is_enough(page, server):
     assert "Needs a larger sample" in grid_text(page)
     pick(page, "municipality", "Altavia 15")
     expect(page.get_by_text("No sample reaches a CV of 5.0%")).to_be_visible()
+    pick(page, "Estimator", "Multilevel")
+    expect(page.get_by_text("No sample reaches a CV of 5.0%")).to_have_count(0, timeout=60_000)
+    assert "Needs a larger sample" in grid_text(page)
 
 
 def test_the_model_page_has_its_diagnostics(page, server):
     visit(page, f"{server}/model")
     expect(page.get_by_text("Log loss of the model")).to_be_visible()
     assert len(traces(page, "calibration")) == 9
-    expect(page.get_by_text("The sample shows no clear difference that the model misses")).to_have_count(2)
+    expect(page.get_by_text("employment matters beyond the model")).to_contain_text("add it to 'covariates'")
+    assert len(traces(page, "terms")[0]["x"]) >= 3
+    press(page, "Show the residuals of an external variable's levels")
+    assert traces(page, "residuals")[0]["type"] == "heatmap"
+    assert_no_fault(page)

@@ -38,7 +38,8 @@ PROJECTS = [
 def assert_gives_the_embedded_table(register, database, keys):
     remote, embedded = fit(register, database=database, **keys), fit(REGISTER, **keys)
     by = list(embedded.variables[-2:])
-    assert_same_table(remote.estimate(by), embedded.estimate(by), 1e-7)
+    for estimator in ("expected", "multilevel"):
+        assert_same_table(*(engine.estimate(by, estimator=estimator) for engine in (remote, embedded)), 1e-7)
 
 
 def need(module):

@@ -22,6 +22,8 @@ KEYS = {
     "sample": "sampled",
     "inclusion_probability": "inclusion_probability",
 }
+# Each municipality is a stratum, and its sampled units lie in PSUs of about this many.
+DESIGN, _PSU_SIZE = {"stratum": "stratum", "psu": "psu", "use_weights": True}, 100
 # The files are large and slow to make, so they are kept between runs.
 FOLDER = Path(tempfile.gettempdir(), "gmse-benchmarks")
 
@@ -43,11 +45,15 @@ def register_file(units: int, suffix: str = ".parquet") -> Path:
     names = pa.array([f"M{number:04}" for number in range(MUNICIPALITIES)])
 
     partial = path.with_suffix(".partial")
-    schema = region.schema.append(pa.field("municipality", pa.string()))
+    outside = ~region["sampled"].cast(pa.bool_()).to_numpy()
+    n_psus = np.ceil(np.diff(reach) / reach[-1] * units * (1 - outside.mean()) / _PSU_SIZE).astype(int)
+    schema = pa.schema([*region.schema, ("municipality", pa.string()), ("stratum", pa.int64()), ("psu", pa.int64())])
     with pq.ParquetWriter(partial, schema) if suffix == ".parquet" else csv.CSVWriter(str(partial), schema) as writer:
         for start in range(0, units, len(region)):
             municipality = np.searchsorted(reach, random.uniform(low, high), side="right") - 1
-            writer.write_table(region.append_column("municipality", names.take(municipality)).slice(0, units - start))
+            design = (municipality, np.random.default_rng(start).integers(n_psus[municipality]))
+            columns = [*region.columns, names.take(municipality), *(pa.array(item, mask=outside) for item in design)]
+            writer.write_table(pa.table(columns, schema=schema).slice(0, units - start))
     return partial.replace(path)
 
 

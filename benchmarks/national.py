@@ -15,14 +15,14 @@ import numpy as np
 import pandas as pd
 
 import gmse_core
-from benchmarks.country import KEYS, register_file, snapshot_file
+from benchmarks.country import DESIGN, KEYS, register_file, snapshot_file
 from benchmarks.measure import in_new_process, median_seconds, peak_megabytes, print_markdown, timed
 
-ROUNDS = 5
+ROUNDS = 3
 
 
-def open_ours(path: Path) -> tuple[float, float]:
-    keys = {} if path.suffix == ".gmse" else KEYS
+def open_ours(path: Path, **more: Any) -> tuple[float, float]:
+    keys = {} if path.suffix == ".gmse" else KEYS | more
     return timed(lambda: (gmse_core.fit if keys else gmse_core.load)(path, **keys))[0], peak_megabytes()
 
 
@@ -34,12 +34,12 @@ def bare_group_by(path: Path) -> tuple[float, float]:
     return timed(lambda: connection.sql(sql).to_arrow_table())[0], peak_megabytes()
 
 
-def opening(path: Path) -> list[str]:
+def opening(name: str, path: Path, *works: Any) -> list[str]:
     """The two take turns, since a shared machine's speed drifts."""
-    runs = np.array([[in_new_process(work, path) for work in (open_ours, bare_group_by)] for _ in range(ROUNDS)])
+    runs = np.array([[in_new_process(work, path) for work in works] for _ in range(ROUNDS)])
     (seconds, memory), (bare_seconds, bare_memory) = np.median(runs, axis=0)
     return [
-        f"open from {path.suffix[1:]}",
+        name,
         f"{seconds:.1f} s ({seconds / bare_seconds:.2f}×), {memory:,.0f} MB",
         f"{bare_seconds:.1f} s, {bare_memory:,.0f} MB",
     ]
@@ -77,7 +77,8 @@ def tables(engine: gmse_core.Engine) -> Iterator[list[str]]:
 
 def rows(units: int) -> Iterator[list[str]]:
     for suffix in (".parquet", ".csv"):
-        yield opening(register_file(units, suffix))
+        yield opening(f"open from {suffix[1:]}", register_file(units, suffix), open_ours, bare_group_by)
+    yield opening("open with strata, PSUs and weights", register_file(units), partial(open_ours, **DESIGN), open_ours)
     snapshot = snapshot_file(units)
     seconds = statistics.median(in_new_process(open_ours, snapshot)[0] for _ in range(ROUNDS))
     yield [f"reopen from a snapshot ({snapshot.stat().st_size / 2**20:.0f} MB)", f"{seconds:.2f} s", ""]

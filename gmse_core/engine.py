@@ -14,6 +14,7 @@ from gmse_core.errors import GmseError
 from gmse_core.model import report
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multinomial import Model
+from gmse_core.model.survey.report import design_notices
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.settings import Project
 from gmse_core.release.judging import judge
@@ -91,7 +92,7 @@ class Engine:
     @property
     def notices(self) -> tuple[str, ...]:
         """What was assumed, changed or found while the register was read and fitted."""
-        return (*self._cells.notices, *report.fit_notices(self._fitted))
+        return (*self._cells.notices, *design_notices(self._fitted), *report.fit_notices(self._fitted))
 
     def levels(self, variable: str) -> tuple[str, ...]:
         return self._cells.variable(variable).levels

@@ -15,6 +15,7 @@ from gmse_core.errors import GmseWarning
 from gmse_core.model.design import build_design
 from gmse_core.model.fitted import complete
 from gmse_core.model.multinomial import fit_model
+from gmse_core.model.survey.report import design_notices
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.file import read_project
 from gmse_core.project.settings import Project, parse_project
@@ -69,6 +70,6 @@ def check_project(project: Project, progress: Progress = quietly) -> tuple[str, 
 
 
 def _with_warnings(engine: Engine) -> Engine:
-    for notice in engine._cells.notices:
+    for notice in (*engine._cells.notices, *design_notices(engine._fitted)):
         warnings.warn(notice, GmseWarning, stacklevel=3)
     return engine

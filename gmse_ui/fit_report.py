@@ -5,6 +5,7 @@ import streamlit as st
 
 from gmse_core.engine import Engine
 from gmse_core.model import report
+from gmse_core.model.survey.report import summarise_design
 from gmse_ui import tables
 from gmse_ui.results import figures, file_name
 from gmse_ui.words import percent, plain, whole
@@ -32,6 +33,33 @@ def summary(engine: Engine) -> None:
     st.caption(
         f"Maximum likelihood on the sample. Negative log-likelihood {model.convergence.negative_log_likelihood:,.3f}; "
         f"largest score per sampled unit {model.convergence.largest_score:.0e} (0 at the optimum)."
+    )
+
+
+def design(engine: Engine) -> None:
+    found, project = summarise_design(engine._fitted), engine._project
+    special = [f"{found.take_all_strata:,} taken whole"] * bool(found.take_all_strata)
+    special += [f"{found.lonely_strata:,} with a single draw"] * bool(found.lonely_strata)
+    strata = ("None", "no 'stratum' is set")
+    if found.strata is not None:
+        strata = (whole(found.strata), ", ".join(special) or f"from {project.stratum}")
+    clusters = ("None", "units are taken as drawn one by one")
+    if found.clusters is not None:
+        clusters = (whole(found.clusters), f"{engine.sample_size / found.clusters:,.1f} sampled units in each")
+    low, median, high = (f"{weight:,.1f}" for weight in found.weights)
+    spread = f"90% from {low} to {high}; CV {percent(found.weight_cv)}" if found.weight_cv > 1e-6 else "all equal"
+    effective = f"worth {whole(engine.sample_size / found.design_effect)} independent units"
+    figures(
+        [
+            ("Strata", *strata),
+            ("Sampled clusters" if project.cluster and not project.psu else "Primary sampling units", *clusters),
+            ("Median weight", median, spread),
+            ("Design effect", f"{found.design_effect:.2f}", effective),
+        ]
+    )
+    st.caption(
+        "The design effect is the multilevel model's: how much clusters, and the weights that it uses, raise the "
+        "variance of what the covariates leave unexplained."
     )
 
 

@@ -8,6 +8,7 @@ import streamlit as st
 
 from gmse_core.domain.filters import Filter
 from gmse_core.engine import Engine
+from gmse_core.model.survey.report import weights_sentence
 from gmse_core.table.parts import MISSED
 from gmse_ui import charts, link
 from gmse_ui.selection import searched
@@ -21,6 +22,7 @@ _COMPONENTS = {
     "error_overlap": "The sampled units' own values are not used",
     "error_draw": "The random draw for each unit",
     "error_cluster": "Units of one cluster are alike",
+    "error_selection": "The chance of being sampled goes with the outcome",
     "error_area": "Areas differ beyond their covariates",
     "error_interactions": "The model misses interactions",
 }
@@ -55,6 +57,11 @@ def headline(engine: Engine, view: View, table: pd.DataFrame) -> None:
             ("Median CV in the table", percent(full), f"full; published {percent(published)}"),
         ]
     )
+
+
+def weights_note(engine: Engine) -> None:
+    if sentence := weights_sentence(engine._fitted):
+        st.caption(plain(sentence))
 
 
 def totals_block(engine: Engine, view: View, table: pd.DataFrame) -> None:

@@ -92,10 +92,12 @@ def assign_roles(draft: Draft, register: Profile, sample: Profile | None) -> Non
             st.checkbox("The probabilities are percentages", **bound("percent", bool(roles.get("percent"))))
         else:
             roles["percent"] = False
-        one("count", "Count of units in a row", columns, "For a register that is already aggregated.")
+        one("stratum", "Stratum", either, "The sample's strata. Needed for sampled units only.")
+        one("psu", "Primary sampling unit", either, "Such as the school. Needed for sampled units only.")
     with right:
         one("area", "Area", others, "The finest place. Places are presumed to differ beyond their covariates.")
         one("cluster", "Cluster", columns, "Such as the household, whose members are alike.")
+        one("count", "Count of units in a row", columns, "For a register that is already aggregated.")
         one("segment", "Segment", others, "Splits the register into parts with a model each.")
         pairs = list(combinations(roles["covariates"], 2))
         several("interactions", "Interactions", pairs, "Effects that depend on each other.", format_func=" × ".join)

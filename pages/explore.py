@@ -22,6 +22,7 @@ with shell.page("explore"):
     offer_multilevel(engine, table.attrs["multilevel_gain"])
     results.totals_block(engine, view, table)
     shell.show_notices([*engine._cells.notices, *table.attrs["notices"]])
+    results.weights_note(engine)
 
     st.subheader("Estimates, GMSE and CV")
     tables.result_table(table, results.file_name(engine, "estimates.csv"), view.share)

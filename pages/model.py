@@ -11,6 +11,9 @@ with shell.page("model"):
     for notice in engine.notices:
         st.info(plain(notice), icon=":material/info:")
 
+    st.subheader("The sample's design")
+    fit_report.design(engine)
+
     st.subheader("What the covariates miss")
     diagnosis.missed(engine)
     if st.toggle("Show the residuals of an external variable's levels"):

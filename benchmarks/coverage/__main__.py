@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.coverage import populations, simulated
+from benchmarks.coverage import designs, populations, simulated
 from benchmarks.coverage.scoring import Replicate, Score, study
 from benchmarks.measure import print_markdown
 
@@ -47,9 +47,10 @@ def _print_populations(runs: dict[tuple[str, str], dict[Any, Score]], groups: di
     kinds = list(dict.fromkeys(kind for kind, _ in next(iter(runs.values()))))
     forms = ["{:.1%}", "{:.2f}", "{:.1%}", "{:.2f}", "{:.2f}", "{:.2f}"]
     rows = [
-        [kind, name, *map(str.format, forms, np.mean([_figures(runs[key], kind) for key in keys], axis=0))]
+        [kind, name, *map(str.format, forms, np.mean(figures, axis=0))]
         for kind in kinds
         for name, keys in groups.items()
+        if (figures := [_figures(runs[key], kind) for key in keys if (kind, "expected") in runs[key]])
     ]
     header = ["table", "case", "paper's: coverage", "ratio", "multilevel: coverage", "ratio"]
     print_markdown([*header, "error over the paper's", "over the direct"], rows)
@@ -66,7 +67,33 @@ def real(replicates: int, mapper: Any) -> None:
     _print_populations(runs, {name: [key for key in runs if name in key] for name in names} | {"all": list(runs)})
 
 
-PARTS = {"real": real, "model": model_true, "areas": areas}
+def weights(replicates: int, mapper: Any) -> None:
+    runs = {
+        (design, name): study(partial(designs.weighted, name=name, design=design), replicates, mapper)
+        for design in designs.DESIGNS
+        for name in populations.POPULATIONS
+    }
+    _print_populations(runs, {", ".join(key): [key] for key in runs})
+    _print_populations(runs, {design: [key for key in runs if design in key] for design in designs.DESIGNS})
+
+
+def noise(replicates: int, mapper: Any) -> None:
+    """What it costs to let the data decide on weights that tell nothing."""
+    rows = []
+    for name in populations.POPULATIONS:
+        plan = partial(designs.weighted, name=name, design="weights without information")
+        ours, plain = (study(partial(plan, use_weights=use), replicates, mapper) for use in (None, False))
+        ratios = [ours[line].squared_error / plain[line].squared_error for line in ours if "multilevel" in line]
+        rows.append([name, f"{np.mean(ratios):.3f}", f"{max(ratios):.3f}"])
+    print_markdown(["population", "squared error over the unweighted fit's", "in the worst kind of table"], rows)
+
+
+def stages(replicates: int, mapper: Any) -> None:
+    runs = {(name, ""): study(partial(designs.two_stage, design=name), replicates, mapper) for name in designs.STAGES}
+    _print_populations(runs, {key[0]: [key] for key in runs})
+
+
+PARTS = {"real": real, "weights": weights, "noise": noise, "stages": stages, "model": model_true, "areas": areas}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.coverage")

@@ -5,13 +5,14 @@ import numpy as np
 from gmse_core.arrays import group, one_per_row, sums
 from gmse_core.cells.coding import find_codings
 from gmse_core.cells.data import Cells, Sample
+from gmse_core.cells.design import check_reuse, count_design, read_ids
 from gmse_core.cells.groups import VALID, Groups
-from gmse_core.cells.pairs import count_pairs, read_clusters, sampled_clusters
+from gmse_core.cells.pairs import count_pairs
 from gmse_core.cells.query import group_register
 from gmse_core.cells.recoding import NONE
 from gmse_core.cells.relation import open_relation
-from gmse_core.cells.sampling import read_inclusion
 from gmse_core.cells.variables import read_outcome, read_variables, refuse_identifiers
+from gmse_core.cells.weights import read_inclusion
 from gmse_core.errors import DataError
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.settings import Project
@@ -47,16 +48,20 @@ def _interpret(groups: Groups, project: Project) -> Cells:
     categories, category = read_outcome(groups, project)
     sampled = category != NONE
     variables = read_variables(groups, project, sampled)
-    inclusion = read_inclusion(groups, project, sampled)
-    cluster = read_clusters(groups, project.cluster) if project.cluster else None
+    ids = read_ids(groups, project, sampled)
+    cluster = ids.get("cluster")
+    inclusion = read_inclusion(groups, project, sampled, ids.get("psu", cluster))
     if groups.problems:
         raise DataError(groups.problems)
 
+    check_reuse(groups, project, ids, variables, sampled)
     sort_keys = sorted(variables, key=lambda variable: variable.name != project.area)
     cell, member = group([variable.key for variable in sort_keys], len(groups.units))
     entry, first = group([cell[sampled], category[sampled]], int(sampled.sum()))
     by_entry = one_per_row(entry, np.ones(len(entry)), len(first)).T
     counts, weights = by_entry @ groups.units[sampled], by_entry @ inclusion.weights[sampled]
+    ids = {role: numbers[sampled] for role, numbers in ids.items()}
+    clusters, strata = count_design(ids, entry, groups.units[sampled], inclusion.weights[sampled])
     return Cells(
         variables={variable.name: variable.at(member) for variable in variables},
         categories=categories,
@@ -66,7 +71,6 @@ def _interpret(groups: Groups, project: Project) -> Cells:
         sample=Sample(cell[sampled][first], category[sampled][first], counts, np.ascontiguousarray(weights.T)),
         pairs=None if cluster is None else count_pairs(cluster, cell, category, groups.units, inclusion.weights),
         notices=tuple(groups.notices),
-        clusters=None
-        if cluster is None
-        else sampled_clusters(cluster[sampled], entry, groups.units[sampled], inclusion.weights[sampled, 0]),
+        clusters=clusters,
+        strata=strata,
     )

@@ -37,7 +37,9 @@ def find_codings(space: Workspace, relation: Relation, project: Project) -> Mapp
     register = relation.register
     if not (register.large and register.dictionaries):
         return {}
-    names = [name for name in project.grouped if not project.is_quantity(name)]
+    names = [
+        name for name in project.grouped if not (project.is_quantity(name) or name in (project.stratum, project.psu))
+    ]
     sources = {name: relation.columns[project.column_of(name)] for name in names}
     columns = {name: column for name, (source, column) in sources.items() if source is register}
     found = register.dictionaries({column.name for column in columns.values()})

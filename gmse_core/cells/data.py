@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Ints, Mask, Sparse, freeze, sums
+from gmse_core.arrays import Floats, Ints, Mask, Sparse, divide, freeze, sums
 from gmse_core.errors import unknown
 from gmse_core.lazy import lazy
 
@@ -89,19 +89,48 @@ class Pairs:
 
 
 @dataclass(frozen=True, eq=False)
+class Strata:
+    sizes: Floats  # the sampled clusters of each, or its sampled units where there are no clusters
+    fractions: Floats  # its sampled units over their sum of weights
+    take_all: Mask
+
+
+@dataclass(frozen=True, eq=False)
 class Clusters:
-    """The sampled units of each cluster, counted by the sample's entries. Clusters are numbered, not named."""
+    """The sampled units in *parts*: one for each of the sample's entries and each cluster, in that order.
+
+    Clusters are numbered stratum by stratum. A stratified sample without clusters has one for each stratum.
+    """
 
     cluster: Ints
     entry: Ints
     count: Floats
-    weight: Floats  # the sum of their design weights
+    weight: Floats  # the sum of the design weights
+    square: Floats  # and of their squares
+    stratum: Ints  # of each cluster
 
     def __post_init__(self) -> None:
         freeze(self)
 
     def __len__(self) -> int:
-        return int(self.cluster.max(initial=-1)) + 1
+        return len(self.stratum)
+
+    @lazy
+    def starts(self) -> Ints:
+        """The first part of each entry, and last the end."""
+        return np.searchsorted(self.entry, np.arange(self.entry[-1] + 2))
+
+    @lazy
+    def _sums(self) -> list[Floats]:
+        return [
+            sums(self.stratum, sums(self.cluster, item, len(self)), 0)
+            for item in (self.count, self.weight, self.square)
+        ]
+
+    def strata(self, clustered: bool) -> Strata:
+        count, weight, square = self._sums
+        sizes = np.bincount(self.stratum).astype(np.float64) if clustered else count
+        return Strata(sizes, np.minimum(divide(count, weight), 1), square - 2 * weight + count <= 1e-9 * count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +149,9 @@ class Cells:
     sample: Sample
     pairs: Pairs | None = None
     notices: tuple[str, ...] = ()
+    # The primary sampling units, or else the sampled clusters; and without either, the strata.
     clusters: Clusters | None = None
+    strata: Clusters | None = None
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -138,7 +169,7 @@ class Cells:
         cell, category = np.nonzero(counts)
         weight = self.units[cell] / np.maximum(self.inclusion[cell], 1e-12)
         weights = counts[cell, category] * weight ** np.array([[1], [2], [3]])
-        return replace(self, sample=Sample(cell, category, counts[cell, category], weights), clusters=None)
+        return replace(self, sample=Sample(cell, category, counts[cell, category], weights), clusters=None, strata=None)
 
     @lazy
     def fingerprint(self) -> str:

@@ -15,7 +15,7 @@ from gmse_core.register.source import Column
 from gmse_core.text import level_text
 
 # What a group's numbers are like. It is a key of the GROUP BY, so a fault keeps its count and its rows.
-VALID, ABSENT, NOT_A_NUMBER, OUT_OF_RANGE = range(4)
+VALID, ABSENT, NOT_A_NUMBER, OUT_OF_RANGE, ZERO, BELOW_ONE = range(6)  # the last two are for weights
 EXAMPLES = 3
 
 

@@ -4,25 +4,8 @@ import numpy as np
 
 from gmse_core import limits
 from gmse_core.arrays import Floats, Ints, Sparse, group, sums
-from gmse_core.cells.data import Clusters, Pairs
-from gmse_core.cells.groups import Groups
+from gmse_core.cells.data import Pairs
 from gmse_core.errors import GmseError
-
-
-def read_clusters(groups: Groups, name: str) -> Ints:
-    raw, index = groups.distinct(name)
-    ids = [(value or "").strip() for value in raw]
-    gaps = ("", "NA") if groups.columns[name].untyped else ("",)
-    empty = np.array([value in gaps for value in ids])
-    groups.report(empty[index], name, "is missing", "Give a unit that is alone a cluster id of its own.")
-    return np.unique(ids, return_inverse=True)[1][index]
-
-
-def sampled_clusters(cluster: Ints, entry: Ints, units: Floats, weight: Floats) -> Clusters:
-    """The arrays run over the sampled groups of the GROUP BY."""
-    number = group([cluster], len(cluster))[0]
-    part, member = group([number, entry], len(entry))
-    return Clusters(number[member], entry[member], sums(part, units, len(member)), sums(part, weight, len(member)))
 
 
 def count_pairs(cluster: Ints, cell: Ints, category: Ints, units: Floats, weights: Floats) -> Pairs:

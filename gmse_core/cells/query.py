@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gmse_core.cells.coding import Coding
-from gmse_core.cells.groups import ABSENT, EXAMPLES, NOT_A_NUMBER, OUT_OF_RANGE, VALID, Groups, encode
+from gmse_core.cells.groups import ABSENT, BELOW_ONE, EXAMPLES, NOT_A_NUMBER, OUT_OF_RANGE, VALID, ZERO, Groups, encode
 from gmse_core.cells.relation import Relation
 from gmse_core.errors import GmseError
 from gmse_core.progress import Progress
@@ -65,6 +65,10 @@ def _group_by(
             if name in codings
             else _banded(f"raw_{key}", project.recode(name).bands, nan)
         )
+    # Outside the sample the design does not count, and would only multiply the groups.
+    for name in filter(None, {project.stratum, project.psu} - {*project.variables, project.sample, project.cluster}):
+        key = columns[name].sql
+        keys[key] = f"CASE WHEN raw_{columns[project.outcome].sql} IS NOT NULL THEN {keys[key]} END"
     if relation.join:
         values["in_sample"] = keys["in_sample"] = "in_sample"
 
@@ -79,10 +83,14 @@ def _group_by(
     if project.inclusion_probability:
         values["p"] = number(project.inclusion_probability, percent=project.percent, keep_nan=True)
     elif project.weight:
-        values["p"] = f"1 / nullif({number(project.weight)}, 0)"  # files give unsampled units a weight of 0
+        values["p"] = f"1 / nullif({number(project.weight)}, 0)"
+        values["w"] = number(project.weight)
     if "p" in values:
         is_typed = relation.columns[project.inclusion_probability or project.weight or ""][1].is_number
-        keys["pi_state"] = _state("p", "p > 0 AND p <= 1", nan, ABSENT if is_typed else NOT_A_NUMBER)
+        state = _state("p", "p > 0 AND p <= 1", nan, ABSENT if is_typed else NOT_A_NUMBER)
+        # Files give unsampled units a weight of 0, and calibration gives some sampled ones less than 1.
+        of_weight = f"CASE WHEN w = 0 THEN {ZERO} WHEN w > 0 AND w < 1 THEN {BELOW_ONE} ELSE {state} END"
+        keys["pi_state"] = of_weight if project.weight else state
         # Only sampled units' weights count, and leaving the others out saves time.
         weight = f"(CASE WHEN raw_{columns[project.outcome].sql} IS NOT NULL THEN 1 / nullif(p, 0) END)"
         totals |= {f"pi_{power}": f"sum({times}{' * '.join(['p'] * power)})" for power in (1, 2)}

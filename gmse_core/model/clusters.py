@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from gmse_core import limits
 from gmse_core.arrays import Floats, Ints, Sparse, blocks, divide, dot, freeze
-from gmse_core.cells.data import Cells, Pairs
+from gmse_core.cells.data import Pairs
 from gmse_core.errors import GmseError
 from gmse_core.model.information import kronecker_sum
 from gmse_core.model.multilevel.tree import Tree
@@ -41,11 +41,6 @@ class Correlation:
             )
             total += inside[used].T @ (sizes[block][used, None] * dot(first, second))
         return total
-
-    def design_effect(self, cells: Cells, sums: Sums) -> Floats:
-        """Of the whole sample, for each of the columns of `sums`."""
-        whole, pairs = Sums(sums.model, Sparse(np.ones((1, len(cells)))), sums.merge), self.pairs.both_sampled
-        return 1 + np.maximum(divide(self.within(whole, pairs, pairs.count), sums.model.sampled @ sums.variances), 0)
 
 
 def design_effects(model: Model, correlation: Correlation | None, tree: Tree) -> Floats:

@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmse_core.arrays import Sparse
+from gmse_core.arrays import Floats, Sparse
 from gmse_core.cells.data import Cells
 from gmse_core.errors import GmseError
 from gmse_core.lazy import lazy
 from gmse_core.model.clusters import Correlation, design_effects, fit_correlation
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.fit import fit_multilevel
-from gmse_core.model.multilevel.tree import grow_tree
+from gmse_core.model.multilevel.tree import Tree, grow_tree
 from gmse_core.model.multinomial import ZERO_SHARE, Model
+from gmse_core.model.survey.sample import Survey
+from gmse_core.model.survey.weighting import choose_weighting
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.settings import Project
 
@@ -23,6 +25,7 @@ class Fitted:
     cells: Cells
     model: Model
     correlation: Correlation | None
+    survey: Survey
     multilevel: Multilevel
     synthetic: bool = False
     # The map that a snapshot brought along.
@@ -55,14 +58,25 @@ class Fitted:
         return bool(self.model.probabilities.min() < ZERO_SHARE)
 
 
+def dispersions(survey: Survey, model: Model, correlation: Correlation | None, tree: Tree) -> Floats:
+    """Each split's design effect. Clusters lie within PSUs, whose effect has theirs in it."""
+    weights, psus = survey.design_effects(model, tree)
+    return np.maximum(weights * design_effects(model, correlation, tree), weights + psus)
+
+
 def complete(
-    project: Project, cells: Cells, model: Model, progress: Progress = quietly, multilevel: Multilevel | None = None
+    project: Project,
+    cells: Cells,
+    model: Model,
+    progress: Progress = quietly,
+    stored: tuple[Survey, Multilevel] | None = None,
 ) -> Fitted:
     """Add the correlation within clusters to the paper's model, and the multilevel model unless it is given."""
     correlation = None if cells.pairs is None else fit_correlation(model, cells.pairs)
-    if multilevel is None:
+    if stored is None:
         tree = grow_tree(cells, model, [name for name in cells.variables if name not in project.predictors])
-        dispersion = design_effects(model, correlation, tree)
-        multilevel = fit_multilevel(project, cells, model, tree, dispersion, progress)
-    multilevel.prepare(None)
-    return Fitted(project, cells, model, correlation, multilevel)
+        survey = Survey.of(project, cells, choose_weighting(cells, model, tree, project.use_weights))
+        dispersion = dispersions(survey, model, correlation, tree)
+        stored = survey, fit_multilevel(project, survey.counts, cells, model, tree, dispersion, progress)
+    stored[1].prepare(None)
+    return Fitted(project, cells, model, correlation, *stored)

@@ -95,10 +95,16 @@ class SampleSums:
     def patterns(self) -> Ints:
         return self._entries.of(self.sums.model.design.pattern_of_entry)
 
-    def picked(self, values: Floats) -> Floats:
-        """The values of the rows' own entries, with their weights. The methods below add these up."""
+    def picked(self, values: Floats, power: int = 1) -> Floats:
+        """The values of the rows' own entries, with a power of their weights. The methods below add these up."""
         picked = self._entries.of(values)
-        return picked if self._weights is None else picked * self._weights
+        return picked if self._weights is None else picked * self._weights**power
+
+    def listed(self) -> tuple[Ints, Ints, Floats]:
+        """The rows' own entries, with the row and the weight of each."""
+        entry = self._entries.positions
+        row = np.repeat(np.arange(len(self._starts) - 1), np.diff(self._starts))
+        return entry, row, np.ones(len(entry)) if self._weights is None else self._weights
 
     def by_category(self, picked: Floats) -> Floats:
         """(rows × categories), which are not yet merged."""

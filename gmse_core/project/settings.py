@@ -37,6 +37,9 @@ class Project:
     weight: str | None = setting(values.text)
     area: str | None = setting(values.text)
     cluster: str | None = setting(values.text)
+    stratum: str | None = setting(values.text)
+    psu: str | None = setting(values.text)
+    use_weights: bool | None = setting(values.switch)
     estimator: str = setting(values.choice(*ESTIMATORS), "expected")
     seed: int = setting(values.whole(0), 0)
 
@@ -82,13 +85,13 @@ class Project:
     @property
     def grouped(self) -> tuple[str, ...]:
         """All that the register is grouped by."""
-        return _distinct(*self.variables, self.outcome, self.sample, self.cluster)
+        return _distinct(*self.variables, self.outcome, self.sample, self.cluster, self.stratum, self.psu)
 
     @property
     def columns(self) -> tuple[str, ...]:
         """Every column that is read."""
-        roles = (self.sample, self.inclusion_probability, self.weight, self.cluster, self.count, self.id)
-        return _distinct(*map(self.column_of, (*self.variables, self.outcome)), *roles)
+        design = (self.sample, self.inclusion_probability, self.weight, self.cluster, self.stratum, self.psu)
+        return _distinct(*map(self.column_of, (*self.variables, self.outcome)), *design, self.count, self.id)
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -169,8 +172,11 @@ _EXCLUDES = (
     ("weight", "inclusion_probability", "a design weight is 1/π"),
     ("sample", "sample_file", "the units in that file are the sample"),
     ("count", "sample_file", "an aggregated register has no ids to join by"),
-    ("database", "sample_file", "join the sample in a view, since no unit's id comes back"),
-    ("database", "cluster", "clusters need a row for each, and only cells come back"),
+    (
+        "database",
+        "cluster",
+        "clusters need a row for each, and only cells come back. For the sample's alone, use 'psu'",
+    ),
 )
 
 
@@ -182,6 +188,8 @@ def _check_together(project: Project) -> None:
     for first, second, reason in _EXCLUDES:
         if {first, second} <= given:
             raise GmseError(f"Give '{first}' or '{second}', not both: {reason}.")
+    if project.use_weights and not (project.weight or project.inclusion_probability):
+        raise GmseError("The key 'use_weights' needs 'weight' or 'inclusion_probability'. Add one, or remove it.")
     if project.thresholds[0] > project.thresholds[1]:
         raise GmseError("'caution_cv' ({}) is above 'suppress_cv' ({}). Set both.".format(*project.thresholds))
 

@@ -24,6 +24,7 @@ _CAUSES = {
     "timeout": "it did not answer in time",
     "refused": "nothing answers at that address",
 }
+_WHOLE_NUMBER = r"regexp_replace({}, '^([0-9]+)[.]0+$', '\1')"
 _ADVICE = "Check GMSE_POSTGRESQL_URL, or PGHOST, PGDATABASE, PGUSER and PGPASSWORD."
 
 
@@ -50,10 +51,10 @@ def postgresql_source(table: str) -> Iterator[Source]:
     except dbapi.Error as error:
         raise GmseError(f"Cannot connect to PostgreSQL: {_cause(error, 'the address is wrong')}. {_ADVICE}") from None
 
-    def query(sql: str, *parameters: Any) -> pa.Table:
+    def query(sql: str, parameters: Any = None) -> pa.Table:
         try:
             with connection.cursor() as cursor:
-                cursor.execute(sql, parameters or None)
+                cursor.execute(sql, parameters)
                 return cursor.fetch_arrow_table()
         except (dbapi.Error, OSError, pa.ArrowException) as error:
             cause = _cause(error, "the connection was lost, or the server ended the query")
@@ -61,10 +62,23 @@ def postgresql_source(table: str) -> Iterator[Source]:
                 f"PostgreSQL did not return '{table}': {cause}. Try again; the server's log has more."
             ) from None
 
+    sent: list[pa.RecordBatch] = []
+
+    def send(table: pa.Table) -> str:
+        """As arrays that are bound to each query, which needs no right to create anything."""
+        arrays = [pa.ListArray.from_arrays([0, len(column)], column.combine_chunks()) for column in table.columns]
+        sent.append(pa.record_batch(arrays, names=table.column_names))
+        query("SELECT set_config('enable_nestloop', 'off', true)")  # the planner cannot know how long they are
+        places = ", ".join(f"${position + 1}" for position in range(len(arrays)))
+        return f"unnest({places}) AS sent({', '.join(table.column_names)})"
+
+    def run(sql: str) -> pa.Table:
+        return query(sql, sent[0] if sent and "unnest($1" in sql else None)
+
     try:
         query("SELECT set_config('transaction_read_only', 'on', true)")
         name = ".".join(map(_quoted, table.split(".", 1)))
-        found = query(_COLUMNS, name).to_pylist()
+        found = query(_COLUMNS, (name,)).to_pylist()
         if not found:
             raise GmseError(
                 f"PostgreSQL has no table or view '{table}' for this user. Check its schema and letter case."
@@ -75,7 +89,10 @@ def postgresql_source(table: str) -> Iterator[Source]:
         )
         values = ", ".join(f"{_value(item)} AS {column.sql}" for item, column in zip(found, columns, strict=True))
         yield Source(
-            f"'{table}'", f"(SELECT {values} FROM {name}) AS register", columns, remote=Remote(query, "FLOAT8")
+            f"'{table}'",
+            f"(SELECT {values} FROM {name}) AS register",
+            columns,
+            remote=Remote(run, "FLOAT8", _WHOLE_NUMBER, send),
         )
     finally:
         with suppress(dbapi.Error):

@@ -106,6 +106,9 @@ class Remote:
 
     query: Callable[[str], pa.Table]
     double: str  # its name for that type
+    whole_number: str  # SQL that spells the text {} of a number such as 7.0 as 7
+    # Makes a table of texts and numbers known to later queries, and returns its SQL, whose alias is `sent`.
+    send: Callable[[pa.Table], str]
 
 
 @dataclass(frozen=True)

@@ -72,8 +72,15 @@ def spark_source(register: str) -> Iterator[Source]:
         with _failure_as_error(f"reduce '{register}'"):
             return session.sql(sql).toArrow()
 
+    def send(table: pa.Table) -> str:
+        with _failure_as_error("take the sample's file"):
+            session.createDataFrame(table).createTempView(f"{view}_sent")
+        return f"{view}_sent AS sent"
+
     try:
-        yield Source(f"'{register}'", view, columns, remote=Remote(query, "DOUBLE"))
+        whole_number = "regexp_replace({}, '^([0-9]+)[.]0+$', '$1')"
+        yield Source(f"'{register}'", view, columns, remote=Remote(query, "DOUBLE", whole_number, send))
     finally:
         with suppress(Exception):  # the connection may be gone
             session.catalog.dropTempView(view)
+            session.catalog.dropTempView(f"{view}_sent")

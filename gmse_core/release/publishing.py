@@ -150,7 +150,9 @@ def provenance(fitted: Fitted, rules: Rules, estimator: str) -> dict[str, str]:
         + (", ".join(" × ".join(term) for term in model_terms(project, segment)) or "intercept")
         for segment in segments
     ]
-    extras = "".join(f"; {key} {name}" for key in ("area", "cluster") if (name := getattr(project, key)))
+    roles = ("area", "cluster", "stratum", "psu")
+    extras = "".join(f"; {key} {name}" for key in roles if (name := getattr(project, key)))
+    extras += "; weights used" * fitted.survey.is_weighted
     extras += f"; estimator {estimator}" * (estimator != "expected")
     return {
         "data_fingerprint": fitted.cells.fingerprint,

@@ -30,7 +30,7 @@ _SOURCE_KEYS = ("register", "database", "sample_file", "id", "codebook", "map", 
 
 def write_snapshot(fitted: Fitted, file: BinaryIO) -> None:
     cells, design = fitted.cells, fitted.model.design
-    multilevel, effect_arrays = effects.describe(fitted.multilevel)
+    multilevel, effect_arrays = effects.describe(fitted.survey, fitted.multilevel)
     metadata = {
         "project": {key: value for key, value in vars(fitted.project).items() if key not in _SOURCE_KEYS},
         "synthetic": fitted.synthetic,
@@ -55,7 +55,12 @@ def write_snapshot(fitted: Fitted, file: BinaryIO) -> None:
     }
     for position, variable in enumerate(cells.variables.values()):
         arrays |= {f"codes_{position}": variable.codes, f"values_{position}": variable.values}
-    for prefix, part in (("sample", cells.sample), ("pairs", cells.pairs), ("clusters", cells.clusters)):
+    for prefix, part in (
+        ("sample", cells.sample),
+        ("pairs", cells.pairs),
+        ("clusters", cells.clusters),
+        ("strata", cells.strata),
+    ):
         if part is not None:
             arrays |= {f"{prefix}_{item.name}": getattr(part, item.name) for item in dataclasses.fields(part)}
     write_arrays(file, {name: array for name, array in arrays.items() if array is not None})
@@ -119,14 +124,23 @@ def _cells(arrays: Arrays, metadata: dict[str, Any], project: Project) -> Cells:
         pairs = Pairs(
             *places("pairs", (2, len(arrays["pairs_count"])), -1), arrays["pairs_count"], arrays["pairs_weight"]
         )
-    clusters = None
-    if "clusters_count" in arrays:
-        count = arrays["clusters_count"]
-        cluster = _indices(arrays["clusters_cluster"], count.shape, len(count))
-        entry = _indices(arrays["clusters_entry"], count.shape, len(sample.cell))
-        clusters = Clusters(cluster, entry, count, arrays["clusters_weight"])
+
+    def design(prefix: str) -> Clusters | None:
+        if f"{prefix}_count" not in arrays:
+            return None
+        count, weight, square, stratum = (
+            arrays[f"{prefix}_{name}"] for name in ("count", "weight", "square", "stratum")
+        )
+        cluster = _indices(arrays[f"{prefix}_cluster"], count.shape, len(stratum))
+        entry = _indices(arrays[f"{prefix}_entry"], count.shape, len(sample.cell))
+        if (np.diff(entry) < 0).any() or not weight.shape == square.shape == count.shape:
+            raise ValueError
+        return Clusters(cluster, entry, count, weight, square, _indices(stratum, stratum.shape, len(stratum)))
+
     sizes = arrays["units"], arrays["inclusion"], arrays.get("inclusion_squared")
-    return Cells(variables, categories, *sizes, sample, pairs, tuple(metadata["notices"]), clusters)
+    return Cells(
+        variables, categories, *sizes, sample, pairs, tuple(metadata["notices"]), design("clusters"), design("strata")
+    )
 
 
 def _design(arrays: Arrays, metadata: dict[str, Any], cells: Cells) -> Design:

@@ -17,7 +17,9 @@ _NAMES = {
     "probability": r"\bpi\b|pik|prob|incl|π",
     "weight": r"weight|\bwgt?\b|\bwt\b|^w$|pes[oi]\b|coef",
     "count": r"^(count|n|freq|frequency|units|persons|conteggio|numerosit.)$",
-    "cluster": r"household|\bhh|famigl|cluster|\bpsu\b",
+    "cluster": r"household|\bhh|famigl|cluster",
+    "stratum": r"^((sampl\w*|design|var|cod|id) ?)?(strat(um|a|o|i)|varstrat)( ?(id|code|no))?$",
+    "psu": r"\bpsu|psu\b|\bup[sm]\b|varunit|primary",
     "id": r"\bid\b|identif|\bkey\b",
     "place": r"prov|region|\bstate\b|municip|comune|distr|\barea\b|county|city|town|nuts|\blau\b",
 }
@@ -41,9 +43,11 @@ def guess_keys(register: Profile, sample: Profile | None = None) -> dict[str, An
     }
     if keys["inclusion_probability"]:
         keys["weight"] = []
-    design = keys["inclusion_probability"] + keys["weight"]
+    keys |= {role: _named(role, [*sample.columns, *register.columns]) for role in ("stratum", "psu")}
+    design = [name for role in ("inclusion_probability", "weight", "stratum", "psu") for name in keys[role]]
+    keys["id"] = [name for name in shared if name not in design]
     keys["outcome"] = [name for name in own if name not in design and 2 <= sample.distinct[name] <= limits.CATEGORIES]
-    free = [name for name in register.columns if name not in design + shared[:1]]
+    free = [name for name in register.columns if name not in design + keys["id"][:1]]
     return {key: names[0] for key, names in keys.items() if names} | _guess_variables(register, free)
 
 
@@ -57,6 +61,8 @@ def _guess_alone(profile: Profile) -> dict[str, Any]:
             free.remove(candidates[0])
 
     take("count", [name for name in _named("count", free) if name in profile.numbers])
+    take("stratum", _named("stratum", free))
+    take("psu", _named("psu", free))
     take("cluster", [name for name in _named("cluster", free) if profile.distinct[name] > len(rows) / 50])
     flags = {name: flag for name in free if (flag := _as_flag(rows[name])) is not None}
     outcomes = [name for name in free if 2 <= profile.distinct[name] <= limits.CATEGORIES]

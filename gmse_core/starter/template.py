@@ -19,6 +19,9 @@ _KEYS: dict[str, tuple[str, object]] = {
     "inclusion_probability": ("Each unit's chance of being sampled. Without it or a weight, n/N.", "pi"),
     "percent": ("The inclusion probabilities are percentages.", True),
     "weight": ("A design weight, instead of the inclusion probability.", "weight"),
+    "use_weights": ("Whether the multilevel model uses them. Absent: where they tell something of the outcome.", True),
+    "stratum": ("The sample's strata. Needed for sampled units only.", "stratum"),
+    "psu": ("The primary sampling units, such as schools. Needed for sampled units only.", "psu"),
     "cluster": ("Units that share this value, such as a household, are alike.", "household"),
     "count": ("The number of units in each row, if the register is aggregated.", "count"),
     "sample_file": ("The sample in a file of its own, joined by 'id'.", "sample.csv"),
@@ -34,8 +37,12 @@ _KEYS: dict[str, tuple[str, object]] = {
 }
 
 
+def _is_no(key: str, value: object) -> bool:
+    return key == "use_weights" and value is False
+
+
 def project_text(keys: Mapping[str, Any]) -> str:
-    given = {key: value for key, value in keys.items() if value or key == "covariates"}
+    given = {key: value for key, value in keys.items() if value or key == "covariates" or _is_no(key, value)}
     lines = ["# A GMSE Explorer project. Check it with `gmse check`, and open it with `gmse app`."]
     for key, (meaning, example) in _KEYS.items():
         line = f"{key} = {toml_value(given.pop(key))}" if key in given else f"# {key} = {toml_value(example)}"

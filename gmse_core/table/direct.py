@@ -25,14 +25,20 @@ def direct_columns(error: Error) -> dict[str, Floats]:
     check = _check(error, hits, powers, divide(weight_3, weight_2))
     share = divide(hits, weight, np.nan)
     # Σ w(w − 1)(y − ȳ)², the variance under Poisson sampling.
-    variance = (hits_2 - hits) * (1 - 2 * share) + (weight_2 - weight) * share**2
-    if cells.pairs is not None:
-        variance += _paired_products(sums, cells.pairs.both_sampled, share) * (1 - divide(weight, weight_2))
-    deviation = divide(units, weight) * np.sqrt(np.maximum(variance, 0) * divide(sampled, sampled - 1))
+    alone = np.maximum((hits_2 - hits) * (1 - 2 * share) + (weight_2 - weight) * share**2, 0)
+    if truth.fitted.project.psu or truth.fitted.project.stratum:
+        variance = truth.own_sample.stratified_variance(share)
+    elif cells.pairs is not None:
+        paired = _paired_products(sums, cells.pairs.both_sampled, share) * (1 - divide(weight, weight_2))
+        variance = (alone + paired) * divide(sampled, sampled - 1)
+    else:
+        variance = alone * divide(sampled, sampled - 1)
+    deviation = divide(units, weight) * np.sqrt(np.maximum(variance, 0))
+    # The formula gives a false 0 with no sampled unit in the category, or no other, or a single cluster.
+    is_known = (counts > 0) & (counts < sampled) & (variance >= 1e-9 * alone)
     return {
         "direct": units * share,
-        # With no sampled unit in the category, or no other, the formula gives 0, which would be false.
-        "direct_se": np.where((counts > 0) & (counts < sampled), deviation, np.nan),
+        "direct_se": np.where(is_known, deviation, np.nan),
         "check_p": np.where(sampled > 0, check, np.nan),
     }
 
@@ -61,7 +67,10 @@ def _check(error: Error, hits: Floats, powers: Sequence[Floats], jump: Floats) -
         variance *= divide(sample.by_cell(powers[1]) @ own.variances, raw)
     # Where the model holds the domain and weights are equal, T is 0 by construction and tests nothing.
     testable = (variance > 1e-6 * raw) & (variance > 1e-6 * jump**2)
-    if fitted.correlation is not None:
+    if fitted.survey.psus or fitted.cells.strata:
+        inflation = error.truth.own_sample.design_ratio
+        variance, jump = variance * inflation, jump * np.maximum(inflation, 1)
+    elif fitted.correlation is not None:
         pairs = fitted.correlation.pairs.both_sampled
         inflation = 1 + np.maximum(divide(fitted.correlation.within(sums, pairs, pairs.weight), raw), 0)
         variance, jump = variance * inflation, jump * inflation

@@ -22,7 +22,11 @@ def components(error: Error) -> dict[str, Floats]:
     shared = np.minimum(in_model, truth.design_effect * truth.paper.realised)
 
     terms = fitted.multilevel.layout.terms
-    by_term = effects * _shares(_shifts(truth) ** 2) + (in_model - shared) * _shares(_doubts(truth))
+    shifts = _shifts(truth)
+    # With weights, the rest of the way from the paper's estimate to ours is the bias that they remove.
+    rest = (truth.predicted - truth.paper.total - shifts.sum(axis=0)) * fitted.survey.is_weighted
+    biases = effects * _shares(np.concatenate([shifts, rest[None]]) ** 2)
+    by_term, selection = biases[:-1] + (in_model - shared) * _shares(_doubts(truth)), biases[-1]
     missed = {name: np.zeros_like(draw) for name in _missed_columns(fitted)}
     for term, part in (
         *zip(terms, by_term, strict=True),
@@ -31,20 +35,21 @@ def components(error: Error) -> dict[str, Floats]:
         owners = _owners(fitted, term, list(missed))
         for name in owners:
             missed[name] += part / len(owners)
-    cluster = shared * (1 - 1 / truth.design_effect)
+    cluster = shared * np.maximum(1 - 1 / truth.design_effect, 0)
     return {
-        "error_coefficients": np.maximum(effects + in_model - by_term.sum(axis=0) - cluster, 0),
+        "error_coefficients": np.maximum(effects + in_model - by_term.sum(axis=0) - cluster - selection, 0),
         "error_outcomes": truth.chance,
         "error_overlap": overlap,
         "error_draw": draw,
         "error_cluster": cluster + truth.cluster_parts[0] + truth.cluster_parts[1],
+        "error_selection": selection,
         **missed,
     }
 
 
 def is_missed(column: str) -> bool:
     """Whether this part comes from effects that the paper's model lacks."""
-    return column in ("error_area", "error_interactions") or column.startswith(MISSED)
+    return column in ("error_area", "error_interactions", "error_selection") or column.startswith(MISSED)
 
 
 def _squared_bias(error: Error) -> Floats:

@@ -4,14 +4,16 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from gmse_core.arrays import Floats, Sparse, divide, in_rows
+from gmse_core.arrays import Floats, Sparse, divide, group, in_rows, one_per_row
 from gmse_core.lazy import lazy
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multilevel.effects import Columns
 from gmse_core.model.multilevel.spread import Gradients
 from gmse_core.model.multilevel.terms import Term
 from gmse_core.model.sums import SampleSums, Sums
+from gmse_core.table.own_sample import OwnSample
 from gmse_core.table.paper import Prediction
 
 
@@ -112,29 +114,51 @@ class Truth:
             variance = np.minimum(variance, np.maximum(self.predicted * (self.paper.size - self.predicted), 0))
         return variance
 
-    @lazy
+    @property
     def design_effect(self) -> Floats:
-        correlation = self.fitted.correlation
-        return np.ones(1) if correlation is None else correlation.design_effect(self.fitted.cells, self.sums)
+        """The whole sample's, which `parameters` has in it."""
+        return self.gradients.dispersion
+
+    @lazy
+    def own_sample(self) -> OwnSample:
+        return OwnSample(self.fitted, self.columns, self.sample)
 
     @lazy
     def cluster_parts(self) -> tuple[Floats, Floats]:
-        """What correlated units add (`remark_cov`): to `parameters`, and to `chance`.
+        """What the design and correlated units (`remark_cov`) add: to `parameters`, and to `chance`.
 
-        `parameters` has the whole sample's design effect. Here the row's own sample gets its own, as far as the
-        estimate follows it: one sampled unit moves the estimate by `pull`.
+        The row's own sample gets its own design effect in place of the whole sample's, as far as the estimate
+        follows it: one sampled unit moves the estimate by `pull`.
         """
-        correlation, sums = self.fitted.correlation, self.sums
-        if correlation is None:
-            return np.zeros_like(self.chance), np.zeros_like(self.chance)
-        sampled = self.by_cell(self.fitted.cells.sampled, squared=True) @ self.columns.variances
-        scale = divide(self.chance + sampled, Prediction(sums, self.fitted.cells.units).outcomes)
-        none, one, both = (scale * correlation.within(sums, pairs, pairs.count) for pairs in correlation.pairs.kinds)
-        pull = np.minimum(
-            divide(self.parameters, self.design_effect * self.chance), divide(self.chance, sampled, np.inf)
-        )
-        in_sample = pull**2 * (both - (self.design_effect - 1) * sampled)
-        return np.maximum(in_sample, -self.parameters), np.maximum(none - 2 * pull * one, -self.chance)
+        fitted, sums, own = self.fitted, self.sums, self.own_sample
+        correlation, nothing = fitted.correlation, np.zeros_like(self.chance)
+        if not (correlation or fitted.survey.is_weighted or fitted.survey.psus or fitted.cells.strata):
+            return nothing, nothing
+        most = divide(self.chance, own.information, np.inf)
+        pull = np.minimum(divide(self.gradients.variance, self.design_effect * self.chance), most)
+        ratio, unsampled = own.design_ratio, self._unsampled_psus()
+        if correlation is not None:
+            none, one, both = (correlation.within(sums, pairs, pairs.count) for pairs in correlation.pairs.kinds)
+            # The covariances are the paper's model's, so they are scaled to ours. PSUs have their clusters in them.
+            scale = divide(self.chance, self.paper.outcomes)
+            clustered = 1 + divide(both, Prediction(sums, fitted.cells.sampled).outcomes)
+            ratio = np.maximum(ratio, clustered) if fitted.survey.psus else clustered
+            unsampled = np.maximum(unsampled, scale * none) if fitted.survey.psus else scale * none
+            unsampled = unsampled - 2 * pull * scale * one
+        added = pull**2 * (own.independent * ratio - self.design_effect * own.information)
+        return np.maximum(added, -self.parameters), np.maximum(unsampled, -self.chance)
+
+    def _unsampled_psus(self) -> Floats:
+        """The covariances of unsampled units that share a PSU. Which do is not known, only how likely it is."""
+        survey, sizes = self.fitted.survey, self.gradients.sizes
+        if survey.psus is None:
+            return np.zeros_like(self.chance)
+        row, place = self.gradients.row_of_entry, survey.psus.place_of_cell.take(sizes.indices)
+        piece, member = group([row, place], len(row))
+        shape = len(member), sizes.shape[1]
+        totals = sparse.coo_array((sizes.data, (piece, sizes.indices)), shape=shape) @ self.columns.variances
+        pairs = one_per_row(row[member], survey.psus.chance[place[member]], sizes.shape[0]).T @ totals**2
+        return survey.for_columns(self.columns)[1] * pairs
 
     @lazy
     def parameter_variance(self) -> Floats:

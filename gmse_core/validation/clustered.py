@@ -1,4 +1,4 @@
-"""The resampling methods for a project with `cluster`. Clusters are drawn whole, and their units' outcomes together."""
+"""Resampling with clusters, PSUs and strata. Clusters are drawn whole, and their units' outcomes together."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,8 @@ from gmse_core.arrays import Floats, Ints, sums
 from gmse_core.cells.data import Clusters
 from gmse_core.errors import GmseError
 from gmse_core.lazy import lazy
-from gmse_core.validation.schemes import REGISTER, SAMPLE, Bootstrap, MonteCarlo, Scheme
+from gmse_core.model.fitted import Fitted
+from gmse_core.validation.schemes import REGISTER, SAMPLE, SCHEMES, Bootstrap, MonteCarlo, Scheme, WeightedDesign
 
 _CALIBRATION_DRAWS = 5
 
@@ -44,7 +45,7 @@ class ClusteredModel(Scheme):
         category = self._draw(self.random(SAMPLE, number), self._sharing)
         return sums(self._units[1] * shape[1] + category, np.ones(len(category)), shape[0] * shape[1]).reshape(shape)
 
-    def times(self, multiples: Ints) -> Floats:
+    def times(self, multiples: Ints | Floats) -> Floats:
         """The count of each of the sample's entries, with each cluster taken so many times."""
         clusters = self.clusters
         return sums(clusters.entry, multiples[clusters.cluster] * clusters.count, len(self.fitted.cells.sample.cell))
@@ -118,7 +119,60 @@ class ClusteredMonteCarlo(MonteCarlo, ClusteredModel):
         return self.fitted.cells.sampled
 
 
-CLUSTERED_SCHEMES: dict[str, type[Scheme]] = {
+class Stratified(ClusteredModel):
+    """Rao and Wu's bootstrap: n − 1 of each stratum's n PSUs or units are drawn with replacement, and scaled up."""
+
+    keeps_outcomes = True
+    note = (
+        "Design-based: PSUs, or units where there are none, are drawn again within their strata, with each stratum's "
+        "finite-population correction. A stratum that was taken whole, or has a single one, stays."
+    )
+
+    @lazy
+    def clusters(self) -> Clusters:
+        strata = self.fitted.cells.strata
+        if strata is None:
+            return super().clusters
+        part = np.repeat(np.arange(len(strata.count)), strata.count.astype(np.int64))
+        part = part[np.argsort(strata.cluster[part], kind="stable")]
+        weight = (strata.weight / strata.count)[part]
+        units = np.arange(len(part)), strata.entry[part], np.ones(len(part)), weight, weight**2
+        return Clusters(*units, strata.stratum[strata.cluster[part]])
+
+    def counts(self, number: int) -> Floats:
+        return self.from_entries(self.drawn_again(number, corrected=True))
+
+    def drawn_again(self, number: int, corrected: bool) -> Floats:
+        stratum, strata = self.clusters.stratum, self.clusters.strata(clustered=True)
+        first, size = np.searchsorted(stratum, stratum), strata.sizes[stratum].astype(np.int64)
+        drawing = np.flatnonzero(np.arange(len(stratum)) > first)
+        times = np.bincount(first[drawing] + self.random(SAMPLE, number).integers(size[drawing]), minlength=len(size))
+        varies = np.sqrt(1 - strata.fractions * corrected) * ~strata.take_all * (strata.sizes > 1)
+        return self.times(1 + varies[stratum] * (times * size / np.maximum(size - 1, 1) - 1))
+
+
+class StratifiedBootstrap(Bootstrap, Stratified):
+    note = Bootstrap.note.replace("the sampled units and the", "the sampled PSUs or units, within strata, and the")
+
+    def resampled(self, stream: int, number: int) -> Floats:
+        return self.drawn_again(number, corrected=False) if stream == SAMPLE else super().resampled(stream, number)
+
+
+def scheme_for(fitted: Fitted, method: str, estimator: str) -> type[Scheme]:
+    project, is_weighted = fitted.project, fitted.survey.is_weighted and estimator == "multilevel"
+    if is_weighted and method in ("model", "monte-carlo"):
+        raise GmseError(
+            "This method draws new outcomes, which would need new weights, since the weights go with the outcome. "
+            "Use the bootstrap or the design-based method."
+        )
+    if (project.psu or project.stratum) and method in ("bootstrap", "design"):
+        return StratifiedBootstrap if method == "bootstrap" else Stratified
+    if project.psu or project.cluster:
+        return _CLUSTERED[method]
+    return WeightedDesign if is_weighted and method == "design" else SCHEMES[method]
+
+
+_CLUSTERED: dict[str, type[Scheme]] = {
     "bootstrap": ClusteredBootstrap,
     "model": ClusteredModel,
     "design": ClusteredDesign,

@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gmse_core.arrays import Floats, Ints, Sparse, divide, sums
+from gmse_core.arrays import Floats, Ints, divide, sums
 from gmse_core.cells.data import Cells, Pairs
 from gmse_core.domain.membership import Domains
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multilevel.fit import at_mode
 from gmse_core.model.multinomial import model_at
+from gmse_core.model.survey.sample import Survey
+from gmse_core.model.survey.weighting import Weighting
 from gmse_core.parallel import on_all_cores
 from gmse_core.progress import Progress
 from gmse_core.table.error import Error
@@ -21,6 +23,7 @@ from gmse_core.table.estimates import Columns, stacked
 from gmse_core.table.frame import long_table
 from gmse_core.table.intervals import interval
 from gmse_core.table.question import Question
+from gmse_core.validation.models import unweighted_dispersion
 from gmse_core.validation.refit import refit
 
 FOLDS = 5
@@ -29,12 +32,15 @@ _ENDINGS = {"observed": "", "multilevel": "_multilevel"}
 
 
 def held_out_counts(cells: Cells, random: np.random.Generator) -> Floats:
-    """Each fold's part of the sample's entries, (folds × entries). A cluster is held out whole."""
+    """Each fold's part of the sample: (folds × entries), or with clusters, which go whole, (folds × their parts)."""
     if cells.clusters is None:
         return random.multinomial(cells.sample.count.astype(np.int64), np.full(FOLDS, 1 / FOLDS)).T.astype(float)
-    clusters, size = cells.clusters, len(cells.sample.cell)
-    fold = random.permutation(len(clusters)) % FOLDS
-    return sums(fold[clusters.cluster] * size + clusters.entry, clusters.count, FOLDS * size).reshape(FOLDS, size)
+    fold = random.permutation(len(cells.clusters)) % FOLDS
+    return (fold[cells.clusters.cluster] == np.arange(FOLDS)[:, None]) * cells.clusters.count
+
+
+def _by_entry(cells: Cells, held_out: Floats) -> Floats:
+    return held_out if cells.clusters is None else sums(cells.clusters.entry, held_out, len(cells.sample.cell))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +104,7 @@ def hold_out(fitted: Fitted, seed: int, progress: Progress) -> Holdout:
     held_out, coefficients, effects, failed = held_out_counts(cells, np.random.default_rng(seed)), [], [], 0
     for number, counts in enumerate(held_out):
         progress(number / FOLDS, "Refitting without each part")
-        training = model.design.pattern_counts(cells, cells.sample.count - counts)
+        training = model.design.pattern_counts(cells, cells.sample.count - _by_entry(cells, counts))
         (own,), (converged,) = refit(model.design, model.coefficients, training[None])
         with on_all_cores() as mapper:
             effects.append(
@@ -110,15 +116,20 @@ def hold_out(fitted: Fitted, seed: int, progress: Progress) -> Holdout:
 
 
 def _training(fitted: Fitted, held_out: Floats, coefficients: Floats, effects: Floats) -> Fitted:
-    whole, correlation = fitted.cells, fitted.correlation
-    sample = replace(whole.sample, count=whole.sample.count - held_out)
-    cells = replace(whole, units=whole.sampled, inclusion=whole.inclusion * (1 - 1 / FOLDS), sample=sample)
+    """The folds are random parts of the sample, whatever its weights and strata, so neither counts here."""
+    whole, correlation, clusters = fitted.cells, fitted.correlation, fitted.cells.clusters
+    sample = replace(whole.sample, count=whole.sample.count - _by_entry(whole, held_out))
+    if clusters is not None:
+        clusters = replace(clusters, count=clusters.count - held_out, weight=clusters.count - held_out)
+    inclusion = whole.inclusion * (1 - 1 / FOLDS)
+    cells = replace(whole, units=whole.sampled, inclusion=inclusion, sample=sample, clusters=clusters, strata=None)
     model = model_at(cells, fitted.model.design, coefficients, fitted.model.convergence)
-    main = fitted.multilevel
-    counts = Sparse(main.counts.multiply(cells.counts).multiply(whole.counts.power(-1)))
     if correlation is not None:
         correlation = replace(correlation, pairs=_parted(correlation.pairs.both_sampled))
-    return Fitted(fitted.project, cells, model, correlation, replace(main, model=model, counts=counts, effects=effects))
+    dispersion = unweighted_dispersion(fitted)
+    multilevel = replace(fitted.multilevel, model=model, counts=cells.counts, effects=effects, dispersion=dispersion)
+    survey = Survey.of(fitted.project, cells, Weighting("declined"))
+    return Fitted(fitted.project, cells, model, correlation, survey, multilevel)
 
 
 def _parted(pairs: Pairs) -> Pairs:

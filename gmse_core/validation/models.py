@@ -7,17 +7,32 @@ import numpy as np
 from scipy.special import softmax
 
 from gmse_core.arrays import BLOCK, Floats, Ints, Mask, Sparse
+from gmse_core.cells.data import Cells
 from gmse_core.lazy import lazy
-from gmse_core.model.fitted import Fitted
+from gmse_core.model.fitted import Fitted, dispersions
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.fit import without_effects
 from gmse_core.model.multilevel.mode import find_mode
 from gmse_core.model.multinomial import model_at
+from gmse_core.model.survey.sample import Survey
+from gmse_core.model.survey.weighting import Weighting
 from gmse_core.validation.refit import refit
 
 _BATCH = 50
 # A replicate's own scatter is as large as its parameters are many, so this is far below it.
 _TOLERANCE = 1e-3
+
+
+def _plain(cells: Cells) -> Survey:
+    return Survey(cells, Weighting("equal"), has_psus=False)
+
+
+def unweighted_dispersion(fitted: Fitted) -> Floats:
+    """The splits' design effects without the weights' part."""
+    if not fitted.survey.is_weighted:
+        return fitted.multilevel.dispersion
+    survey = Survey.of(fitted.project, fitted.cells, Weighting("declined"))
+    return dispersions(survey, fitted.model, fitted.correlation, fitted.multilevel.tree)
 
 
 class Refittable(Protocol):
@@ -76,11 +91,13 @@ class PaperModel:
         cells, main = self.fitted.cells.with_sample(observed), self.fitted.model
         model = model_at(cells, main.design, parameters, main.convergence)
         multilevel = replace(self._without_effects, model=model, counts=cells.counts)
-        return replace(self.fitted, cells=cells, model=model, multilevel=multilevel)
+        return replace(self.fitted, cells=cells, model=model, survey=_plain(cells), multilevel=multilevel)
 
     @lazy
     def _without_effects(self) -> Multilevel:
-        return without_effects(self.fitted.project, self.fitted.cells, self.fitted.multilevel)
+        fitted = self.fitted
+        bare = without_effects(fitted.project, fitted.cells, fitted.multilevel)
+        return replace(bare, dispersion=unweighted_dispersion(fitted))
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +122,11 @@ class MultilevelModel:
     def n_parameters(self) -> int:
         return self.fitted.multilevel.effects.size
 
+    @lazy
+    def _weights(self) -> Sparse:
+        """The mean ω of each cell and category."""
+        return Sparse(self.fitted.survey.counts.multiply(self.fitted.cells.counts.power(-1)))
+
     @property
     def batch_size(self) -> int:
         return min(4, max(1, BLOCK // self.probabilities.size))
@@ -113,7 +135,9 @@ class MultilevelModel:
         main = self.fitted.multilevel
         effects, converged = np.empty((len(counts), *main.effects.shape)), np.ones(len(counts), dtype=bool)
         for number, random in enumerate(randoms):
-            replicate = main.with_counts(Sparse(counts[number]))
+            replicate = main.with_counts(
+                Sparse(self._weights.multiply(counts[number]) if self.fitted.survey.is_weighted else counts[number])
+            )
             for position, split in enumerate(replicate.splits()):
                 # The sample's own outcomes pull towards the fitted effects already.
                 centre = split.prior.draw(random) + (0 if keeps_outcomes else split.effects)
@@ -127,4 +151,4 @@ class MultilevelModel:
     def fitted_at(self, parameters: Floats, observed: Floats) -> Fitted:
         cells = self.fitted.cells.with_sample(observed)
         multilevel = replace(self.fitted.multilevel, counts=cells.counts, effects=parameters, left_out={})
-        return replace(self.fitted, cells=cells, multilevel=multilevel)
+        return replace(self.fitted, cells=cells, survey=_plain(cells), multilevel=multilevel)

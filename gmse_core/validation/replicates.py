@@ -17,7 +17,7 @@ from gmse_core.parallel import in_order
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.values import whole
 from gmse_core.table.question import CategorySums, Question, parse_question
-from gmse_core.validation.clustered import CLUSTERED_SCHEMES
+from gmse_core.validation.clustered import scheme_for
 from gmse_core.validation.comparison import comparison_table
 from gmse_core.validation.holdout import Holdout, hold_out
 from gmse_core.validation.schemes import PRIOR, SCHEMES, Scheme
@@ -135,7 +135,7 @@ def resample(
         return Replicates(method, estimator, hold_out(fitted, seed, progress))
     size = DEFAULT_REPLICATES[method] if estimator == "expected" else MULTILEVEL_REPLICATES
     size = size if replicates is None else whole(4)("replicates", replicates)
-    scheme = (SCHEMES if fitted.correlation is None else CLUSTERED_SCHEMES)[method](fitted, size, seed, estimator)
+    scheme = scheme_for(fitted, method, estimator)(fitted, size, seed, estimator)
     most = min(limits.REPLICATES, limits.REPLICATE_COEFFICIENTS // scheme.model.n_parameters)
     if size > most:
         raise GmseError(f"This model can be resampled {most:,} times at most, not {size:,}. Ask for fewer replicates.")

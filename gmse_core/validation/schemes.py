@@ -158,6 +158,17 @@ class DesignBased(Scheme):
         return (self.from_entries(cells.sample.count) + others).astype(np.int64), np.minimum(total / sizes, 1)
 
 
+class WeightedDesign(Scheme):
+    keeps_outcomes = True
+    note = "Design-based: new samples are drawn from a population that has 1/π copies of each sampled unit."
+
+    def counts(self, number: int) -> Floats:
+        sample = self.fitted.cells.sample
+        copies = np.maximum(np.round(sample.weights[0]), sample.count)
+        drawn = self.random(SAMPLE, number).binomial(copies.astype(np.int64), sample.count / copies)
+        return self.from_entries(drawn.astype(np.float64))
+
+
 @dataclass(frozen=True, eq=False)
 class MonteCarlo(Scheme):
     """G Poisson samples, and for each M sets of outcomes from the model. Replicates are numbered sample by sample."""

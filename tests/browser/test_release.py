@@ -30,7 +30,7 @@ def test_the_release_page_shows_the_table_map_advice_and_exports(page, server, d
     visit(page, f"{server}/release?by=municipality&in.province=Belmare")
     expected = demo.release("municipality", {"province": "Belmare"}, margins=True)
     expect(page.locator("table.release td.suppressed")).to_have_count(int((expected["status"] == "suppressed").sum()))
-    expect(page.get_by_text("Or merge municipality")).to_be_visible()
+    expect(page.get_by_text("Or merge education")).to_be_visible()
     expect(page.get_by_text("differencing between tables")).to_be_visible()
     assert traces(page, "statuses")[0]["type"] == "heatmap"
     press(page, "Status")

@@ -53,6 +53,21 @@ def test_from_an_upload_to_the_log_cv_plot_and_nobody_else_sees_it(new_page, add
     expect(page.get_by_test_id("stMetricValue").first).to_have_text("300,000")
 
 
+def test_a_design_is_set_up_and_shown_as_understood(page, address, tmp_path, register):
+    register.assign(stratum=register.index % 3, school=register.index % 300).to_csv(tmp_path / "r.csv", index=False)
+    visit(page, f"{address}/setup")
+    page.locator("input[type=file]").set_input_files(tmp_path / "r.csv")
+    expect(page.get_by_text("No problem found")).to_be_visible()
+    pick(page, "Primary sampling unit", "school")
+    press(page, "Fit and explore")
+    expect(page.get_by_text("tell nothing of the outcome")).to_be_visible()
+    go_to(page, "Model")
+    schools = (register.index[register["sampled"] == 1] % 300).nunique()
+    for label, value in {"Strata": "3", "Primary sampling units": str(schools), "Median weight": "2.0"}.items():
+        metric = page.get_by_test_id("stMetric").filter(has=page.get_by_text(label, exact=True))
+        expect(metric.get_by_test_id("stMetricValue")).to_have_text(value)
+
+
 def test_only_the_data_folder_is_offered_and_problems_block_the_fit(page, address, folders, tmp_path, register):
     register.assign(code=[f"P{row}" for row in range(len(register))]).to_parquet(folders[0] / "inside.parquet")
     register.to_csv(tmp_path / "outside.csv")

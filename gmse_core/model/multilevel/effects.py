@@ -92,6 +92,12 @@ class Multilevel:
         return split_correlations(self.hessians, list(map(self.prior, range(len(self.tree)))), self.effects)
 
     @lazy
+    def freedom(self) -> float:
+        """The effective number of parameters of the average split."""
+        kept = [(1 - self.prior(number).diagonal * item.variances).sum() for number, item in enumerate(self.hessians)]
+        return float(np.mean(kept))
+
+    @lazy
     def own_variances(self) -> Floats:
         """Each random effect's variance if all others were known, (splits × effects)."""
         information = [

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gmse_core.arrays import Floats
+from gmse_core.arrays import Floats, Sparse
 from gmse_core.cells.data import Cells
 from gmse_core.errors import GmseError
 from gmse_core.model.multilevel.effects import Multilevel
@@ -25,7 +25,13 @@ _SCREENING_ROUNDS = 3
 
 
 def fit_multilevel(
-    project: Project, cells: Cells, model: Model, tree: Tree, dispersion: Floats, progress: Progress = quietly
+    project: Project,
+    counts: Sparse,
+    cells: Cells,
+    model: Model,
+    tree: Tree,
+    dispersion: Floats,
+    progress: Progress = quietly,
 ) -> Multilevel:
     progress(0.0, "Choosing the multilevel model's terms")
     offered = candidates(cells, project)
@@ -34,7 +40,7 @@ def fit_multilevel(
     def start(terms: Sequence[Term]) -> Multilevel:
         layout = lay_out(cells, project, model.design, budget.block_variable, terms)
         variances, effects = starting_variances(layout.terms, len(tree)), np.zeros((len(tree), len(layout)))
-        return Multilevel(model, tree, layout, cells.counts, dispersion, variances, effects, {})
+        return Multilevel(model, tree, layout, counts, dispersion, variances, effects, {})
 
     scores: dict[Term, tuple[float, float]] = {}
     with on_all_cores() as mapper:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gmse_core.arrays import Floats, Ints, Sparse, added, blocks, dot, group, in_rows, run_edges
+from gmse_core.arrays import Floats, Ints, Sparse, added, blocks, divide, dot, group, in_rows, run_edges
 from gmse_core.lazy import lazy
 from gmse_core.model.multilevel.effects import Columns, Multilevel
 from gmse_core.model.multilevel.layout import Region
@@ -114,6 +114,12 @@ class Gradients:
     def variance(self) -> Floats:
         """gᵀ H⁻¹ g, summed over the splits, as (rows × columns)."""
         return self.columns.links.to_columns(self._by_link)
+
+    @lazy
+    def dispersion(self) -> Floats:
+        """The splits' design effects, each as far as its split makes up `variance`."""
+        links = self.columns.links
+        return divide(links.to_columns(self._by_link * self.fitted.dispersion[links.split]), self.variance, 1.0)
 
     @lazy
     def covariance(self) -> Floats:

@@ -24,6 +24,7 @@ PASSWORD = "only-for-this-test"
 ODD = 'Età "x"; --'
 REGISTER = random_register().assign(years=np.arange(900) % 90, n=np.arange(900) % 3, w=lambda r: r["sampled"] / r["pi"])
 REGISTER = REGISTER.assign(sampled=REGISTER["sampled"] == 1, **{ODD: np.resize(["001", "01", None], 900)})
+REGISTER = REGISTER.assign(number=np.arange(900) + 10**15, code=[f"{row:03}'" for row in range(900)])
 PROJECTS = [
     {"area": "province", "domains": [ODD]},
     {"inclusion_probability": None, "weight": "w", "count": "n", "covariates": ["years"], "numeric": ["years"]},
@@ -40,6 +41,22 @@ def assert_gives_the_embedded_table(register, database, keys):
     by = list(embedded.variables[-2:])
     for estimator in ("expected", "multilevel"):
         assert_same_table(*(engine.estimate(by, estimator=estimator) for engine in (remote, embedded)), 1e-7)
+
+
+def assert_joins_a_sample_file(register, database, folder):
+    own = {"answer": REGISTER["education"], "weight": REGISTER["w"], "school": REGISTER["years"] % 20}
+    keys = {"outcome": "answer", "sample": None, "inclusion_probability": None, "weight": "weight", "psu": "school"}
+    keys["sample_file"] = folder / "sample.csv"
+    for name in ("number", "code"):
+        sample = REGISTER[[name]].assign(**own)[REGISTER["sampled"]]
+        sample.to_csv(keys["sample_file"], index=False, sep=";", decimal=",")
+        assert_gives_the_embedded_table(register, database, keys | {"id": name})
+    sample.assign(code=sample["code"].str.lstrip("0")).to_csv(keys["sample_file"], index=False)
+    with pytest.raises(GmseError, match=r"of the sample's file is not in the register.*leading zeros"):
+        fit(register, database=database, id="code", **keys)
+    sample.assign(years=np.arange(len(sample))).to_csv(keys["sample_file"], index=False)
+    with pytest.raises(GmseError, match="is repeated in the register in 900 rows"):
+        fit(register, database=database, id="years", **keys)
 
 
 def need(module):
@@ -90,6 +107,10 @@ def cursor(postgresql, monkeypatch):
 @pytest.mark.parametrize("keys", PROJECTS)
 def test_postgresql_gives_the_embedded_table(cursor, keys):
     assert_gives_the_embedded_table("public.People", "postgresql", keys)
+
+
+def test_postgresql_joins_a_sample_file(cursor, tmp_path):
+    assert_joins_a_sample_file("People", "postgresql", tmp_path)
 
 
 def test_an_enum_keeps_its_order_and_other_types_are_read(cursor, engine):
@@ -170,6 +191,10 @@ def spark_folder(tmp_path_factory):
 @pytest.mark.parametrize("keys", PROJECTS)
 def test_spark_gives_the_embedded_table(spark_folder, keys):
     assert_gives_the_embedded_table(str(spark_folder / "people"), "spark", keys)
+
+
+def test_spark_joins_a_sample_file(spark_folder):
+    assert_joins_a_sample_file(str(spark_folder / "people"), "spark", spark_folder)
 
 
 def test_spark_reads_a_table_names_a_missing_one_and_survives_its_own_death(spark_folder, engine, monkeypatch):

@@ -32,6 +32,14 @@ def test_the_guesses_for_the_papers_files_are_right():
     assert guessed["covariates"] == ["SESSO", "FL_ITA", "TITSTU8_CENS11", "cleta_19_new"]
 
 
+def test_init_finds_the_design(gmse, tmp_path, register):
+    design = {"varstrat": register.index % 3, "psu_id": register.index % 30, "social_stratum": register.index % 2}
+    register.assign(**design).to_csv(tmp_path / "people.csv", index=False)
+    gmse("init", tmp_path / "people.csv")
+    keys = tomllib.loads((tmp_path / "people.toml").read_text(encoding="utf-8"))
+    assert (keys["stratum"], keys["psu"], keys["covariates"][-1]) == ("varstrat", "psu_id", "social_stratum")
+
+
 def test_check_lists_every_problem_at_once(gmse, tmp_path, register):
     unsampled = register.index[register["sampled"] == 0]
     register.loc[4, "pi"], register.loc[[7, 8], "gender"], register.loc[unsampled[0], "age"] = 2, None, "ancient"

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from benchmarks.coverage import populations, simulated
+from benchmarks.coverage import designs, populations, simulated
 from benchmarks.coverage.scoring import study
 from tests.support.reference import reference
 
@@ -34,6 +34,14 @@ def test_in_real_populations_intervals_hold_and_the_multilevel_estimate_is_close
     for kind in populations.KINDS:
         assert np.mean([run[kind, "multilevel"].over_direct for run in runs]) <= 1, kind
     assert all(run["area", "multilevel"].squared_error < run["area", "expected"].squared_error / 2 for run in runs)
+
+
+def test_where_a_category_is_oversampled_intervals_hold():
+    reference("population_cces.parquet")
+    scores = study(partial(designs.weighted, name="cces", design="one category oversampled"), 6)
+    for estimator in populations.ESTIMATORS:
+        assert 0.92 <= np.mean([score.coverage for line, score in scores.items() if estimator in line]) <= 0.98
+    assert all(score.over_direct <= 1.2 for line, score in scores.items() if "multilevel" in line)
 
 
 @pytest.mark.parametrize(("deviation", "least", "most"), [(0, 0.9, 2), (0.1, 0.6, 2)])

@@ -1,0 +1,120 @@
+"""Each unit's chance of being sampled, from inclusion probabilities or from weights as offices deliver them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gmse_core.arrays import Floats, Ints, Mask
+from gmse_core.cells.groups import ABSENT, BELOW_ONE, NOT_A_NUMBER, OUT_OF_RANGE, VALID, ZERO, Groups
+from gmse_core.project.settings import Project
+
+_POWERS = np.array([1, 2, 3])
+# A sum of weights is off if it misses its aim by this share, and by this many standard errors.
+_GAP, _ERRORS = 0.1, 6
+
+
+@dataclass(frozen=True)
+class Inclusion:
+    """Sums over each group's units."""
+
+    total: Floats  # of π
+    squared: Floats | None  # of π²; None where π is known only for the sample
+    weights: Floats  # of w, w² and w³ for the sampled units' design weight w = 1/π
+
+
+def read_inclusion(groups: Groups, project: Project, sampled: Mask, cluster: Ints | None) -> Inclusion:
+    """`cluster` numbers the sets of units that were sampled together."""
+    sample_size, size = groups.units[sampled].sum(), groups.units.sum()
+    name = project.inclusion_probability or project.weight
+    if name is None:
+        fraction = max(1, sample_size) / size
+        groups.notices.append(
+            f"No inclusion probabilities were given, so every unit has n/N = {sample_size:,.0f}/{size:,.0f} = "
+            f"{fraction:.4g}. If the design is unequal, set 'inclusion_probability' or 'weight'."
+        )
+        weights = np.outer(groups.units * sampled, fraction**-_POWERS)
+        return Inclusion(groups.units * fraction, groups.units * fraction**2, weights)
+
+    state, total = groups.numbers("pi_state"), groups.numbers("pi_1")
+    weights = np.column_stack([np.where(sampled, groups.numbers(f"weight_{power}"), 0) for power in _POWERS])
+    absent, before = np.isin(state, (ABSENT, ZERO)), len(groups.problems)
+    # Weights below 1, or that average 1, are calibrated or rescaled, and say nothing of unsampled units.
+    is_calibrated = (state == BELOW_ONE).any() or (
+        project.weight and weights[:, 0].sum() < 1.01 * sample_size < size / 1.1
+    )
+    sample_only = bool(is_calibrated) or (not sampled.all() and absent[~sampled].all())
+    _report_values(groups, project, name, state, sampled | (not sample_only), sampled)
+    if len(groups.problems) > before or not sample_size:
+        return Inclusion(total, None, weights)
+
+    # Units that are sampled together make the sample's size, and its sum of weights, vary more.
+    together = (
+        1.0 if cluster is None else (np.bincount(cluster[sampled], groups.units[sampled]) ** 2).sum() / sample_size
+    )
+    spread = np.sqrt(max(0, weights[:, 1].sum() - weights[:, 0].sum()) * max(1, together / 2))
+    if not sample_only:
+        _check_sum(groups, name, total.sum(), sample_size, together)
+        _check_weights(groups, name, weights[:, 0].sum(), spread, sample_size / total.sum())
+        return Inclusion(total, groups.numbers("pi_2"), weights)
+    groups.notices.append(
+        f"'{name}' is known only for sampled units, so errors use the sample's own information matrix "
+        "instead of its expectation over the design."
+    )
+    return Inclusion(groups.units * sampled, None, _rescaled(groups, name, weights, spread, sample_size))
+
+
+def _report_values(groups: Groups, project: Project, name: str, state: Floats, needed: Mask, sampled: Mask) -> None:
+    fix = "Give it for every unit, or for all the sampled units and no others."
+    groups.report(needed & ((state == ABSENT) | ((state == ZERO) & ~sampled)), name, "is empty", fix)
+    groups.report(state == NOT_A_NUMBER, name, "is not a number", "Write it like 0.05, 5% or 20, or set 'decimal'.")
+    if project.weight:
+        fix = "A sampled unit stands at least for part of itself. Give it a weight, or mark it as not sampled."
+        groups.report(sampled & (state == ZERO), name, "is 0", fix, "sampled unit")
+        fix = "Linear calibration can give such weights: calibrate with bounds, or by raking."
+        groups.report(state == OUT_OF_RANGE, name, "is negative or infinite", fix)
+    else:
+        fix = "If it is a percentage, set percent = true. If it is a design weight, name it as 'weight' instead."
+        groups.report(~np.isin(state, (VALID, ABSENT, NOT_A_NUMBER)), name, "is outside (0, 1]", fix)
+
+
+def _rescaled(groups: Groups, name: str, weights: Floats, spread: float, sample_size: float) -> Floats:
+    """Weights that clearly miss the register's size are brought to it."""
+    size, total = groups.units.sum(), weights[:, 0].sum()
+    if abs(total - size) <= max(_GAP * size, _ERRORS * spread if total > 1.01 * sample_size else 0):
+        return weights
+    cause = (
+        "They average 1, so they were rescaled"
+        if abs(total / sample_size - 1) < 0.01
+        else "Check that they belong to this register, and are adjusted for non-response"
+    )
+    groups.notices.append(
+        f"The weights from '{name}' add up to {total:,.0f}, but the register has {size:,.0f} units. {cause}; "
+        f"each is multiplied by {size / total:.4g} here."
+    )
+    return weights * (size / total) ** _POWERS
+
+
+def _check_sum(groups: Groups, name: str, expected: float, sample_size: float, together: float) -> None:
+    """Σπ is the expected sample size, and the GMSE is inversely proportional to it."""
+    facts = f"The probabilities from '{name}' add up to {expected:,.0f}, but {sample_size:,.0f} units are sampled."
+    if 50 < expected / sample_size < 200:
+        groups.record(
+            np.zeros(len(groups.units), dtype=bool), name, f"{facts} If they are percentages, set percent = true."
+        )
+    elif abs(expected - sample_size) > max(0.05 * sample_size, 4 * np.sqrt(sample_size * together)):
+        groups.notices.append(
+            f"{facts} The paper's GMSE is for a sample of the former size, so it is too "
+            f"{'small' if expected > sample_size else 'large'}. Check them, and adjust them for non-response."
+        )
+
+
+def _check_weights(groups: Groups, name: str, total: float, spread: float, response: float) -> None:
+    """The sample's Σ 1/π estimates the register's size, unless the probabilities belong to other units."""
+    size = groups.units.sum()
+    gap = min(abs(total - size), abs(total - size * response))  # uniform non-response has its own notice
+    if gap > max(_GAP * size, _ERRORS * spread):
+        groups.notices.append(
+            f"The probabilities from '{name}' do not fit the sample: its weights 1/π add up to {total:,.0f}, but the "
+            f"register has {size:,.0f} units. The paper's GMSE, the direct estimates and the model check rest on "
+            "them. Check that each is on its own unit's row, and is adjusted for non-response."
+        )

@@ -1,0 +1,1 @@
+"""What the sample's design means for the multilevel model: its weights, and its primary sampling units."""

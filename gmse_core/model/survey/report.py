@@ -1,0 +1,72 @@
+"""The sample's design as it was understood, in figures and sentences."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gmse_core.arrays import sums
+from gmse_core.errors import counted
+from gmse_core.model.fitted import Fitted
+
+_SENTENCES = {
+    "informative": "The weights from '{}' go with the outcome, so the multilevel estimate uses them, and the full GMSE "
+    "of the paper's estimate counts its bias.",
+    "asked": "The multilevel model uses the weights from '{}', as 'use_weights' asks.",
+    "uninformative": "The weights from '{}' tell nothing of the outcome beyond the project's variables, so the "
+    "multilevel model does without them.",
+    "unfit": "The weights from '{}' do not fit the register, so the multilevel model does without them; set "
+    "use_weights = true if they are right.",
+    "declined": "The multilevel model does not use the weights from '{}', as 'use_weights' asks.",
+}
+
+
+@dataclass(frozen=True)
+class DesignSummary:
+    strata: int | None
+    clusters: int | None  # sampled PSUs, or else sampled clusters
+    lonely_strata: int  # with one PSU or unit, which was not sure to be sampled
+    take_all_strata: int
+    weights: tuple[float, float, float]  # the 5th percentile, the median and the 95th, of the cells' mean weights
+    weight_cv: float
+    design_effect: float  # of the multilevel model's likelihood, over all splits
+
+
+def weights_sentence(fitted: Fitted) -> str | None:
+    sentence, project = _SENTENCES.get(fitted.survey.weighting.reason), fitted.project
+    return sentence and sentence.format(project.weight or project.inclusion_probability)
+
+
+def summarise_design(fitted: Fitted) -> DesignSummary:
+    cells, multilevel = fitted.cells, fitted.multilevel
+    sample, design = cells.sample, cells.clusters or cells.strata
+    strata = None if design is None or not fitted.project.stratum else design.strata(cells.clusters is not None)
+    percentiles = np.quantile(
+        sample.weights[0] / sample.count, [0.05, 0.5, 0.95], weights=sample.count, method="inverted_cdf"
+    )
+    kish = cells.sample_size * sample.weights[1].sum() / sample.weights[0].sum() ** 2
+    sizes = np.abs(multilevel.tree.sides) @ sums(sample.category, sample.count, len(cells.categories))
+    return DesignSummary(
+        strata=None if strata is None else len(strata.sizes),
+        clusters=None if cells.clusters is None else len(cells.clusters),
+        lonely_strata=0 if strata is None else int(((strata.sizes == 1) & ~strata.take_all).sum()),
+        take_all_strata=0 if strata is None else int(strata.take_all.sum()),
+        weights=tuple(percentiles.tolist()),
+        weight_cv=float(np.sqrt(max(kish - 1, 0))),
+        design_effect=float(np.average(multilevel.dispersion, weights=sizes)),
+    )
+
+
+def design_notices(fitted: Fitted) -> list[str]:
+    notices = list(filter(None, [weights_sentence(fitted)]))
+    if fitted.project.stratum and (lonely := summarise_design(fitted).lonely_strata):
+        unit = "PSU" if fitted.project.psu else "cluster" if fitted.project.cluster else "unit"
+        notices.append(
+            f"In {counted(lonely, 'level')} of '{fitted.project.stratum}' only one {unit} was sampled. The direct "
+            "estimate's error compares it with the domain's mean, which errs on the safe side."
+        )
+    if (psus := fitted.survey.psus) is not None and psus.share < 1:
+        notices.append(
+            f"Few areas have several PSUs ('{fitted.project.psu}'), so the sample cannot tell a PSU's effect from its "
+            "area's. Half is put down to each. If the PSUs are the areas, name the same column for both."
+        )
+    return notices

@@ -1,0 +1,132 @@
+"""A domain's own sample, by its design: the variance of its summed residuals, and that of its direct estimate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gmse_core.arrays import Floats, Ints, Ranges, divide, group, one_per_row
+from gmse_core.cells.data import Clusters
+from gmse_core.lazy import lazy
+from gmse_core.model.fitted import Fitted
+from gmse_core.model.multilevel.effects import Columns
+from gmse_core.model.sums import SampleSums
+
+# Strata are never taken to remove more than this share of a variance.
+_MOST_GAIN = 0.8
+_MOST_LEVERAGE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """A *piece* is the part of a row's sample that lies in one cluster, or in one stratum where there are none."""
+
+    design: Clusters
+    sample: SampleSums
+
+    @lazy
+    def _parts(self) -> tuple[Ints, Floats, Ints, Ints, Ints]:
+        """Each of the design's parts that a row has, with its factor and its piece; each piece's row and cluster."""
+        entry, row, factor = self.sample.listed()
+        starts = self.design.starts
+        lengths = starts[entry + 1] - starts[entry]
+        part, row = Ranges(starts[entry], lengths).positions, np.repeat(row, lengths)
+        cluster = self.design.cluster.take(part)
+        piece, member = group([row, cluster], len(part))
+        return part, np.repeat(factor, lengths), piece, row[member], cluster[member]
+
+    @property
+    def row(self) -> Ints:
+        return self._parts[3]
+
+    @property
+    def cluster(self) -> Ints:
+        return self._parts[4]
+
+    def add_up(self, weights: Floats, index: Ints, values: Floats, power: int = 1) -> Floats:
+        """Σ weight · values[index] for each piece. `weights` runs over the design's parts, and `index` over entries."""
+        part, factor, piece = self._parts[:3]
+        entries = (weights.take(part) * factor**power, (piece, index.take(self.design.entry.take(part))))
+        return sparse.coo_array(entries, shape=(len(self.row), len(values))) @ values
+
+    def by_row(self, values: Floats, row: Ints | None = None) -> Floats:
+        row = self.row if row is None else row
+        return one_per_row(row, np.ones(len(row)), self.sample.sums.weights.shape[0]).T @ values
+
+
+@dataclass(frozen=True, eq=False)
+class OwnSample:
+    """Every array is (rows × columns). ω is a unit's weight in the multilevel model, and v is p̃(1 − p̃)."""
+
+    fitted: Fitted
+    columns: Columns
+    sample: SampleSums
+
+    @lazy
+    def pieces(self) -> Pieces | None:
+        design = self.fitted.cells.clusters or self.fitted.cells.strata
+        return None if design is None else Pieces(design, self.sample)
+
+    def _sum(self, weights: Floats) -> Floats:
+        return self.sample.by_cell(self.sample.picked(weights, power=2)) @ self.columns.variances
+
+    @lazy
+    def information(self) -> Floats:
+        """Σ ω v"""
+        return self._sum(self.fitted.survey.weights[0])
+
+    @lazy
+    def independent(self) -> Floats:
+        """The variance of Σ ω (y − p̃) for independent units."""
+        survey = self.fitted.survey
+        if not survey.is_weighted:
+            return self.information
+        return self._sum(survey.weights[1]) * survey.for_columns(self.columns)[0]
+
+    @lazy
+    def design_ratio(self) -> Floats | float:
+        """What PSUs or strata multiply that by."""
+        survey, pieces, cell = self.fitted.survey, self.pieces, self.fitted.cells.sample.cell
+        if pieces is None or not (survey.psus or self.fitted.cells.strata):
+            return 1.0
+        design, columns = pieces.design, self.columns
+        first, second = survey.weighting.sums(design.entry, design.count, design.weight, design.square)
+        category = self.fitted.cells.sample.category
+        totals = pieces.add_up(first, category, columns.links.merge) - pieces.add_up(first, cell, columns.probabilities)
+        if survey.psus:
+            own = self.sample.by_cell(self.sample.picked(survey.weights[1], power=2)).tocoo()
+            alone = pieces.by_row(own.data[:, None] * columns.variances.take(own.col, axis=0) ** 2, own.row)
+            pairs = np.maximum(pieces.by_row(pieces.add_up(first, cell, columns.variances) ** 2) - alone, 0)
+            # One τ² serves all PSUs, so a row whose own differ more gets their scatter, as a jackknife has it.
+            leverage = min(self.fitted.multilevel.freedom / survey.psus.effective_number, _MOST_LEVERAGE)
+            scatter = pieces.by_row(totals**2) / (1 - leverage) ** 2 - self.independent
+            return 1 + divide(np.maximum(survey.for_columns(columns)[1] * pairs, scatter), self.independent)
+        # A stratum's sample size is fixed, so its mean residual is no error. Without one, this is zero on average.
+        chance = pieces.add_up(second, cell, columns.variances, power=2)
+        others = design.strata(clustered=False).sizes[pieces.cluster, None] - 1
+        gain = divide(pieces.by_row(divide(totals**2 - chance, others)), self.independent)
+        return 1 - np.clip(gain, 0, _MOST_GAIN)
+
+    def stratified_variance(self, share: Floats) -> Floats:
+        """Of Σ w (y − share), for PSUs or units drawn with replacement within strata, as R's `survey` has it.
+
+        A stratum with one PSU is compared with zero, the domain's mean. One that was taken whole has no variance.
+        """
+        pieces, cells = self.pieces, self.fitted.cells
+        if pieces is None:
+            raise TypeError("The project has no design.")
+        design, category, merge = pieces.design, cells.sample.category, self.columns.links.merge
+        with_size, mean = np.column_stack([merge, np.ones(len(merge))]), np.nan_to_num(share)[pieces.row]
+        weighted = pieces.add_up(design.weight, category, with_size)
+        totals = weighted[:, :-1] - mean * weighted[:, -1:]
+        squares = totals**2
+        if cells.clusters is None:
+            squared = pieces.add_up(design.square, category, with_size)
+            squares = squared[:, :-1] * (1 - 2 * mean) + squared[:, -1:] * mean**2
+
+        strata, stratum = design.strata(cells.clusters is not None), design.stratum[pieces.cluster]
+        number, member = group([pieces.row, stratum], len(stratum))
+        add = one_per_row(number, np.ones(len(number)), len(member)).T
+        size, is_sampled = strata.sizes[stratum[member], None], ~strata.take_all[stratum[member], None]
+        within = np.where(size > 1, divide(size * (add @ squares) - (add @ totals) ** 2, size - 1), add @ squares)
+        return pieces.by_row(within * is_sampled, pieces.row[member])

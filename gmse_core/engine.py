@@ -24,7 +24,7 @@ from gmse_core.table import estimates
 from gmse_core.table.differences import difference_table
 from gmse_core.table.frame import long_table
 from gmse_core.table.question import CategorySums, parse_question
-from gmse_core.validation.replicates import Replicates, resample
+from gmse_core.validation.replicates import Replicates, check_size, resample
 
 By = Sequence[str] | str | None
 
@@ -216,7 +216,9 @@ class Engine:
         **options: Any,
     ) -> pd.DataFrame:
         """`resample`, then `Replicates.validate`, which takes the further options."""
-        build_domains(self._cells, by, where, options.get("domains"))  # a misspelt name should not cost a run
+        # A misspelt name or too large a table should not cost a run.
+        rows = build_domains(self._cells, by, where, options.get("domains"))
+        check_size(rows, parse_question(self._fitted, options.get("categories")))
         run = self.resample(
             method, estimator=estimator, replicates=replicates, seed=seed, workers=workers, progress=progress
         )

@@ -3,15 +3,17 @@
 import dataclasses
 import os
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from gmse_core.cells.build import read_cells
+from gmse_core.cells.data import Cells
 from gmse_core.demo import demo_project
 from gmse_core.engine import Engine
-from gmse_core.errors import GmseWarning
+from gmse_core.errors import DataError, GmseError, GmseWarning, Problem, quoted
 from gmse_core.model.design import build_design
 from gmse_core.model.fitted import complete
 from gmse_core.model.multinomial import fit_model
@@ -19,6 +21,7 @@ from gmse_core.model.survey.report import design_notices
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.file import read_project
 from gmse_core.project.settings import Project, parse_project
+from gmse_core.release.geography import best_match, match, read_geojson, unmatched
 from gmse_core.snapshot.container import is_snapshot
 from gmse_core.snapshot.contents import read_snapshot
 
@@ -53,6 +56,10 @@ def source_files(path: Path | None) -> tuple[Path, ...]:
 def fit_project(project: Project, progress: Progress = quietly) -> Engine:
     progress(0.1, "Reading the register")
     cells = read_cells(project, lambda done, step: progress(0.1 + 0.5 * done, step))
+    return _fit_cells(project, cells, progress)
+
+
+def _fit_cells(project: Project, cells: Cells, progress: Progress) -> Engine:
     progress(0.6, "Fitting the model")
     model = fit_model(cells, project)
     # The engine outlives this call, and must not keep unit records alive.
@@ -64,9 +71,47 @@ def fit_project(project: Project, progress: Progress = quietly) -> Engine:
 def check_project(project: Project, progress: Progress = quietly) -> tuple[str, tuple[str, ...]]:
     """All the checks that need no fit. Returns a summary and the notices."""
     progress(0.1, "Checking the data")
-    cells = read_cells(project, progress)
+    cells, notices = _checked_with_map(project, lambda: read_cells(project, progress))
     build_design(cells, project)
-    return cells.summary(), cells.notices
+    return cells.summary(), (*cells.notices, *notices)
+
+
+def check_engine(path: Path | None, progress: Progress = quietly) -> tuple[Engine, list[str]]:
+    """Open a project or a snapshot, and check its map too. Also returns the map's notices."""
+    if path is None or is_snapshot(path):
+        engine = open_engine(path, progress)
+        return engine, _checked_with_map(engine._project, lambda: engine._cells, engine._fitted.geojson)[1]
+    project = read_project(path)
+    cells, notices = _checked_with_map(project, lambda: read_cells(project, progress))
+    return _fit_cells(project, cells, progress), notices
+
+
+def _checked_with_map(
+    project: Project, read: Callable[[], Cells], stored: bytes | None = None
+) -> tuple[Cells, list[str]]:
+    """Raises one DataError with the problems of both."""
+    features, problems = [], []
+    try:
+        if content := project.read_map() or stored:
+            features = read_geojson(content, project.map.name if project.map else "the map")
+            match(features, [], project.map_property)
+    except GmseError as error:
+        problems.append(Problem("map", str(error)))
+    try:
+        cells = read()
+    except DataError as error:
+        raise DataError([*error.problems, *problems]) from None
+    if problems:
+        raise DataError(problems)
+    if not features:
+        return cells, []
+    found = best_match(features, {name: item.levels for name, item in cells.variables.items()}, project.map_property)
+    if found is None:
+        raise GmseError(
+            f"No variable has the names of the map's areas, such as {quoted(features[0].properties.values(), 4)}. "
+            "Give the map a property with the register's names or codes, and check 'map_property'."
+        )
+    return cells, unmatched(*found)
 
 
 def _with_warnings(engine: Engine) -> Engine:

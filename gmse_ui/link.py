@@ -4,6 +4,7 @@ Streamlit clears the URL and the widgets on a page change, so the session keeps 
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import count
 from typing import Any
 
 import streamlit as st
@@ -25,6 +26,19 @@ def synchronise() -> None:
         st.session_state["link"] = shown
     elif shown != parameters():
         st.query_params.from_dict(parameters())
+
+
+def ask_again() -> None:
+    """Have the browser send its link once more. Under `streamlit run`, the first comes before long ones are allowed."""
+    runs = count()
+
+    @st.fragment(run_every=0.2)
+    def wait() -> None:
+        if next(runs):
+            st.rerun()
+
+    if not st.query_params:
+        wait()
 
 
 def update(changes: Mapping[str, Sequence[str]]) -> None:

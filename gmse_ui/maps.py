@@ -1,6 +1,5 @@
 """The Release page's map. Outlines are drawn as plain shapes, so nothing is fetched from a tile server."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -10,14 +9,14 @@ import streamlit as st
 
 from gmse_core.demo import schematic_map
 from gmse_core.engine import Engine
-from gmse_core.errors import GmseError, counted, quoted
+from gmse_core.errors import GmseError
 from gmse_core.export.html import STATUS_WORDS
 from gmse_core.model.fitted import Fitted
 from gmse_core.progress import Progress
-from gmse_core.release.geography import Feature, Matched, match, parse_features, read_geojson
+from gmse_core.release.geography import Feature, Matched, best_match, parse_features, read_geojson, unmatched
 from gmse_core.release.publishing import Release
 from gmse_core.release.rules import STATUSES
-from gmse_ui import charts, launch, link
+from gmse_ui import charts, launch, link, shell
 from gmse_ui.jobs import shared
 from gmse_ui.releasing import STATUS_COLOURS
 from gmse_ui.words import chart_text, percent, plain
@@ -56,7 +55,15 @@ def map_block(engine: Engine, release: Release) -> None:
     st.subheader("Map")
     try:
         features = _features(engine)
-        found = None if features is None else _best_match(engine, release, features)
+        found = (
+            None
+            if features is None
+            else best_match(
+                features,
+                {name: release.order[name][:-1] for name in release.dimensions[:-1]},
+                engine._project.map_property,
+            )
+        )
     except GmseError as error:
         st.warning("The map is not available." if launch.is_preview() else plain(error), icon=":material/warning:")
         return
@@ -74,23 +81,11 @@ def map_block(engine: Engine, release: Release) -> None:
         binding = link.bind("map.category", wanted, lambda new: {"category": [new]})
         st.selectbox("Category on the map", categories, label_visibility="collapsed", width=260, **binding)
     charts.show(_figure(_areas(release, name, wanted), matched, shown), "map", 480)
-    _report_unmatched(name, matched)
+    shell.show_notices(unmatched(name, matched))
     remarks = ["A schematic map: each hexagon is one municipality."] * engine.synthetic
     remarks += ["Shades are fifths of the areas, and may differ by less than the errors."] * (shown != "status")
     if remarks:
         st.caption(" ".join(remarks))
-
-
-def _best_match(engine: Engine, release: Release, features: Sequence[Feature]) -> tuple[str, Matched] | None:
-    options = []
-    for name in release.dimensions[:-1]:
-        matched = match(features, release.order[name][:-1], engine._project.map_property)
-        # A few numbers may match some property by chance, so half of the levels or of the outlines must.
-        if matched and (
-            len(matched.shapes) >= len(matched.without_shape) or 2 * len(matched.without_level) <= len(features)
-        ):
-            options.append((name, matched))
-    return max(options, key=lambda option: len(option[1].shapes), default=None)
 
 
 def _areas(release: Release, name: str, category: str) -> pd.DataFrame:
@@ -163,14 +158,3 @@ def _figure(areas: pd.DataFrame, matched: Matched, shown: str) -> go.Figure:
         )
     )
     return figure.update_layout(showlegend=True, xaxis={"visible": False}, yaxis={"visible": False, "scaleanchor": "x"})
-
-
-def _report_unmatched(name: str, matched: Matched) -> None:
-    strays = list(dict.fromkeys(item.properties.get(matched.key, "(no name)") for item in matched.without_level))
-    if matched.without_shape:
-        count = counted(len(matched.without_shape), "level")
-        st.warning(plain(f"The map has no outline for {count} of {name}: {quoted(matched.without_shape)}."))
-    if strays:
-        st.warning(
-            plain(f"The register has no {name} for {counted(len(strays), 'area')} of the map: {quoted(strays)}.")
-        )

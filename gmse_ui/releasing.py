@@ -165,9 +165,7 @@ def _downloads(engine: Engine, layout: Layout) -> None:
     )
 
     def content(form: str) -> bytes:
-        # The byte-order mark makes Excel read a CSV file as UTF-8.
-        mark = "\ufeff".encode() if form == "csv" else b""
-        return mark + export(layout.release, form, across=layout.across, separator=separator, decimal=decimal)
+        return export(layout.release, form, across=layout.across, separator=separator, decimal=decimal)
 
     for form, item in FORMATS.items():
         name = file_name(engine, f"release{item.suffix}")

@@ -102,7 +102,7 @@ def assign_roles(draft: Draft, register: Profile, sample: Profile | None) -> Non
         pairs = list(combinations(roles["covariates"], 2))
         several("interactions", "Interactions", pairs, "Effects that depend on each other.", format_func=" × ".join)
     if roles["segment"] in columns:
-        _segment_covariates(draft, sorted(register.random_rows[roles["segment"]].dropna().unique())[:12], others)
+        _segment_covariates(draft, sorted(register.texts[roles["segment"]])[:12], others)
     else:
         roles.pop("segment_covariates", None)
 

@@ -14,7 +14,7 @@ from gmse_core.errors import GmseError
 from gmse_core.locations import APP_FOLDER, ASSETS
 from gmse_ui import access, launch, link
 from gmse_ui.loading import current_engine, is_synthetic
-from gmse_ui.server import forbid_address_lookups
+from gmse_ui.server import allow_long_links, forbid_address_lookups
 from gmse_ui.words import plain
 
 PAGES = {
@@ -36,6 +36,8 @@ def script(name: str) -> Path:
 
 def navigation() -> Any:
     forbid_address_lookups()
+    if allow_long_links():
+        st.session_state["link_may_be_lost"] = True
     st.session_state["routed"] = True
     home, *others = access.PUBLIC_PAGES if launch.is_preview() else PAGES
     pages = [st.Page(script(home), title=PAGES[home], url_path="home", default=True)]
@@ -60,6 +62,8 @@ def page(name: str) -> Iterator[None]:
     st.logo(str(ASSETS / "logo.svg"), size="large")
     st.html(ASSETS / "style.css")
     link.synchronise()
+    if st.session_state.pop("link_may_be_lost", False):
+        link.ask_again()
     try:
         access.require(name)
     except GmseError as error:

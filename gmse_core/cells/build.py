@@ -13,18 +13,27 @@ from gmse_core.cells.recoding import NONE
 from gmse_core.cells.relation import open_relation
 from gmse_core.cells.variables import read_outcome, read_variables, refuse_identifiers
 from gmse_core.cells.weights import read_inclusion
-from gmse_core.errors import DataError
+from gmse_core.errors import DataError, GmseError, Problem, quoted
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.settings import Project
 from gmse_core.register.codebook import read_codebook
 from gmse_core.register.source import workspace
+from gmse_core.text import folded
+
+# The data rows of a full sheet, in Excel 2003 and since.
+_FULL_SHEETS = (65_535, 1_048_575)
 
 
 def read_cells(project: Project, progress: Progress = quietly) -> Cells:
     """Raises one DataError with all the problems in the data."""
     with workspace() as space:
         relation, project, problems = open_relation(space, project)
-        codebook = read_codebook(space, project)
+        try:
+            codebook = read_codebook(space, project)
+        except GmseError as error:
+            codebook, problems = {}, [*problems, Problem("codebook", str(error))]
+        if codebook and not codebook.keys() & set(map(folded, (*project.grouped, *project.columns))):
+            space.notices.append(f"The codebook has none of the project's variables, but {quoted(codebook, 3)}.")
         codings = find_codings(space, relation, project)
         refuse_identifiers(space, relation, project, known_few=codings)
 
@@ -54,6 +63,8 @@ def _interpret(groups: Groups, project: Project) -> Cells:
     if groups.problems:
         raise DataError(groups.problems)
 
+    if groups.units.sum() in _FULL_SHEETS and not project.count:
+        groups.notices.append("The register has exactly as many rows as a full sheet. Check that Excel has not cut it.")
     check_reuse(groups, project, ids, variables, sampled)
     sort_keys = sorted(variables, key=lambda variable: variable.name != project.area)
     cell, member = group([variable.key for variable in sort_keys], len(groups.units))

@@ -1,18 +1,23 @@
 """The sample's design: its strata, and its primary sampling units or clusters. They are numbered, and no id is kept."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from gmse_core.arrays import Floats, Ints, Mask, group, sums
 from gmse_core.cells.data import Clusters, Variable
 from gmse_core.cells.groups import Groups
-from gmse_core.errors import counted
+from gmse_core.cells.levels import read_values
+from gmse_core.errors import Problem, counted
 from gmse_core.project.settings import Project
-from gmse_core.text import GAP_MARKS
+from gmse_core.text import id_key
 
 # Ids look reused if this share of those with several units are in more than one area.
 _REUSED = 0.25
+# As a spreadsheet saves a long number.
+_ROUNDED = re.compile(r"\d[.,]\d{3,5}E\+\d\d")
+_NOUNS = {"cluster": "unit", "psu": "sampled unit", "stratum": "sampled unit"}
 _FIXES = {
     "cluster": "Give a unit that is alone a cluster id of its own.",
     "psu": "Give every sampled unit its primary sampling unit.",
@@ -25,23 +30,29 @@ def read_ids(groups: Groups, project: Project, sampled: Mask) -> dict[str, Ints]
     found: dict[str, Ints] = {}
     for role, fix in _FIXES.items():
         if name := getattr(project, role):
-            raw, index = groups.distinct(name)
-            ids = [(value or "").strip() for value in raw]
-            gaps = {"", *(project.missing_in(name) or ())}
-            if groups.columns[name].untyped and project.missing_in(name) != ():
-                # A stratum may be a province, and Napoli's code is NA.
-                gaps |= GAP_MARKS - (
-                    {"NA"} if role == "stratum" and any(map(str.isalpha, set(ids) - GAP_MARKS)) else set()
-                )
-            empty = np.array([value in gaps for value in ids])[index]
-            if role == "cluster":
-                groups.report(empty, name, "is missing", fix)
-            else:
-                groups.report(empty & sampled, name, "is missing", fix, "sampled unit")
-            found[role] = np.unique(ids, return_inverse=True)[1][index]
+            needed = None if role == "cluster" else sampled
+            texts, index = read_values(groups, project, name, "id", needed)
+            _check_precision(groups, name, texts.values())
+            number = np.full(int(index.max()) + 1, -1)
+            number[list(texts)] = np.unique(list(map(id_key, texts.values())), return_inverse=True)[1]
+            empty = number[index] < 0
+            groups.report(empty if needed is None else empty & needed, name, "is missing", fix, _NOUNS[role])
+            found[role] = np.maximum(number[index], 0)
     if "psu" in found and "stratum" in found:  # numbers often start again in each stratum
         found["psu"] = group([found["stratum"], found["psu"]], len(sampled))[0]
     return found
+
+
+def _check_precision(groups: Groups, name: str, texts: Iterable[str]) -> None:
+    """Ids that have lost their last digits would merge their clusters."""
+    column = groups.columns[name]
+    digits = {"single": 8, "": 16}.get(column.storage, 0) if column.is_number else 0
+    largest = 2**24 if column.storage == "single" else 2**53
+    for text in texts:
+        if _ROUNDED.fullmatch(text) or (0 < digits <= len(text) and abs(float(text)) > largest):
+            message = f"The ids in '{name}', such as {text}, are stored without their last digits. Export them as text."
+            groups.problems.append(Problem(name, message))
+            return
 
 
 def check_reuse(

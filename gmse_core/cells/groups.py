@@ -45,7 +45,9 @@ class Groups:
             raise TooManyValuesError(len(distinct))
         if pa.types.is_float32(distinct.type):
             distinct = distinct.cast(pa.string()).cast(pa.float64())  # so that 0.1 is not 0.100000001
-        return [level_text(value) for value in distinct.to_pylist()], values.indices.to_numpy().astype(np.intp)
+        found, spell = distinct.to_pylist(), self.columns[name].spell
+        found = [None if value is None else spell(value) for value in found] if spell else found
+        return list(map(level_text, found)), values.indices.to_numpy().astype(np.intp)
 
     def report(self, where: Mask, column: str, fault: str, fix: str, noun: str = "unit") -> None:
         """Record a problem if any group has it."""

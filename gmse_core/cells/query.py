@@ -81,10 +81,10 @@ def _group_by(
         times = f"(CASE WHEN {whole} THEN n ELSE 1 END) * "
         totals["units"] = f"sum({times}1)"
     if project.inclusion_probability:
-        values["p"] = number(project.inclusion_probability, percent=project.percent, keep_nan=True)
+        values["p"] = number(project.inclusion_probability, percent=project.percent, keep_nan=True, exact=False)
     elif project.weight:
-        values["p"] = f"1 / nullif({number(project.weight)}, 0)"
-        values["w"] = number(project.weight)
+        values["w"] = number(project.weight, exact=False)
+        values["p"] = f"1 / nullif({values['w']}, 0)"
     if "p" in values:
         is_typed = relation.columns[project.inclusion_probability or project.weight or ""][1].is_number
         state = _state("p", "p > 0 AND p <= 1", nan, ABSENT if is_typed else NOT_A_NUMBER)

@@ -9,33 +9,48 @@ from gmse_core.arrays import Ints
 from gmse_core.cells.groups import Groups
 from gmse_core.errors import Problem, quoted, unknown
 from gmse_core.project.settings import Project
-from gmse_core.text import folded, tidy
+from gmse_core.text import folded, level_key, tidy
 
 # The code of a group that has no value.
 NONE = -1
 Levels = tuple[tuple[str, ...], Ints]
 
 
-def recode_levels(groups: Groups, project: Project, name: str, levels: Sequence[str], codes: Ints) -> Levels:
+def _book(groups: Groups, project: Project, name: str) -> Mapping[str, str]:
+    of_column = {} if project.recode(name).bands else groups.codebook.get(folded(project.column_of(name)), {})
+    return groups.codebook.get(folded(name)) or of_column
+
+
+def labels_of(groups: Groups, project: Project, name: str) -> dict[str, str]:
+    """By code: the file's own, overridden by the codebook's, and those by the recode's."""
     recode = project.recode(name)
-    book = groups.codebook.get(folded(name)) or {}
-    own: Mapping[str, str] = {}
-    if not recode.bands:
-        book = book or groups.codebook.get(folded(project.column_of(name)), {})
-        own = groups.columns[name].labels
+    return {**({} if recode.bands else groups.columns[name].labels), **_book(groups, project, name), **recode.labels}
+
+
+def _spelt_as(levels: Sequence[str], labels: Mapping[str, str]) -> dict[str, str]:
+    """The labels, with each code in the spelling that its level has."""
+    by_key, exact = ({level_key(level): level for level in levels if level not in labels} if labels else {}), {*levels}
+    return {code if code in exact else by_key.get(level_key(code), code): label for code, label in labels.items()}
+
+
+def recode_levels(groups: Groups, project: Project, name: str, levels: Sequence[str], codes: Ints) -> Levels:
+    recode, book = project.recode(name), _spelt_as(levels, _book(groups, project, name))
     if book and not set(book).intersection(levels):
         groups.notices.append(
             f"No code of '{name}' is in the codebook: it has {quoted(book, 3)}, and the data {quoted(levels, 3)}."
         )
-    labelled = _labelled(levels, {**own, **book, **recode.labels})
+    elif book and (lacking := [level for level in levels if level not in book]):
+        groups.notices.append(f"The codebook has no label for {quoted(lacking, 3)} of '{name}'.")
+    own = {} if recode.bands else groups.columns[name].labels
+    labelled = _labelled(levels, _spelt_as(levels, own) | book | _spelt_as(levels, recode.labels))
 
     def positions(key: str, wanted: Sequence[str], names: Sequence[str]) -> list[int]:
         """Where the wanted levels are, by their names or their original codes."""
         found = []
         for item in map(tidy, wanted):
-            matching = [i for i, other in enumerate(names) if other == item] or [
-                i for i, code in enumerate(levels) if code == item
-            ]
+            keys = ((key, texts) for key in (str, level_key) for texts in (names, levels))
+            attempts = ([i for i, other in enumerate(texts) if key(other) == key(item)] for key, texts in keys)
+            matching = next(filter(None, attempts), [])
             if not matching and item not in book and item not in book.values():
                 error = unknown("level", item, dict.fromkeys(names), f"in 'recodes.{name}.{key}'")
                 groups.problems.append(Problem(name, str(error)))

@@ -46,7 +46,7 @@ def open_relation(space: Workspace, project: Project) -> tuple[Relation, Project
         return Relation(register, columns), project, problems
 
     if register.remote is None:
-        join, found = join_locally(space, project.id, register, sample)
+        join, found = join_locally(space, project, register, sample)
         return Relation(register, columns, join), project, problems + found
     names = [name for name, (source, _) in columns.items() if source is sample]
     join, found, sent = join_remotely(space, project, register, register.remote, sample, names)

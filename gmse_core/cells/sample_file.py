@@ -7,8 +7,8 @@ import pyarrow.compute as pc
 
 from gmse_core.errors import Problem, counted, quoted
 from gmse_core.project.settings import Project
-from gmse_core.register.numbers import number_sql
-from gmse_core.register.source import Column, Remote, Source, Workspace
+from gmse_core.register.numbers import id_sql, number_sql
+from gmse_core.register.source import Remote, Source, Workspace
 from gmse_core.text import level_text
 
 _ONE_ROW = "Keep one row for each unit."
@@ -19,11 +19,6 @@ _FIXES = {
     "is empty in the sample's file": "Fill it in.",
     _UNKNOWN: "Ids are compared as text, so check leading zeros; remove units that are not in the register.",
 }
-
-
-def _id_sql(column: Column) -> str:
-    """An id as text, so that files of different formats join. 7.0 is 7, but 007 stays 007."""
-    return f"nullif(regexp_replace(trim(CAST({column.sql} AS VARCHAR)), '^(\\d+)\\.0+$', '\\1'), '')"
 
 
 def _ids(source: Source, key: str) -> str:
@@ -52,9 +47,10 @@ def _check_sample(space: Workspace, name: str, sample: Source, key: str) -> list
     ]
 
 
-def join_locally(space: Workspace, name: str, register: Source, sample: Source) -> tuple[str, list[Problem]]:
-    """The JOIN clause, which adds the column in_sample, and the problems of the id `name`."""
-    own, other = _id_sql(register.column(name)), _id_sql(sample.column(name))
+def join_locally(space: Workspace, project: Project, register: Source, sample: Source) -> tuple[str, list[Problem]]:
+    """The JOIN clause, which adds the column in_sample, and the problems of the id."""
+    name = str(project.id)
+    own, other = (id_sql(source.column(name), project.missing_in(name)) for source in (register, sample))
     unknown = f"{_ids(sample, other)} ANTI JOIN {_ids(register, own)} AS known USING (id) WHERE id IS NOT NULL"
     problems = [
         *_look_for(space, name, _REPEATED, _repeated(register, own)),
@@ -71,7 +67,7 @@ def join_remotely(
 ) -> tuple[str, list[Problem], Source]:
     """The same, with the sample's columns `names` sent to the database. Also returns them as they are there."""
     name = str(project.id)
-    own, other = register.column(name), _id_sql(sample.column(name))
+    own, other = register.column(name), id_sql(sample.column(name), project.missing_in(name))
     problems = _check_sample(space, name, sample, other)
     quantities = {project.weight, project.inclusion_probability}
     quantities.add(project.column_of(project.outcome) if project.is_quantity(project.outcome) else None)
@@ -88,9 +84,10 @@ def join_remotely(
 
     # A number is compared as one, since databases spell large numbers in ways of their own.
     key = f"CASE WHEN CAST(TRY_CAST({other} AS BIGINT) AS VARCHAR) = {other} THEN TRY_CAST({other} AS BIGINT) END"
+    is_number = own.is_number and own.storage != "decimal"
     values = ", ".join(f"{value(item)} AS s{position}" for position, item in enumerate(names))
     table = space.query(
-        f"SELECT {key if own.is_number else other} AS sample_key, {other} AS sample_id, {values} "
+        f"SELECT {key if is_number else other} AS sample_key, {other} AS sample_id, {values} "
         f"FROM {sample.relation} WHERE {other} IS NOT NULL QUALIFY row_number() OVER (PARTITION BY {other}) = 1"
     )
     arrays = [
@@ -98,7 +95,7 @@ def join_remotely(
         *(c if n in quantities else _texts(c) for n, c in zip(names, table.columns[2:], strict=True)),
     ]
     sent = remote.send(pa.table(arrays, names=table.column_names))
-    key = f"CAST({own.sql} AS BIGINT)" if own.is_number else remote.whole_number.format(f"trim({own.sql})")
+    key = f"CAST({own.sql} AS BIGINT)" if is_number else remote.whole_number.format(own.sql)
 
     twice = f"SELECT count(*) AS n FROM {register.relation} WHERE {key} IS NOT NULL GROUP BY {key} HAVING count(*) > 1"
     count = remote.query(f"SELECT CAST(coalesce(sum(n), 0) AS BIGINT) AS n FROM ({twice}) AS twice")[0][0].as_py()
@@ -106,7 +103,7 @@ def join_remotely(
     unknown = sorted(remote.query(f"SELECT sample_id FROM {sent} WHERE {absent}")[0].to_pylist())
     problems += _problem(name, _REPEATED, count, None, []) + _problem(name, _UNKNOWN, len(unknown), unknown[:3], [])
     columns = tuple(
-        replace(sample.column(item), sql=f"s{position}", is_number=item in quantities)
+        replace(sample.column(item), sql=f"s{position}", is_number=item in quantities, storage="")
         for position, item in enumerate(names)
     )
     join = f" LEFT JOIN (SELECT sent.*, 1 AS in_sample FROM {sent}) AS sample_file ON {key} = sample_key"

@@ -8,13 +8,14 @@ from gmse_core import limits
 from gmse_core.arrays import Mask
 from gmse_core.cells.data import Variable
 from gmse_core.cells.groups import Groups, TooManyValuesError
-from gmse_core.cells.levels import Role, read_levels
+from gmse_core.cells.levels import read_levels
 from gmse_core.cells.numeric import automatic_bands, declared_bands, read_numbers
 from gmse_core.cells.recoding import NONE, Levels, recode_levels
 from gmse_core.cells.relation import Relation
 from gmse_core.cells.sampling import read_flag
 from gmse_core.errors import DataError, Problem, counted, quoted, unknown
 from gmse_core.project.settings import Project
+from gmse_core.register.missing import Role
 from gmse_core.register.source import Workspace
 
 MISSING = "(missing)"
@@ -81,7 +82,7 @@ def read_outcome(groups: Groups, project: Project) -> Levels:
     """The categories, and each group's category, which is NONE outside the sample."""
     name, flag, fix = project.outcome, None, "Fill it in, or remove those units from the sample's file."
     if project.sample:
-        flag = read_flag(groups, project.sample)
+        flag = read_flag(groups, project, project.sample)
         fix = f"Fill it in, or mark those units as not sampled in '{project.sample}'."
     elif project.sample_file is not None:
         flag = groups.numbers("in_sample") == 1
@@ -119,6 +120,8 @@ def read_variables(groups: Groups, project: Project, sampled: Mask) -> list[Vari
     for level, inside in segments.items():
         for name in filter(variables.__contains__, project.covariates_in(level)):
             _check_covariate(groups, variables[name], inside, sampled, f" in the segment '{level}'" if level else "")
+    for name in (name for name in variables if name not in project.predictors):
+        _check_external(groups, variables[name], sampled)
     return [_with_missing_level(variable) for variable in variables.values()]
 
 
@@ -135,7 +138,16 @@ def _check_covariate(groups: Groups, variable: Variable, inside: Mask, sampled: 
     name, known = variable.name, inside & (variable.codes != NONE)
     fix = "A covariate is needed for every unit: fill it in, or give those units a level such as 'Unknown'."
     groups.report(inside & ~known, name, f"is missing{place}", fix)
-    if variable.values is not None or not (inside & sampled).any():
+    if not (known & sampled).any():
+        return
+    if variable.values is not None:
+        values = variable.values[known & sampled]
+        if np.ptp(values) == 0 and (others := known & (variable.values != values[0])).any():
+            message = (
+                f"'{name}' is {values[0]:g} for every sampled unit{place}, so its slope cannot be estimated for the "
+                f"{counted(groups.units[others].sum(), 'unit')} with another value. Make it a domain variable instead."
+            )
+            groups.record(others, name, message)
         return
     seen = np.zeros(max(1, len(variable.levels)), dtype=bool)
     seen[variable.codes[known & sampled]] = True
@@ -147,6 +159,16 @@ def _check_covariate(groups: Groups, variable: Variable, inside: Mask, sampled: 
             f"'{name}' in 'numeric' if it is a quantity, or make it a domain variable instead."
         )
         groups.record(unseen, name, message)
+
+
+def _check_external(groups: Groups, variable: Variable, sampled: Mask) -> None:
+    known = variable.codes != NONE
+    if (share := 1 - groups.units @ known / groups.units.sum()) > 0.5:
+        cause = "is known only for sampled units" if known.any() and sampled[known].all() else "is mostly missing"
+        groups.notices.append(
+            f"'{variable.name}' {cause}: {min(share, 0.99) if known.any() else 1:.0%} of the units are in its level "
+            f"'{MISSING}', so its other levels are not whole domains. Check the column."
+        )
 
 
 def _with_missing_level(variable: Variable) -> Variable:

@@ -2,7 +2,8 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from gmse_core.engine import Engine
 from gmse_core.errors import GmseError
 from gmse_core.export.delimited import to_csv, to_json
 from gmse_core.opening import open_engine, source_files
+from gmse_core.progress import Progress
 
 FORMATS = ("table", "csv", "json")
 
@@ -29,17 +31,26 @@ def add_command(
     return parser
 
 
-def show_progress(done: float, step: str) -> None:
-    if sys.stderr.isatty():
-        print(f"\r{f'{done:4.0%} {step}' if done < 1 else '':<70}\r", end="", file=sys.stderr, flush=True)
+@contextmanager
+def progress_shown() -> Iterator[Progress]:
+    def show(done: float, step: str) -> None:
+        if sys.stderr.isatty():
+            print(f"\r{f'{done:4.0%} {step}' if done < 1 else '':<70}\r", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        show(1, "")
+
+
+def opening_notices(engine: Engine) -> list[str]:
+    return [SYNTHETIC_NOTICE] * engine.synthetic + list(engine.notices)
 
 
 def open_project(options: argparse.Namespace) -> Engine:
-    try:
-        engine = open_engine(options.project, show_progress)
-    finally:
-        show_progress(1, "")
-    tell([SYNTHETIC_NOTICE] * engine.synthetic + list(engine.notices))
+    with progress_shown() as progress:
+        engine = open_engine(options.project, progress)
+    tell(opening_notices(engine))
     return engine
 
 

@@ -74,6 +74,7 @@ def _release(options: argparse.Namespace) -> None:
         separator=options.separator.replace("tab", "\t"),
         decimal=options.decimal,
         briefing=brief(fitted, rules, question.estimator) if options.briefing else None,
+        is_piped=not options.output,
     )
     if options.output:
         with replacing(options.output) as file:

@@ -91,6 +91,13 @@ def command_line(words: Sequence[str], windows: bool = os.name == "nt") -> str:
     """The words, quoted for this machine's shell."""
     if not windows:
         return shlex.join(words)
-    return " ".join(
-        word if re.fullmatch(r"[\w.:/\\-]+", word) else '"' + word.replace('"', '""') + '"' for word in words
-    )
+    return " ".join(map(_windows_word, words))
+
+
+def _windows_word(word: str) -> str:
+    """Double quotes suit both of Windows' shells. What PowerShell would expand in them gets its single quotes."""
+    if re.fullmatch(r"[\w.:/\\-]+", word):
+        return word
+    if re.search('[$`"“”„]', word):
+        return "'" + re.sub("(['‘’‚‛])", r"\1\1", word) + "'"
+    return f'"{word}"'

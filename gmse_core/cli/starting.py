@@ -5,9 +5,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-from gmse_core.cli.common import add_command, open_project, tell
+from gmse_core.cli.common import add_command, opening_notices, progress_shown, tell
 from gmse_core.errors import GmseError
 from gmse_core.export.files import replacing
+from gmse_core.opening import check_engine
 from gmse_core.project.settings import Project
 from gmse_core.project.values import parse_fields
 from gmse_core.starter.guess import guess_keys
@@ -42,7 +43,9 @@ def _init(options: argparse.Namespace) -> None:
     if output.exists() and not options.force:
         raise GmseError(f"'{output}' exists already. Name another file with --output, or replace it with --force.")
     reading = {key: getattr(options, key) for key in _READING}
-    guessed = guess_keys(profile_file(file, Project(**parse_fields(Project, reading))))
+    with progress_shown() as progress:
+        progress(0.1, "Reading the file")
+        guessed = guess_keys(profile_file(file, Project(**parse_fields(Project, reading))))
     try:
         register = Path(os.path.relpath(file, output.resolve().parent))
     except ValueError:  # on another Windows drive
@@ -54,4 +57,7 @@ def _init(options: argparse.Namespace) -> None:
 
 
 def _check(options: argparse.Namespace) -> None:
-    print(open_project(options)._cells.summary(), "The model converges.")
+    with progress_shown() as progress:
+        engine, notices = check_engine(options.project, progress)
+    tell([*opening_notices(engine), *notices])
+    print(engine._cells.summary(), "The model converges.")

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from gmse_core.cli.common import FORMATS, add_command, open_project, print_table, show_progress, tell
+from gmse_core.cli.common import FORMATS, add_command, open_project, print_table, progress_shown, tell
 from gmse_core.cli.question import add_question, read_question
 from gmse_core.cli.selection import add_selection, read_selection
 from gmse_core.validation.replicates import METHODS
@@ -30,9 +30,7 @@ def _validate(options: argparse.Namespace) -> None:
     engine = open_project(options)
     arguments = read_selection(engine, options) | read_question(engine, options)
     run = {"replicates": options.replicates, "seed": options.seed, "workers": options.workers}
-    try:
-        table = engine.validate(options.method, **run, **arguments, progress=show_progress)
-    finally:
-        show_progress(1, "")
+    with progress_shown() as progress:
+        table = engine.validate(options.method, **run, **arguments, progress=progress)
     print_table(table, options.format)
     tell(verdict.sentence for verdict in verdicts(options.method, table))

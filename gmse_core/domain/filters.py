@@ -16,7 +16,7 @@ from gmse_core import limits
 from gmse_core.arrays import Mask
 from gmse_core.cells.data import Cells, Variable
 from gmse_core.errors import GmseError, quoted, unknown
-from gmse_core.text import level_text, tidy
+from gmse_core.text import level_key, level_text, tidy
 
 Filter = Mapping[str, Any]
 
@@ -84,7 +84,9 @@ def _chosen_levels(variable: Variable, value: object) -> Mask:
 def _find(variable: Variable, value: object) -> int:
     level = level_text(value)
     if level and level not in variable.positions:
-        level = tidy(level)  # as the register's own levels were
+        # Another spelling, such as one that the register's own levels were merged from.
+        alike = [other for other in variable.levels if level_key(other) == level_key(level)]
+        level = alike[0] if len(alike) == 1 else tidy(level)
     if level not in variable.positions:
         hint = "" if variable.values is None else " (a number, which is also filtered by a range)"
         raise unknown("level", level, variable.levels, f"of '{variable.name}'{hint}")

@@ -44,7 +44,9 @@ def export(
     separator: str = ",",
     decimal: str = ".",
     briefing: Briefing | None = None,
+    is_piped: bool = False,
 ) -> bytes:
+    """A CSV file starts with a byte-order mark, for Excel. What is piped to another program does not."""
     if release.table.empty:
         raise GmseError(release.notes[0])
     match form:
@@ -52,7 +54,7 @@ def export(
             raise GmseError("The separator and the decimal mark must differ. Use ; with a decimal comma.")
         case "csv":
             whole = {} if release.share else dict.fromkeys(["estimate", "ci_low", "ci_high"], "Int64")
-            return to_csv(release.table.astype(whole), separator, decimal).encode()
+            return to_csv(release.table.astype(whole), separator, decimal).encode("utf-8" if is_piped else "utf-8-sig")
         case "json":
             return to_json(release.table).encode()
         case "json-stat":

@@ -6,7 +6,6 @@ import numpy as np
 
 from gmse_core.arrays import Floats, Sparse
 from gmse_core.cells.data import Cells
-from gmse_core.errors import GmseError
 from gmse_core.lazy import lazy
 from gmse_core.model.clusters import Correlation, design_effects, fit_correlation
 from gmse_core.model.multilevel.effects import Multilevel
@@ -36,11 +35,7 @@ class Fitted:
         return self.project.title or self.project.outcome
 
     def read_map(self) -> bytes | None:
-        path = self.project.map
-        try:
-            return self.geojson if path is None else path.read_bytes()
-        except OSError as error:
-            raise GmseError(f"Cannot open the map '{path}': {error.strerror}. Check the project's 'map'.") from None
+        return self.project.read_map() or self.geojson
 
     @lazy
     def drawn(self) -> Sparse:

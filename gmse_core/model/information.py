@@ -5,12 +5,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import helmert
 
-from gmse_core.arrays import Floats, Sparse, blocks, row_kronecker
+from gmse_core.arrays import Floats, Sparse, blocks, row_kronecker, row_view
 from gmse_core.model.design import Design
 
 # Directions with less information than this, relative to the best known one, are separated and dropped.
 # Anything from 1e-8 to 1e-12 gives the same GMSE; 1e-15 lets rounding noise in.
 CUT_OFF = 1e-11
+# A design with at most this many terms for each one that a row uses is multiplied as a dense one.
+_DENSE = 8
 
 
 def outcome_covariance(probabilities: Floats) -> Floats:
@@ -33,11 +35,28 @@ def kronecker_sum(left: Sparse, right: Sparse, middle: Callable[[slice], Floats]
 
 def information(matrix: Sparse, probabilities: Floats, inclusion: Floats) -> Floats:
     """I = Σ Π · S ⊗ x xᵀ, which is minus the paper's Ā (`eq: A_multin` at λ = π)."""
+    if matrix.shape[0] > 2_000 and matrix.shape[1] * matrix.shape[0] <= _DENSE * matrix.nnz:
+        return _dense_information(matrix, probabilities, inclusion)
 
     def middle(block: slice) -> Floats:
         return inclusion[block, None, None] * outcome_covariance(probabilities[block])
 
     return kronecker_sum(matrix, matrix, middle, probabilities.shape[1])
+
+
+def _dense_information(matrix: Sparse, probabilities: Floats, inclusion: Floats) -> Floats:
+    """As products of dense blocks, which is quicker for many patterns of few terms."""
+    n_terms, width = matrix.shape[1], probabilities.shape[1]
+    total = np.zeros((width * n_terms, width * n_terms))
+    for block in blocks(matrix.shape[0], 16 * width * n_terms):
+        rows = row_view(matrix, block).toarray().T * np.sqrt(inclusion[block])
+        scaled = (np.ascontiguousarray(probabilities[block].T)[:, None] * rows).reshape(len(total), -1)
+        total -= scaled @ scaled.T
+    # The rows of S add up to zero, which gives its diagonal without the rounding error of p − p².
+    by_category, own = total.reshape(width, n_terms, width, n_terms), np.arange(width)
+    by_category[own, :, own] = 0
+    by_category[own, :, own] = -by_category.sum(axis=2)
+    return total
 
 
 def inverse_root(design: Design, probabilities: Floats, inclusion: Floats) -> tuple[Floats, Floats]:

@@ -1,26 +1,26 @@
-"""Maximum likelihood for the multinomial logit, on weighted patterns."""
+"""Maximum likelihood for the multinomial logit, by Newton's method on the sampled patterns.
 
-import threading
-import warnings
+scikit-learn's solver needs a dense design, and gives up where a number separates a category. The tests compare with it.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_softmax
-from sklearn.linear_model import LogisticRegression
+from scipy import linalg
 
-from gmse_core.arrays import Floats
+from gmse_core.arrays import Floats, Sparse
 from gmse_core.errors import GmseError
 from gmse_core.model.design import Design
+from gmse_core.model.information import information
 
-# A penalty this small moves no total, but keeps separated coefficients finite.
-# scikit-learn's default of C = 1 would put rare totals percents off.
+# A penalty this small moves no total, but keeps separated coefficients finite. It is on the mean square of the logits.
 INVERSE_PENALTY = 1e8
 MAX_ITERATIONS = 200
-_TOLERANCE = 1e-12
+# Newton's decrement: twice the log-likelihood that is still to be gained.
+_TOLERANCE = 1e-11
+_LONGEST_STEP = 3.0
 # The largest score, per sampled unit, that counts as converged.
 _ACCEPTED_SCORE = 1e-8
-# Python's warning filters are global, so fits take turns to change them.
-_FILTERS = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -30,39 +30,96 @@ class Convergence:
     largest_score: float
 
 
+@dataclass(frozen=True, eq=False)
+class _Point:
+    coefficients: Floats  # (terms × categories)
+    probabilities: Floats
+    likelihood: float  # negative, and without the penalty
+    loss: float
+    score: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Problem:
+    matrix: Sparse
+    counts: Floats
+    sizes: Floats
+    penalty: Floats  # (terms × terms)
+
+    def at(self, coefficients: Floats) -> _Point:
+        logits = self.matrix @ coefficients
+        logits -= logits.max(axis=1, keepdims=True)
+        probabilities = np.exp(logits)
+        total = probabilities.sum(axis=1)
+        probabilities /= total[:, None]
+        likelihood, pull = float(self.sizes @ np.log(total) - np.vdot(self.counts, logits)), self.penalty @ coefficients
+        score = self.matrix.T @ (self.counts - self.sizes[:, None] * probabilities) - pull
+        return _Point(coefficients, probabilities, likelihood, likelihood + np.vdot(pull, coefficients) / 2, score)
+
+    def factor(self, point: _Point) -> tuple[Floats, bool]:
+        """Of the Hessian, with the last category as baseline."""
+        n_terms, width = point.coefficients.shape
+        hessian = information(self.matrix, point.probabilities, self.sizes)[:-n_terms, :-n_terms]
+        hessian = hessian + np.kron(np.eye(width - 1) - 1 / width, self.penalty)
+        for ridge in 10.0 ** np.arange(-14, 1, 2):  # rounding can outweigh the curvature of a separated direction
+            try:
+                return linalg.cho_factor(hessian, check_finite=False)
+            except linalg.LinAlgError:
+                hessian[np.diag_indices_from(hessian)] *= 1 + ridge
+        return linalg.cho_factor(hessian)
+
+    def advance(self, point: _Point, step: Floats, decrement: float) -> _Point:
+        """Along the step: shorter if it overshoots, and longer where a separated logit would fall by only 1."""
+        # A nearly separated logit has almost no curvature, so the step is bounded.
+        reach, most = (
+            np.abs(self.matrix @ step).max(),
+            _LONGEST_STEP + np.abs(self.matrix @ point.coefficients).max() / 4,
+        )
+        length = most / max(reach, most)
+        found = self.at(point.coefficients + length * step)
+        while length > 1e-9 and np.vdot(found.score, step) < 0 and found.loss > point.loss + 1e-13 * abs(point.loss):
+            length /= 2
+            found = self.at(point.coefficients + length * step)
+        while 1 <= length < min(4, most / max(2 * reach, 1e-9)) and np.vdot(found.score, step) > decrement / 10**length:
+            further = self.at(point.coefficients + 2 * length * step)
+            if np.vdot(further.score, step) < 0:
+                break
+            length, found = 2 * length, further
+        return found
+
+
 def solve(design: Design, counts: Floats) -> tuple[Floats, Convergence]:
     """Solve the paper's estimating equations Σ λ x (y − p) = 0 (`eq: gee_multin`).
 
     `counts` is (patterns × categories). Returns coefficients (terms × categories) whose rows add up to zero.
     """
-    pattern, category = np.nonzero(counts)
-    weights = counts[pattern, category]
-    features = design.features(pattern)
-    regression = LogisticRegression(
-        solver="newton-cholesky",
-        C=INVERSE_PENALTY,
-        tol=_TOLERANCE,
-        max_iter=MAX_ITERATIONS,
-        fit_intercept=False,
-    )
-    # Separation makes the solver warn of ill-conditioning. Convergence is judged by the score instead.
-    with _FILTERS, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        regression.fit(features, category, sample_weight=weights)
-    fitted = regression.coef_.T
-    if counts.shape[1] == 2:
-        fitted = np.hstack([-fitted, fitted]) / 2
+    seen, width = np.flatnonzero(counts.any(axis=1)), counts.shape[1]
+    root = linalg.solve_triangular(design.basis, np.eye(len(design.basis)))
+    penalty = root.T @ root / INVERSE_PENALTY * (2 if width == 2 else 1)
+    problem = _Problem(design.matrix[seen], counts[seen], counts[seen].sum(axis=1), penalty)
+    # Start from the sample's shares, by the combination of terms that is constant.
+    constant = design.basis @ (design.basis.T @ (problem.sizes @ problem.matrix)) / counts.sum()
+    shares = np.log(counts.sum(axis=0) + 0.5)
+    point = problem.at(np.outer(constant, shares - shares.mean()))
 
-    log_probabilities = log_softmax(features @ fitted, axis=1)
-    residuals = np.eye(counts.shape[1])[category] - np.exp(log_probabilities)
-    convergence = Convergence(
-        iterations=int(regression.n_iter_[0]),
-        negative_log_likelihood=float(-weights @ log_probabilities[np.arange(len(category)), category]),
-        largest_score=float(np.abs(features.T @ (weights[:, None] * residuals)).max() / weights.sum()),
-    )
-    if not convergence.largest_score <= _ACCEPTED_SCORE:
+    factor, before, iterations, is_done = None, np.inf, 0, False
+    while iterations < MAX_ITERATIONS and not is_done:
+        iterations, is_fresh = iterations + 1, factor is None
+        factor = factor or problem.factor(point)
+        free = linalg.cho_solve(factor, point.score[:, :-1].T.ravel(), check_finite=False)
+        step = np.pad(free.reshape(width - 1, -1).T, ((0, 0), (0, 1)))
+        step -= step.mean(axis=1, keepdims=True)
+        decrement = float(np.vdot(point.score, step))
+        point = problem.advance(point, step, decrement)
+        is_done = decrement < _TOLERANCE * (1 if is_fresh else 1e-7)
+        # A Hessian is kept for as long as it brings quick progress.
+        factor, before = factor if decrement < before / 30 < np.inf else None, decrement
+
+    largest = float(np.abs(design.basis.T @ (point.score + penalty @ point.coefficients)).max() / counts.sum())
+    # Where a number separates a category the penalty itself pulls harder, and that is no failure.
+    if not (largest <= _ACCEPTED_SCORE or is_done):
         raise GmseError(
-            f"The model did not converge in {convergence.iterations} iterations (its largest score is "
-            f"{convergence.largest_score:.1e}). Merge rare categories or levels, or use fewer covariates."
+            f"The model did not converge in {iterations} iterations (its largest score is {largest:.1e}). "
+            "Merge rare categories or levels, or use fewer covariates."
         )
-    return design.basis @ fitted, convergence
+    return point.coefficients, Convergence(iterations, point.likelihood, largest)

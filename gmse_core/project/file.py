@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -35,10 +36,18 @@ def _read_toml(path: Path) -> dict[str, Any]:
             ) from None
         if isinstance(error, GmseError):
             raise
-        raise GmseError(
-            f"'{path.name}' is not valid TOML: {error}. Texts need quotes, and a Windows path needs "
-            r"single ones: 'C:\data\register.csv'."
-        ) from None
+        raise GmseError(f"'{path.name}' is not valid TOML: {error}. {_advice(raw, str(error))}") from None
+
+
+def _advice(raw: bytes, error: str) -> str:
+    """Word processors and web pages put in characters that look like the right ones."""
+    place = re.search(r"at line (\d+), column (\d+)", error)
+    found = decode(raw, "").split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1] if place else ""
+    if not (found.isascii() or found.isalnum()):
+        return (
+            f"The character there is a {unicodedata.name(found, 'hidden one').lower()}: type it again, in plain text."
+        )
+    return r"Texts need quotes, and a Windows path needs single ones: 'C:\data\register.csv'."
 
 
 def decode(raw: bytes, name: str) -> str:

@@ -110,6 +110,15 @@ class Project:
             return self.preview_variables
         return tuple(name for name in self.variables if name not in self.numeric)
 
+    def read_map(self) -> bytes | None:
+        try:
+            content = None if self.map is None else self.map.read_bytes()
+        except OSError as error:
+            raise GmseError(f"Cannot open the map '{self.map}': {error.strerror}. Check the project's 'map'.") from None
+        if content == b"":
+            raise GmseError(f"The map '{self.map}' is empty. Copy or export it again.")
+        return content
+
     def recode(self, name: str) -> Recode:
         return self.recodes.get(name, Recode())
 

@@ -1,6 +1,7 @@
 """Checks of a setting's type. Each takes the key and its value, and returns the value in its one form."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import field, fields
 from itertools import pairwise
@@ -43,6 +44,12 @@ def data(key: str, value: object) -> Path | pd.DataFrame:
         return value
     if not isinstance(value, str | os.PathLike) or not str(value) or "\0" in str(value):
         raise wrong(key, "the path of a file, or a pandas DataFrame", value)
+    if control := re.search(r"[\x07-\r]", str(value)):
+        letter = "abtnvfr"[ord(control[0]) - 7]
+        raise GmseError(
+            f"The path in '{key}' has \\{letter}, which double quotes turn into a control character. Write a Windows "
+            r"path in single quotes, as in 'data\register.csv', or with forward slashes."
+        )
     return Path(value)
 
 

@@ -11,12 +11,21 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import pyarrow as pa
+
 from gmse_core import limits
 from gmse_core.errors import GmseError
+from gmse_core.register.signatures import cut_short
 from gmse_core.register.source import Workspace, choose_table
 
-_STREAMS: dict[bytes, Callable[[Path], Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
-_DOCUMENTS = (".pdf", ".md", ".doc", ".docx", ".html", ".toml")
+STREAMS: dict[str, Callable[[Path], Any]] = {
+    "gzip": gzip.open,
+    "bzip2": bz2.open,
+    "xz": lzma.open,
+    "zstd": lambda path: pa.input_stream(str(path), "zstd"),
+}
+_CATALOGUE = ".sas7bcat"
+_DOCUMENTS = (".pdf", ".md", ".doc", ".docx", ".html", ".toml", ".sas", ".sps", ".do", _CATALOGUE)
 
 
 def check_unpacked(size: int, path: Path, name: str, limit: int) -> None:
@@ -31,36 +40,41 @@ def check_unpacked(size: int, path: Path, name: str, limit: int) -> None:
 def damage_as_error(name: str) -> Iterator[None]:
     try:
         yield
-    except (EOFError, OSError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        reason = "it needs a password" if "password" in str(error) else error
-        raise GmseError(f"{name} cannot be unpacked: {reason}. Unpack it yourself, or copy it again.") from None
+    except NotImplementedError:
+        raise GmseError(f"{name} is packed by a method that is not known here. Unpack it yourself.") from None
+    except RuntimeError as error:
+        if "password" not in str(error):
+            raise
+        raise GmseError(f"{name} needs a password. Unpack it yourself.") from None
+    except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        if getattr(error, "errno", None):  # the disk's fault, not the file's
+            raise
+        raise cut_short(name, "it cannot be unpacked") from None
 
 
-def decompress(space: Workspace, path: Path, name: str, limit: int) -> Path | None:
-    """A temporary copy of what a gzip, bzip2 or xz file holds. None for any other file."""
-    with path.open("rb") as file:
-        start = file.read(5)
-    opener = next((opener for mark, opener in _STREAMS.items() if start.startswith(mark)), None)
-    if opener is None:
-        return None
-    inner = Path(path.stem) if path.suffix.lower() in (".gz", ".bz2", ".xz") else path
-    copy = space.folder / f"{space.fresh_name()}{plain_suffix(inner.name)}"
-    with damage_as_error(name), opener(path) as source, copy.open("wb") as target:
+def decompress(space: Workspace, path: Path, name: str, kind: str) -> Path:
+    """A temporary copy of what a compressed file holds."""
+    copy = space.folder / space.fresh_name()
+    with damage_as_error(name), STREAMS[kind](path) as source, copy.open("wb") as target:
         while chunk := source.read(1 << 22):
-            check_unpacked(target.tell() + len(chunk), path, name, limit)
+            check_unpacked(target.tell() + len(chunk), path, name, limits.UNPACKED_BYTES)
             target.write(chunk)
     return copy
 
 
 def unzip(space: Workspace, path: Path, name: str, declared: str | None) -> Path:
-    """A temporary copy of a zip file's one data file. A member's name is never used as a path."""
+    """A temporary copy of a zip file's one data file, beside its SAS catalogue. No member's name is used as a path."""
     with damage_as_error(name), zipfile.ZipFile(path) as archive:
         members: dict[str, list[str]] = {item.filename: [] for item in archive.infolist() if _is_data(item)}
-        member = archive.getinfo(choose_table(members, name, declared if len(members) > 1 else None, None))
-        check_unpacked(member.file_size, path, name, limits.UNPACKED_BYTES)
-        copy = space.folder / f"{space.fresh_name()}{plain_suffix(member.filename)}"
-        with archive.open(member) as source, copy.open("wb") as target:
-            shutil.copyfileobj(source, target)
+        chosen = choose_table(members, name, declared if len(members) > 1 else None, None)
+        copy, stem = space.folder / space.fresh_name(), PurePosixPath(chosen.lower()).stem
+        beside = {PurePosixPath(item.lower()).name: item for item in archive.namelist() if "__MACOSX" not in item}
+        catalogue = beside.get(stem + _CATALOGUE) or beside.get("formats" + _CATALOGUE)
+        for member, place in ((chosen, copy), (catalogue, copy.with_suffix(_CATALOGUE))):
+            if member:
+                check_unpacked(archive.getinfo(member).file_size, path, name, limits.UNPACKED_BYTES)
+                with archive.open(member) as source, place.open("wb") as target:
+                    shutil.copyfileobj(source, target)
     return copy
 
 

@@ -3,19 +3,24 @@
 import csv
 import io
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import TextIO
 
+from gmse_core import limits
 from gmse_core.errors import GmseError, counted
 from gmse_core.project.settings import SEPARATORS, Project
-from gmse_core.register.encodings import as_utf8
+from gmse_core.register.encodings import Mixture, as_utf8
 from gmse_core.register.header import SNIFFED_ROWS, find_header
-from gmse_core.register.source import Column, Source, Workspace, sql_path, sql_text
+from gmse_core.register.signatures import cut_short
+from gmse_core.register.source import Column, Source, Workspace, matches, sql_path, sql_text
 from gmse_core.text import tidy
 
 _SNIFFED_CHARACTERS = 1_000_000
+_LONG = 10_000
+csv.field_size_limit(2**31 - 1)
 
 
 @dataclass(frozen=True)
@@ -29,17 +34,15 @@ class _Layout:
 
 def delimited_source(space: Workspace, path: Path, name: str, project: Project, wanted: Sequence[str] | None) -> Source:
     # DuckDB refuses bytes that are not UTF-8, so the rest of a large file is only looked at if it does.
-    original, path = path, as_utf8(space, path, name, project.encoding, thorough=False)
-    layout = _sniff(path, name, project, wanted)
-    view = space.fresh_name()
-    columns = tuple(
-        Column(tidy(label), f"{view}_{position}", untyped=True) for position, label in enumerate(layout.header)
-    )
+    utf8, mixture = as_utf8(space, path, name, project.encoding, thorough=False), Mixture(space, name, project.encoding)
+    layout = _sniff(utf8 or path, name, project, wanted)
+    view, names = space.fresh_name(), [tidy(mixture.text(label)) for label in layout.header]
+    columns = tuple(Column(label, f"{view}_{position}", untyped=True) for position, label in enumerate(names))
 
     def define_view(file: Path, skip: int) -> None:
         types = ", ".join(f"{column.sql}: 'VARCHAR'" for column in columns)
         # Rows of nothing but separators and spaces are left out. The first test is cheap, and settles nearly all.
-        filled = " OR ".join(f"trim({column.sql}) <> ''" for column in columns)
+        filled = f"trim(concat({', '.join(column.sql for column in columns)})) <> ''"
         filled = f"CASE WHEN {columns[0].sql} >= '!' THEN true ELSE {filled} END"
         space.query(
             f"CREATE OR REPLACE VIEW {view} AS SELECT * FROM read_csv({sql_path(file)}, auto_detect = false, "
@@ -49,15 +52,18 @@ def delimited_source(space: Workspace, path: Path, name: str, project: Project, 
 
     def repair() -> None:
         copy = space.folder / f"{view}.csv"
-        _rewrite(
-            as_utf8(space, path, name, project.encoding, thorough=True) if path == original else path,
-            copy,
-            name,
-            layout,
-        )
+        whole = as_utf8(space, path, name, project.encoding, thorough=True) if utf8 == path else utf8
+        used = None if wanted is None else {index for item in wanted for index in matches(item, names)}
+
+        def mended(position: int, field: str, line: int) -> str:
+            if used is not None and position not in used:
+                return field.strip() and "unused"
+            return field if whole else mixture.text(field, None if used is None else line)
+
+        _rewrite(whole or path, copy, name, layout, mended)
         define_view(copy, 0)
 
-    if layout.plain:
+    if layout.plain and utf8:
         space.repairs.append(repair)
         define_view(path, layout.lines_before_data)
     else:
@@ -66,54 +72,84 @@ def delimited_source(space: Workspace, path: Path, name: str, project: Project, 
 
 
 def _sniff(path: Path, name: str, project: Project, wanted: Sequence[str] | None) -> _Layout:
-    with path.open(encoding="utf-8-sig", newline="") as file:
+    with _open_text(path) as file:
         start = file.read(_SNIFFED_CHARACTERS)
     if not start.strip():
         raise GmseError(f"{name} is empty. Export the register again.")
-    if "\0" in start:
+    if start.count("\0") > len(start) / 200 or "\0" in start[:200].splitlines()[0]:
         raise GmseError(f"{name} is not a text file, nor in another known format. Export it as CSV or Parquet.")
-    candidates = []
-    for separator in [project.separator] if project.separator else SEPARATORS:
+    candidates: list[tuple[tuple[int, bool, int], _Layout]] = []
+    # R's write.table separates by spaces, but so are the words of a name: they are tried last.
+    for separator in [project.separator] if project.separator else [*SEPARATORS, " "]:
         reader = csv.reader(io.StringIO(start, newline=""), delimiter=separator, skipinitialspace=True)
-        try:
-            records = [(row, reader.line_num) for row in islice(reader, SNIFFED_ROWS + (project.header_row or 0))]
-        except csv.Error:
-            continue
-        rows = [row for row, _ in records]
+        records = [(row, reader.line_num) for row in islice(reader, SNIFFED_ROWS + (project.header_row or 0))]
+        rows = [row[: limits.COLUMNS + 1] for row, _ in records]
         position, hits = find_header(rows, wanted)
         if project.header_row:
             position = min(project.header_row, len(rows)) - 1
-        header, line = records[position]
+        header, line = rows[position], records[position][1]
+        if _has_row_names(header, [row for row in rows[position + 1 :] if row]):
+            rows[position] = header = ["", *header]
         widths = Counter(len(row) for row in rows[position:] if row)
         regular = len(header) > 1 and widths[len(header)] > widths.total() / 2
-        plain = line == 1 and f'{separator} "' not in start and len(widths) == 1
-        candidates.append(((hits, regular, len(header)), _Layout(separator, header, line, plain)))
-    if not candidates:
-        raise GmseError(f"{name} has a quotation mark near its start that is never closed. Close or remove it.")
+        plain = line == 1 and f'{separator} "' not in start and len(widths) == 1 and separator != " "
+        if separator != " " or (regular and all(len(layout.header) < 2 for _, layout in candidates)):
+            candidates.append(((hits, regular, len(header)), _Layout(separator, header, line, plain)))
     layout = max(candidates, key=lambda candidate: candidate[0])[1]
     if not layout.header:
         raise GmseError(f"Row {project.header_row} of {name} is empty. Set 'header_row' to the row of names.")
+    if len(layout.header) > limits.COLUMNS:
+        raise GmseError(
+            f"Line {layout.lines_before_data:,} of {name} has more than {limits.COLUMNS:,} fields. Export only the "
+            "columns that the project needs, and check that the file has line ends."
+        )
     return layout
 
 
-def _rewrite(path: Path, copy: Path, name: str, layout: _Layout) -> None:
-    """Copy the data rows with one kind of line end and no blank lines. A broken row is an error."""
+def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
+    """R writes them without a name in the header. A separator at each line's end is something else."""
+    longer = [row for row in rows if len(row) == len(header) + 1]
+    return (
+        len(longer) >= max(2, len(rows) - 1)
+        and len({row[0] for row in longer}) == len(longer)
+        and any(row[-1] for row in longer)
+    )
+
+
+def _open_text(path: Path) -> TextIO:
+    return path.open(encoding="utf-8-sig", errors="surrogateescape", newline="")
+
+
+def _ends_a_line(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(-1, 2)
+        return file.read() in b"\r\n"
+
+
+def _rewrite(path: Path, copy: Path, name: str, layout: _Layout, mended: Callable[[int, str, int], str]) -> None:
+    """Copy the data rows with one kind of line end and no blank lines. A broken row is an error.
+
+    Long fields and those beyond ASCII go through `mended`, with their position and line.
+    """
     width, line = len(layout.header), layout.lines_before_data
-    with (
-        path.open(encoding="utf-8-sig", newline="") as source,
-        copy.open("w", encoding="utf-8", newline="") as target,
-    ):
+    with _open_text(path) as source, copy.open("w", encoding="utf-8", newline="") as target:
         for _ in range(line):
             source.readline()
         reader = csv.reader(source, delimiter=layout.separator, skipinitialspace=True, strict=True)
         writer = csv.writer(target, delimiter=layout.separator, lineterminator="\n", quoting=csv.QUOTE_ALL)
         try:
             for row in reader:
-                if len(row) == width:
-                    writer.writerow(row)
-                elif len(row) > width and not "".join(row[width:]).strip():
+                text = "".join(row)
+                if len(row) >= width and text.strip() and not "".join(row[width:]).strip():
+                    if not text.isascii() or len(text) > _LONG:
+                        row = [
+                            field if field.isascii() and len(field) < 100 else mended(position, field, line + 1)
+                            for position, field in enumerate(row[:width])
+                        ]
                     writer.writerow(row[:width])
-                elif "".join(row).strip():
+                elif text.strip():
+                    if len(row) < width and not source.read(1) and not _ends_a_line(path):
+                        raise cut_short(name, f"its last line, {line + 1:,}, has {len(row)} of {width} fields")
                     raise GmseError(
                         f"Line {line + 1:,} of {name} has {counted(len(row), 'field')}, but the header has "
                         f"{width}. Mend or remove that line. If the file is misread, set 'separator' "
@@ -122,5 +158,6 @@ def _rewrite(path: Path, copy: Path, name: str, layout: _Layout) -> None:
                 line = layout.lines_before_data + reader.line_num
         except csv.Error:
             raise GmseError(
-                f"Line {line + 1:,} of {name} has a stray or unclosed quotation mark. Close it, or double it."
+                f"Line {line + 1:,} of {name} has a stray or unclosed quotation mark, or the file is cut short there. "
+                "Close the mark, or double it."
             ) from None

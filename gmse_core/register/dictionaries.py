@@ -22,7 +22,7 @@ def text_dictionaries(files: Sequence[Path], names: Collection[str]) -> dict[str
     """
     found = {name: set[str]() for name in names}
     try:
-        metadata = [pq.read_metadata(path) for path in files]
+        metadata = list(map(_metadata, files))
         if sum(item.num_rows for item in metadata) < _GROUP_ROWS * sum(item.num_row_groups for item in metadata):
             return {}
         for path, item in zip(files, metadata, strict=True):
@@ -30,6 +30,11 @@ def text_dictionaries(files: Sequence[Path], names: Collection[str]) -> dict[str
     except (pa.ArrowException, OSError, UnicodeError):
         return {}  # the scan reports a damaged file
     return {name: sorted(values) for name, values in found.items()}
+
+
+def _metadata(path: Path) -> pq.FileMetaData:
+    with path.open("rb") as file:
+        return pq.read_metadata(file)
 
 
 def _with_values_of(path: Path, metadata: pq.FileMetaData, known: dict[str, set[str]]) -> dict[str, set[str]]:
@@ -41,7 +46,8 @@ def _with_values_of(path: Path, metadata: pq.FileMetaData, known: dict[str, set[
     }
     paths = [leaf.path for leaf in leaves]
     found = {name: values for name, values in known.items() if name in positions and paths.count(name) == 1}
-    with pq.ParquetFile(path, metadata=metadata, read_dictionary=list(found), buffer_size=2**16) as file:
+    with pa.OSFile(str(path)) as content:
+        file = pq.ParquetFile(content, metadata=metadata, read_dictionary=list(found), buffer_size=2**16)
         for number in range(metadata.num_row_groups):
             group = metadata.row_group(number)
             if group.num_rows > _FIRST_ROWS:

@@ -1,11 +1,14 @@
-"""Find a text file's encoding, and bring the file to UTF-8, the one that DuckDB reads offline."""
+"""Find a file's encoding. Its own declaration wins over the setting, and valid UTF-8 declares itself."""
 
 import codecs
 import re
 import shutil
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from gmse_core.errors import GmseError
+from gmse_core.register.signatures import cut_short
 from gmse_core.register.source import Workspace
 
 _START_BYTES = 16_000_000
@@ -15,50 +18,108 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A Latin letter or a byte-order mark in UTF-8, which a text in another encoding seldom has by chance.
+_UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xef\xbb\xbf")
 
 
-def as_utf8(space: Workspace, path: Path, name: str, declared: str | None, thorough: bool) -> Path:
-    """The file itself if it is UTF-8, or else a temporary copy that is. Unless `thorough`, its start decides."""
-    encoding = _known(declared) if declared else _marked(path)
-    if encoding in (None, "utf-8", "utf-8-sig") and _is_utf8(path, thorough):
+@dataclass(frozen=True)
+class Decoder:
+    """Decodes a file's texts one by one."""
+
+    space: Workspace
+    name: str
+    own: str | None
+    setting: str | None
+
+    def text(self, raw: bytes, strict: bool = False) -> str:
+        if raw.isascii():
+            return raw.decode()
+        with suppress(UnicodeError, LookupError):
+            return raw.decode(self.own or "utf-8")
+        with suppress(UnicodeError):  # a fixed width may cut the last letter in two
+            whole = codecs.getincrementaldecoder("utf-8")().decode(raw)
+            if self.own == "utf-8" and not self.setting and not whole.isascii():
+                return whole
+        if strict and not self.setting:
+            _tell_of_guess(self.space, self.name)
+        encoding = _known(self.setting or "cp1252")
+        try:
+            return raw.decode(encoding, "strict" if strict else "replace")
+        except UnicodeError:
+            raise _wrong_encoding(self.name, encoding) from None
+
+
+def as_utf8(space: Workspace, path: Path, name: str, setting: str | None, thorough: bool) -> Path | None:
+    """The file itself if it is UTF-8, which DuckDB reads, or else a temporary copy that is.
+
+    Unless `thorough`, its start decides. None if no one encoding fits, so that each field must be decoded alone.
+    """
+    marked, setting = _marked(path), setting and _known(setting)
+    # These are made of ASCII's bytes, so they are valid UTF-8 too.
+    is_disguised = bool(setting and setting.startswith(("iso2022", "utf-7", "hz")))
+    if not (marked or is_disguised) and _is_utf8(path, thorough):
         return path
-    if encoding is None:
-        _refuse_mixture(path, name)
-        encoding = "cp1252"
-        space.notices.append(
-            f"{name} is not UTF-8, so it was read as Windows-1252. If letters look wrong, set 'encoding'."
-        )
-    copy = space.folder / f"{space.fresh_name()}.csv"
+    if not (marked or setting) and _has_utf8(path):
+        return None
+    encoding, copy = marked or setting or "cp1252", space.folder / f"{space.fresh_name()}.csv"
     try:
         with (
             path.open(encoding=encoding, newline="") as source,
             copy.open("w", encoding="utf-8", newline="") as target,
         ):
             shutil.copyfileobj(source, target)
-    except UnicodeError:
-        raise GmseError(
-            f"{name} is not text in the encoding {encoding}. "
-            'Set the one that it was saved in, such as encoding = "cp1250", or save it as UTF-8.'
-        ) from None
+    except UnicodeError as error:
+        if marked and "truncated" in str(error):
+            raise cut_short(name, "it ends in the middle of a letter") from None
+        if marked or is_disguised or "a,".encode(encoding)[-2:] != b"a,":
+            raise _wrong_encoding(name, encoding) from None
+        return None
+    if not (marked or setting):
+        _tell_of_guess(space, name)
     return copy
 
 
-def _refuse_mixture(path: Path, name: str) -> None:
-    """Files pasted together may spell one accented level in two encodings, which would split it."""
-    in_utf8, in_other = 0, 0
-    with path.open("rb") as file:
-        for number, line in enumerate(file, 1):
-            if line.isascii():
-                continue
-            if not in_utf8 and re.search(rb"[\xc2-\xc5][\x80-\xbf]|\xef\xbb\xbf", line):
-                in_utf8 = number
-            if not in_other and "\ufffd" in line.decode(errors="replace"):
-                in_other = number
-            if in_utf8 and in_other:
+class Mixture:
+    """Decodes the fields of a file that no one encoding fits. Two encodings could split a level, and are refused."""
+
+    def __init__(self, space: Workspace, name: str, setting: str | None) -> None:
+        self.decoder, self.first_lines = Decoder(space, name, None, setting), dict[bool, int]()
+
+    def text(self, field: str, line: int | None = None) -> str:
+        """`field` was read as UTF-8, with other bytes escaped. One without a line is only a name."""
+        raw = field.encode(errors="surrogateescape")
+        if line is not None:
+            if _UTF8_LETTER.search(raw):
+                self.first_lines.setdefault(True, line)
+            if re.search("[\udc80-\udcff]", field):
+                self.first_lines.setdefault(False, line)
+            if len(self.first_lines) > 1 and not self.decoder.setting:
+                good, bad = self.first_lines[True], self.first_lines[False]
+                where = f"line {good:,} has UTF-8, but line {bad:,} is not UTF-8"
                 raise GmseError(
-                    f"{name} mixes encodings: line {in_utf8:,} has UTF-8, but line {in_other:,} is not UTF-8. "
-                    "Mend that line, or set 'encoding' if the whole file is in another one."
+                    f"{self.decoder.name} mixes encodings: "
+                    f"{f'line {bad:,} has UTF-8 beside bytes that are not' if good == bad else where}. "
+                    "Mend that line, or set 'encoding' to the other one."
                 )
+        return self.decoder.text(raw, strict=line is not None)
+
+
+def _tell_of_guess(space: Workspace, name: str) -> None:
+    notice = f"{name} is not UTF-8, so it was read as Windows-1252. If letters look wrong, set 'encoding'."
+    if notice not in space.notices:
+        space.notices.append(notice)
+
+
+def _wrong_encoding(name: str, encoding: str) -> GmseError:
+    return GmseError(
+        f"{name} is not text in the encoding {encoding}. "
+        'Set the one that it was saved in, such as encoding = "cp1250", or save it as UTF-8.'
+    )
+
+
+def _has_utf8(path: Path) -> bool:
+    with path.open("rb") as file:
+        return any(map(_UTF8_LETTER.search, iter(lambda: file.read(1 << 22), b"")))
 
 
 def _known(encoding: str) -> str:

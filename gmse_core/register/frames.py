@@ -1,6 +1,7 @@
 """A DataFrame in memory, which is also what the readers of other programs' formats give."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import pandas as pd
 import pyarrow as pa
@@ -29,7 +30,7 @@ def frame_source(
         order = _own_order(series.dtype)
         arrays[sql] = _to_arrow(series)
         named = {str(level_text(code)).strip(): str(text) for code, text in (labels or {}).get(label, {}).items()}
-        columns.append(Column(label, sql, is_number(arrays[sql].type), order=order, labels=named))
+        columns.append(replace(typed_column(label, sql, arrays[sql].type), order=order, labels=named))
     space.connection.register(view, pa.table(arrays))
     return Source(name, view, tuple(columns), large=len(frame) > 1_000_000)
 
@@ -39,6 +40,8 @@ def _to_arrow(series: pd.Series) -> pa.Array:
         codes = series.cat.codes.to_numpy()
         levels = _to_arrow(series.cat.categories.to_series())
         return levels.take(pa.array(codes, mask=codes < 0))
+    if isinstance(series.dtype, pd.DatetimeTZDtype):
+        series = series.dt.tz_localize(None)
     try:
         array = pa.array(series, from_pandas=True)
         if pa.types.is_float16(array.type):
@@ -62,5 +65,8 @@ def chosen_order(levels: Sequence[object], ordered: bool) -> tuple[str, ...]:
     return tuple(names) if ordered or names != sorted(names) else ()
 
 
-def is_number(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind))
+def typed_column(name: str, sql: str, kind: pa.DataType) -> Column:
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    tests = {"whole": pa.types.is_integer, "single": pa.types.is_float32, "decimal": pa.types.is_decimal}
+    storage = next((storage for storage, test in tests.items() if test(kind)), "")
+    return Column(name, sql, bool(storage) or pa.types.is_floating(kind), storage=storage)

@@ -15,7 +15,7 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str] | None) -> 
     as widely as the rows of the table are.
     """
     keys = set(map(folded, wanted or ()))
-    hits = [len(keys.intersection(map(folded, row))) for row in rows]
+    hits = [len(keys.intersection(map(folded, set(row)))) if keys else 0 for row in rows]
     if max(hits, default=0) > 1:
         return hits.index(max(hits)), max(hits)
     filled = [sum(bool(value.strip()) for value in row) for row in rows]

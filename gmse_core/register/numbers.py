@@ -1,16 +1,16 @@
-"""SQL that reads a column as numbers: NULL where it is empty, and NaN where it is no number."""
+"""SQL that reads a column as numbers, or as ids: NULL where it is missing, and NaN where it is no number."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 
 from gmse_core.errors import GmseError
+from gmse_core.register.missing import MARK, declared_numbers
 from gmse_core.register.source import Column, Source, Workspace, sql_text
-from gmse_core.text import GAP_MARKS
+from gmse_core.text import id_key
 
 _SNIFFED = 5_000
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*%?")
-_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _NAN = "CAST('NaN' AS DOUBLE)"
 
 
@@ -22,25 +22,28 @@ def number_sql(
     missing: Sequence[str] = (),
     percent: bool = False,
     keep_nan: bool = False,
+    exact: bool = True,
 ) -> str:
     """With `percent`, bare numbers are percentages, as those with a % sign always are.
 
     NaN in a numeric column means empty. `keep_nan` leaves it to the caller, which saves a test on every row.
+    `exact` reads a 32-bit 2.1 as 2.1, which is slower.
     """
     scale = " / 100" if percent else ""
+    codes = [f"CAST('{code!r}' AS {source.double})" for code in declared_numbers(missing)]
     if column.is_number:
-        value, codes = f"CAST({column.sql} AS {source.double})", ["NaN", *filter(_PLAIN.fullmatch, missing)]
-        if keep_nan and not missing:
+        is_narrow = column.storage == "single" and (exact or codes)
+        value = f"CAST({f'CAST({column.sql} AS VARCHAR)' if is_narrow else column.sql} AS {source.double})"
+        if not codes and (keep_nan or column.storage == "whole"):
             return value + scale
-        listed = ", ".join(f"CAST('{code}' AS {source.double})" for code in codes)
+        listed = ", ".join([f"CAST('NaN' AS {source.double})", *codes])
         return f"(CASE WHEN {value} IN ({listed}) THEN NULL ELSE {value}{scale} END)"
     if source.remote:
         raise GmseError(f"The column '{column.name}' of {source.name} must have a numeric type. Cast it in a view.")
 
     raw = f"CAST({column.sql} AS VARCHAR)"
-    gaps = ", ".join(map(sql_text, sorted({"", *GAP_MARKS, *missing})))
-    absent = f"({raw} IS NULL OR trim({raw}) IN ({gaps}))"
-    text = f"regexp_replace({raw}, '[\\s\\x{{a0}}\\x{{202f}}''’]', '', 'g')"
+    absent = _is_missing(raw, missing)
+    text = f"regexp_replace(replace({raw}, '−', '-'), '[\\s\\x{{a0}}\\x{{202f}}''’]', '', 'g')"
     if decimal is None:
         values = space.query(f"SELECT {text} FROM {source.relation} WHERE NOT {absent} LIMIT {_SNIFFED}")[0]
         decimal = _decimal_mark(values.to_pylist(), column, source)
@@ -52,10 +55,32 @@ def number_sql(
         f"THEN TRY_CAST(replace(replace({bare}, '{thousands}', ''), '{decimal}', '.') AS DOUBLE) END"
     )
     careful = f"CASE WHEN contains({raw}, '%') THEN ({parsed}) / 100 ELSE ({parsed}){scale} END"
+    absent += f" OR ({parsed}) IN ({', '.join(codes)})" * bool(codes)
     careful = f"CASE WHEN {absent} THEN NULL ELSE coalesce({careful}, {_NAN}) END"
     if decimal == "." and not missing:  # the usual file needs only a cast, which words such as NaN must skip
         return f"coalesce(CASE WHEN {raw} < 'A' THEN TRY_CAST({raw} AS DOUBLE){scale} END, {careful})"
     return f"({careful})"
+
+
+def id_sql(column: Column, missing: Sequence[str] | None) -> str:
+    """An id as `text.id_key` spells it, so that files of different formats join: 7.0 is 7, but 007 stays 007."""
+    raw = f"CAST({column.sql} AS VARCHAR)"
+    if column.storage == "whole" and not missing:
+        return raw
+    text = f"nfc_normalize(trim({raw}, ' \t\xa0\u200b\ufeff'))"
+    spelt = (
+        f"CASE WHEN regexp_full_match({text}, '\\d([.,]\\d+)?[eE]\\+\\d+') "
+        f"THEN CAST(TRY_CAST(replace({text}, ',', '.') AS DECIMAL(38, 0)) AS VARCHAR) "
+        f"ELSE regexp_replace({text}, '^(\\d+)[.,]0+$', '\\1') END"
+    )
+    is_missing = f"{text} = ''" if missing == () else _is_missing(spelt, list(map(id_key, missing or ())))
+    usual = f"WHEN regexp_full_match({raw}, '[A-Z]*[0-9][0-9A-Z]*') THEN {raw} " * (not missing)
+    return f"(CASE {usual}WHEN {is_missing} THEN NULL ELSE {spelt} END)"
+
+
+def _is_missing(text: str, declared: Sequence[str]) -> str:
+    listed = ", ".join(map(sql_text, ["", *declared]))
+    return f"({text} IS NULL OR trim({text}) IN ({listed}) OR regexp_full_match(trim({text}), '{MARK.pattern}'))"
 
 
 def _decimal_mark(values: Sequence[str], column: Column, source: Source) -> str:

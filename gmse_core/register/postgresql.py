@@ -20,11 +20,15 @@ WHERE a.attrelid = to_regclass($1) AND a.attnum > 0 AND NOT a.attisdropped ORDER
 _CAUSES = {
     "password": "it refused the user or the password",
     "does not exist": "the database or the user does not exist",
+    "invalid byte sequence": "its texts are not in the encoding that the database declares",
     "permission denied": "the user may not read it",
     "timeout": "it did not answer in time",
     "refused": "nothing answers at that address",
 }
-_WHOLE_NUMBER = r"regexp_replace({}, '^([0-9]+)[.]0+$', '\1')"
+_WHOLE_NUMBER = r"regexp_replace(trim(CAST({} AS TEXT)), '^([0-9]+)[.]0+$', '\1')"
+# Faults of syntax, of a column's or a function's name, and of grouping.
+_OURS = ("42601", "42703", "42883", "42803")
+_STORAGE = {"int2": "whole", "int4": "whole", "int8": "whole", "numeric": "decimal"}
 _ADVICE = "Check GMSE_POSTGRESQL_URL, or PGHOST, PGDATABASE, PGUSER and PGPASSWORD."
 
 
@@ -57,6 +61,8 @@ def postgresql_source(table: str) -> Iterator[Source]:
                 cursor.execute(sql, parameters)
                 return cursor.fetch_arrow_table()
         except (dbapi.Error, OSError, pa.ArrowException) as error:
+            if (state := getattr(error, "sqlstate", None)) in _OURS:
+                raise RuntimeError(f"PostgreSQL refused our query, with SQLSTATE {state}: {sql}") from None
             cause = _cause(error, "the connection was lost, or the server ended the query")
             raise GmseError(
                 f"PostgreSQL did not return '{table}': {cause}. Try again; the server's log has more."
@@ -77,6 +83,7 @@ def postgresql_source(table: str) -> Iterator[Source]:
 
     try:
         query("SELECT set_config('transaction_read_only', 'on', true)")
+        query("SELECT set_config('client_encoding', 'UTF8', false)")
         name = ".".join(map(_quoted, table.split(".", 1)))
         found = query(_COLUMNS, (name,)).to_pylist()
         if not found:
@@ -84,7 +91,13 @@ def postgresql_source(table: str) -> Iterator[Source]:
                 f"PostgreSQL has no table or view '{table}' for this user. Check its schema and letter case."
             )
         columns = tuple(
-            Column(item["name"], f"c{position}", item["kind"] == "N", order=tuple(item["levels"]))
+            Column(
+                item["name"],
+                f"c{position}",
+                item["kind"] == "N",
+                order=tuple(item["levels"]),
+                storage=_STORAGE.get(item["type"], ""),
+            )
             for position, item in enumerate(found)
         )
         values = ", ".join(f"{_value(item)} AS {column.sql}" for item, column in zip(found, columns, strict=True))
@@ -104,4 +117,10 @@ def _value(column: dict[str, Any]) -> str:
     name = _quoted(column["name"])
     if column["kind"] == "B" or column["type"] in ("int2", "int4", "int8", "float8", "text"):
         return name
-    return f"{name}::numeric::float8" if column["kind"] == "N" else f"{name}::text"
+    if column["type"] == "numeric":  # as a text, since a double would merge long codes
+        return f"nullif(trim_scale({name})::text, 'NaN')"
+    if column["type"] in ("timestamp", "timestamptz"):
+        return f"replace({name}::timestamp::text, ' 00:00:00', '')"
+    if column["kind"] == "N":
+        return f"{name}::{'text' if column['type'] == 'float4' else 'numeric'}::float8"
+    return f"{name}::text"

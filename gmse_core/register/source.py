@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import pyarrow as pa
@@ -27,6 +28,14 @@ class Column:
     order: tuple[str, ...] = ()
     # Value labels, by code.
     labels: Mapping[str, str] = field(default_factory=dict)
+    # The file's own label for the variable.
+    title: str = ""
+    # How a number is stored: "whole", "single" for 32 bits, "decimal" for exact digits; empty for a double.
+    storage: str = ""
+    # Turns a value as the database returns it into the one that was meant.
+    spell: Callable[[Any], object] | None = None
+    # The first cells of a sheet's column that hold an error.
+    error_cells: tuple[str, ...] = ()
 
 
 @dataclass
@@ -59,6 +68,8 @@ class Workspace:
             raise GmseError(
                 "The register does not fit in memory with these variables. Use fewer domain variables."
             ) from None
+        except (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException, duckdb.InternalException):
+            raise  # a fault of our SQL, not of the data
         except duckdb.Error as error:
             if not self.repairs:
                 raise GmseError(
@@ -106,7 +117,7 @@ class Remote:
 
     query: Callable[[str], pa.Table]
     double: str  # its name for that type
-    whole_number: str  # SQL that spells the text {} of a number such as 7.0 as 7
+    whole_number: str  # SQL for the value {} as a text, with 7.0 spelt as 7
     # Makes a table of texts and numbers known to later queries, and returns its SQL, whose alias is `sent`.
     send: Callable[[pa.Table], str]
 

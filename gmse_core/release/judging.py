@@ -79,7 +79,9 @@ def judge(
     protected = protect(all_codes[order], units, rules.minimum_units)
     figures = {name: columns[name] for name in ("estimate", rules.basis, "ci_low", "ci_high")}
     figures["total"] = columns["estimate"] * (columns["units"] if question.share else 1)
-    reasons = rules.reasons(columns[rules.basis], columns["check_failed"], protected[:, None])
+    # At a fitted share of one, the paper's CV is a false zero.
+    judged_cv = np.where(np.isnan(columns["cv_full"]), np.nan, columns[rules.basis])
+    reasons = rules.reasons(judged_cv, columns["check_failed"], protected[:, None])
     return Judged(
         names,
         all_codes[order],

@@ -73,13 +73,19 @@ def read_snapshot(path: Path, progress: Progress = quietly) -> Fitted:
         project = parse_project({**metadata["project"], "register": pd.DataFrame()})
         cells = _cells(arrays, metadata, project)
         design = _design(arrays, metadata, cells)
-        model = model_at(cells, design, arrays["coefficients"], Convergence(**metadata["convergence"]))
+        coefficients, convergence = arrays["coefficients"], Convergence(**metadata["convergence"])
+        if coefficients.shape != (len(design.terms), len(cells.categories)):
+            raise ValueError
         # Version 1 has no effects, which are then fitted.
-        stored = metadata.get("multilevel")
-        multilevel = None if stored is None else effects.restore(arrays, stored, project, cells, model)
+        stored = effects.parse(arrays, metadata["multilevel"], cells) if "multilevel" in metadata else None
         geojson, synthetic = arrays["map"].tobytes() if "map" in arrays else None, bool(metadata["synthetic"])
-    except (GmseError, LookupError, ValueError, TypeError, AttributeError, RecursionError):
-        raise damaged(path) from None
+    except (GmseError, LookupError, ValueError, TypeError, RecursionError) as error:
+        raise damaged(path) from error
+    # Nothing is computed above, so a fault of ours is never put down to the file.
+    model = model_at(cells, design, coefficients, convergence)
+    multilevel = stored.restore(project, cells, model) if stored else None
+    if stored and not multilevel:
+        raise damaged(path)
     fitted = complete(project, cells, model, progress, multilevel)
     return dataclasses.replace(fitted, synthetic=synthetic, geojson=geojson)
 

@@ -1,13 +1,15 @@
 """The multilevel model in a snapshot, from format version 2. Effects are stored term by term, in the levels' order."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gmse_core.arrays import Ints
+from gmse_core.arrays import Floats, Ints
 from gmse_core.cells.data import Cells
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.layout import Layout, lay_out
+from gmse_core.model.multilevel.terms import Term
 from gmse_core.model.multilevel.tree import Tree
 from gmse_core.model.multinomial import Model
 from gmse_core.model.survey.sample import Survey
@@ -34,32 +36,52 @@ def describe(survey: Survey, fitted: Multilevel) -> tuple[dict[str, Any], Arrays
     return metadata, arrays
 
 
-def restore(
-    arrays: Arrays, metadata: dict[str, Any], project: Project, cells: Cells, model: Model
-) -> tuple[Survey, Multilevel]:
+@dataclass(frozen=True, eq=False)
+class Stored:
+    block_variable: str
+    terms: list[Term]
+    left_out: dict[Term, float]
+    weighting: Weighting
+    splits: Ints
+    dispersion: Floats
+    variances: Floats
+    effects: Floats
+
+    def restore(self, project: Project, cells: Cells, model: Model) -> tuple[Survey, Multilevel] | None:
+        """None if the effects are not those of these terms."""
+        layout = lay_out(cells, project, model.design, self.block_variable, self.terms)
+        if self.effects.shape[1] != len(positions := _stored(layout)):
+            return None
+        effects = np.zeros((len(self.splits), len(layout)))
+        effects[:, positions] = self.effects
+        survey, fit = Survey.of(project, cells, self.weighting), (self.dispersion, self.variances, effects)
+        return survey, Multilevel(model, Tree(self.splits), layout, survey.counts, *fit, self.left_out)
+
+
+def parse(arrays: Arrays, metadata: dict[str, Any], cells: Cells) -> Stored:
     """Raises ValueError or LookupError where the parts do not fit together."""
-    layout = lay_out(cells, project, model.design, metadata["block_variable"], list(map(tuple, metadata["terms"])))
-    n_splits, stored = len(cells.categories) - 1, _stored(layout)
+
+    def known(term: list[str]) -> Term:
+        return tuple(cells.variables[name].name for name in term)
+
+    terms, n_splits = list(map(known, metadata["terms"])), len(cells.categories) - 1
     shapes = {
         "splits": (n_splits, n_splits + 1),
         "dispersion": (n_splits,),
-        "variances": (n_splits, len(layout.terms)),
-        "effects": (n_splits, len(stored)),
+        "variances": (n_splits, len(terms)),
+        "effects": (n_splits, arrays["multilevel_effects"].shape[1]),
     }
     splits, dispersion, variances, values = (arrays[f"multilevel_{name}"] for name in shapes)
     for name, shape in shapes.items():
         if arrays[f"multilevel_{name}"].shape != shape or not np.isfinite(arrays[f"multilevel_{name}"]).all():
             raise ValueError
-    left_out = {tuple(cells.variables[name].name for name in term): float(size) for term, size in metadata["left_out"]}
-    if (dispersion <= 0).any() or (variances <= 0).any():
-        raise ValueError
-    effects = np.zeros((n_splits, len(layout)))
-    effects[:, stored] = values
     (reason, scale), divisor = metadata["weighting"], arrays.get("multilevel_divisor")
-    if reason not in REASONS or (divisor is not None and not (divisor > 0).all()):
+    positive = (dispersion, variances, np.ones(1) if divisor is None else divisor)
+    if reason not in REASONS or not all((item > 0).all() for item in positive):
         raise ValueError
-    survey = Survey.of(project, cells, Weighting(reason, float(scale), divisor))
-    return survey, Multilevel(model, Tree(splits), layout, survey.counts, dispersion, variances, effects, left_out)
+    left_out = {known(term): float(size) for term, size in metadata["left_out"]}
+    weighting = Weighting(reason, float(scale), divisor)
+    return Stored(metadata["block_variable"], terms, left_out, weighting, splits, dispersion, variances, values)
 
 
 def _stored(layout: Layout) -> Ints:

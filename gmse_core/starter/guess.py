@@ -1,14 +1,17 @@
 """Guess each column's role from its name and its values. The user has the last word."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
 from gmse_core import limits
+from gmse_core.arrays import Ints, Mask
 from gmse_core.cells.sampling import NO, YES
 from gmse_core.starter.profile import Profile
+from gmse_core.text import level_key
 
 # Names in English and Italian. Underscores and dots are read as spaces.
 _NAMES = {
@@ -52,7 +55,7 @@ def guess_keys(register: Profile, sample: Profile | None = None) -> dict[str, An
 
 
 def _guess_alone(profile: Profile) -> dict[str, Any]:
-    rows, free = profile.random_rows, [name for name in profile.columns if profile.distinct[name]]
+    rows, free = profile.codes, [name for name in profile.columns if profile.distinct[name]]
     keys: dict[str, Any] = {}
 
     def take(role: str, candidates: list[str]) -> None:
@@ -63,16 +66,18 @@ def _guess_alone(profile: Profile) -> dict[str, Any]:
     take("count", [name for name in _named("count", free) if name in profile.numbers])
     take("stratum", _named("stratum", free))
     take("psu", _named("psu", free))
-    take("cluster", [name for name in _named("cluster", free) if profile.distinct[name] > len(rows) / 50])
-    flags = {name: flag for name in free if (flag := _as_flag(rows[name])) is not None}
+    take("cluster", [name for name in _named("cluster", free) if profile.distinct[name] > profile.size / 50])
+    flags = {name: flag for name in free if (flag := _as_flag(profile.texts[name], rows[name])) is not None}
     outcomes = [name for name in free if 2 <= profile.distinct[name] <= limits.CATEGORIES]
     outcomes = [name for name in outcomes if not (_named("probability", [name]) or _named("weight", [name]))]
-    matched = [
-        (flag, name) for flag in flags for name in outcomes if name != flag and flags[flag].equals(rows[name].notna())
-    ]
+    known = {name: rows[name] >= 0 for name in outcomes}
+    by_pattern = defaultdict(list)
+    for name, present in known.items():
+        by_pattern[present.tobytes()].append(name)
+    matched = [(flag, name) for flag in flags for name in by_pattern[flags[flag].tobytes()][:2] if name != flag]
     take("sample", [flag for flag, _ in matched] or _named("sample", flags))
-    outcomes = [name for name in outcomes if name in free]
-    sparse = sorted((name for name in outcomes if rows[name].isna().mean() > 0.3), key=lambda name: rows[name].count())
+    outcomes = [name for name in outcomes if name not in keys.values()]
+    sparse = sorted((name for name in outcomes if known[name].mean() < 0.7), key=lambda name: known[name].sum())
     take(
         "outcome",
         [name for _, name in matched if name in free] or sparse or _named("outcome", outcomes) or outcomes[-1:],
@@ -80,34 +85,40 @@ def _guess_alone(profile: Profile) -> dict[str, Any]:
     if "outcome" not in keys:
         return keys
 
-    sampled = flags[keys["sample"]] if "sample" in keys else rows[keys["outcome"]].notna()
+    sampled = flags[keys["sample"]] if "sample" in keys else known[keys["outcome"]]
     numbers = {name: profile.numbers[name][sampled] for name in free if name in profile.numbers and name not in flags}
-    fractions = [name for name, values in numbers.items() if values.between(0, 1, inclusive="right").all()]
-    fitting = [name for name in fractions if 0.8 < (1 / numbers[name]).sum() / len(rows) < 1.25]
+    fractions = [name for name, values in numbers.items() if ((values > 0) & (values <= 1)).all()]
+    fitting = [name for name in fractions if 0.8 < (1 / numbers[name]).sum() / profile.size < 1.25]
     take("inclusion_probability", _named("probability", fractions) or fitting or _named("probability", numbers))
     if "inclusion_probability" not in keys:
         take("weight", _named("weight", numbers))
-    elif (pi := numbers[keys["inclusion_probability"]]).max() > 1 or (1 / pi).sum() < len(rows) / 50:
+    elif (pi := numbers[keys["inclusion_probability"]]).max() > 1 or (1 / pi).sum() < profile.size / 50:
         keys["percent"] = "count" not in keys or bool(pi.max() > 1)
 
     # A recoded copy of the outcome would predict it perfectly, and make every error falsely small.
-    outcome = rows.loc[sampled, keys["outcome"]]
-    few = [name for name in free if profile.distinct[name] <= min(limits.CATEGORIES, len(outcome) / 5)]
-    copies = [name for name in few if (outcome.groupby(rows[name]).nunique() <= 1).all()]
-    free = [name for name in free if name not in copies]
+    outcome = rows[keys["outcome"]][sampled]
+
+    def is_copy(name: str) -> bool:
+        codes, category = rows[name][sampled], np.empty(profile.distinct[name] + 1, np.int64)
+        known = (codes >= 0) & (outcome >= 0)
+        category[codes[known]] = outcome[known]
+        return bool((category[codes[known]] == outcome[known]).all())
+
+    free = [n for n in free if profile.distinct[n] > min(limits.CATEGORIES, len(outcome) / 5) or not is_copy(n)]
     return keys | _guess_variables(profile, free)
 
 
-def _as_flag(texts: pd.Series) -> pd.Series | None:
-    words = texts.str.casefold()
-    return words.isin(YES) if words.dropna().isin(YES | NO).all() else None
+def _as_flag(texts: list[str], codes: Ints) -> Mask | None:
+    if not all(level_key(text) in YES | NO for text in texts):
+        return None
+    return np.array([*(level_key(text) in YES for text in texts), False])[codes]
 
 
 def _guess_variables(profile: Profile, names: list[str]) -> dict[str, Any]:
     covariates, domains, numeric = list[str](), list[str](), list[str]()
-    n_rows, places = len(profile.random_rows), _named("place", names)
+    n_rows, places = profile.size, _named("place", names)
     for name in names:
-        distinct, complete = profile.distinct[name], profile.random_rows[name].notna().all()
+        distinct, complete = profile.distinct[name], profile.codes[name].min() >= 0
         number = profile.numbers.get(name)
         is_serial = distinct == n_rows and (number is None or (number % 1 == 0).all())
         if distinct < 2 or (name not in places and (is_serial or _named("id", [name]))):

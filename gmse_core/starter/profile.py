@@ -1,45 +1,57 @@
 """A look at a data file's columns."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from gmse_core.arrays import Floats, Ints
 from gmse_core.errors import GmseError
 from gmse_core.lazy import lazy
 from gmse_core.project.settings import Project
 from gmse_core.register.formats import open_source
+from gmse_core.register.missing import MARK
 from gmse_core.register.source import workspace
-from gmse_core.text import GAP_MARKS
 
-_PREVIEW_ROWS = 20
+_PREVIEW_ROWS, _PREVIEW_COLUMNS = 20, 200
 _PROFILED_VALUES = 2_000_000
+_NUMBER = re.compile(r"-?(0|[1-9]\d*)([.,]\d+)?([eE][-+]?\d+)? ?%?", re.ASCII)
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
+    """Of random rows, so that a sorted file misleads no guess."""
+
     n_rows: int
     first_rows: pd.DataFrame
-    # Random rows as text, so that a sorted file misleads no guess. Gaps are NaN.
-    random_rows: pd.DataFrame
+    # Each column's distinct texts, and which of them each row has; -1 is a gap.
+    texts: dict[str, list[str]]
+    codes: dict[str, Ints]
 
     @property
     def columns(self) -> list[str]:
-        return list(self.random_rows.columns)
+        return list(self.texts)
+
+    @property
+    def size(self) -> int:
+        return len(next(iter(self.codes.values())))
 
     @lazy
-    def distinct(self) -> pd.Series:
-        return self.random_rows.nunique()
+    def distinct(self) -> dict[str, int]:
+        return {name: len(texts) for name, texts in self.texts.items()}
 
     @lazy
-    def numbers(self) -> dict[str, pd.Series]:
+    def numbers(self) -> dict[str, Floats]:
         """The columns that hold only numbers. Codes with a leading zero are not numbers."""
         found = {}
-        for name, texts in self.random_rows.items():
-            known = texts.dropna()
-            if len(known) and known.str.fullmatch(r"-?(0|[1-9]\d*)([.,]\d+)?([eE][-+]?\d+)? ?%?").all():
-                scale = 100 if known.str.endswith("%").any() else 1
-                found[name] = pd.to_numeric(texts.str.rstrip(" %").str.replace(",", ".")) / scale
+        for name, texts in self.texts.items():
+            if texts and all(map(_NUMBER.fullmatch, texts)):
+                scale = 100 if any(text.endswith("%") for text in texts) else 1
+                values = np.array([*(float(text.rstrip(" %").replace(",", ".")) / scale for text in texts), np.nan])
+                found[name] = values[self.codes[name]]
         return found
 
 
@@ -48,18 +60,24 @@ def profile_file(path: Path, reading: Project) -> Profile:
         source = open_source(space, path, reading, None)
         columns = {item.name: item for item in reversed(source.columns) if item.name}
         names = list(reversed(columns))
-        n_rows = space.query(f"SELECT count(*) FROM {source.relation}")[0][0].as_py()
-        if not (n_rows and names):
-            raise GmseError(f"There are no data rows in {source.name}. Export the register again.")
+        size = min(100_000, max(2_000, _PROFILED_VALUES // max(len(names), 1)))
         select = f"SELECT {', '.join(f'CAST({columns[name].sql} AS VARCHAR)' for name in names)} FROM {source.relation}"
-        size = min(100_000, max(2_000, _PROFILED_VALUES // len(names)))
-        first, random = (
-            space.query(f"{select} {rows}").rename_columns(names).to_pandas().astype("str")
-            for rows in (f"LIMIT {_PREVIEW_ROWS}", f"USING SAMPLE reservoir({size} ROWS) REPEATABLE (1)")
-        )
-    for name in names:
-        texts = random[name].str.strip()
-        # Beside other two-letter codes, NA is a province.
-        among_codes = texts[texts != "NA"].str.fullmatch("[A-Z]{2}").mean() > 0.5
-        random[name] = texts.mask(texts.isin({"", *GAP_MARKS} - ({"NA"} if among_codes else set())))
-    return Profile(n_rows, first, random)
+        rows = space.query(f"{select} LIMIT {size + 1}") if names else pa.table({})
+        if not (n_rows := len(rows)):
+            raise GmseError(f"There are no data rows in {source.name}. Export the register again.")
+        first = rows.rename_columns(names).select(names[:_PREVIEW_COLUMNS])[:_PREVIEW_ROWS].to_pandas()
+        if n_rows > size:
+            n_rows = space.query(f"SELECT count(*) FROM {source.relation}")[0][0].as_py()
+            rows = space.query(f"{select} USING SAMPLE reservoir({size} ROWS) REPEATABLE (1)")
+    texts, codes = zip(*map(_known, rows.columns), strict=True)
+    return Profile(n_rows, first, dict(zip(names, texts, strict=True)), dict(zip(names, codes, strict=True)))
+
+
+def _known(values: pa.ChunkedArray) -> tuple[list[str], Ints]:
+    encoded = values.combine_chunks().dictionary_encode(null_encoding="encode")
+    texts = [(text or "").strip() for text in encoded.dictionary.to_pylist()]
+    # Beside other two-letter codes, NA is a province.
+    has_napoli = "NA" in texts and sum(bool(re.fullmatch("[A-Z]{2}", text)) for text in texts) > max(1, len(texts) / 2)
+    kept = (text for text in texts if text and (not MARK.fullmatch(text) or (text == "NA" and has_napoli)))
+    positions = {text: position for position, text in enumerate(dict.fromkeys(kept))}
+    return list(positions), np.array([positions.get(text, -1) for text in texts])[encoded.indices.to_numpy()]

@@ -102,15 +102,19 @@ class Replicates:
         """The linearised GMSE and CV beside this method's, with their simulation errors."""
         question = parse_question(self._run.fitted, categories, measure, self.estimator, confidence)
         rows = build_domains(self._run.fitted.cells, by, where, domains)
-        if len(rows) * len(question.columns) > limits.VALIDATED_ROWS:
-            raise GmseError(
-                f"This table has {len(rows) * len(question.columns):,} rows, and {limits.VALIDATED_ROWS:,} can be "
-                "validated at once. Break down by fewer variables, or filter first."
-            )
+        check_size(rows, question)
         table = self._run.table(rows, question, progress)
         table.attrs["notices"] += self._run.notices
         table.attrs.update(self.counts)
         return table
+
+
+def check_size(rows: Domains, question: Question) -> None:
+    if (size := len(rows) * len(question.columns)) > limits.VALIDATED_ROWS:
+        raise GmseError(
+            f"This table has {size:,} rows, and {limits.VALIDATED_ROWS:,} can be validated at once. Break down by "
+            "fewer variables, or filter first."
+        )
 
 
 def resample(

@@ -47,7 +47,8 @@ def test_streamlit_run_serves_a_direct_link_when_cold_and_on_loopback_alone(page
         "true",
     ]
     with running(command, port, cwd=ROOT) as (address, process):
-        visit(page, f"{address}/{name}?in.gender=Female")
+        visit(page, f"{address}/{name}?" + "&".join(["in.gender=Female"] * 1001))
+        page.wait_for_timeout(1000)
         expect(page).to_have_title(f"{PAGES[name]} · GMSE Explorer")
         assert_no_fault(page)
         go_to(page, "Explore")

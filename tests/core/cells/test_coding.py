@@ -66,7 +66,7 @@ def in_files(register, path):
 def test_levels_are_found_in_every_row_group(tmp_path, scans, write):
     # Sampled units come last, so the first row group has no outcome.
     register = with_late_province().sort_values("sampled", kind="stable", ignore_index=True)
-    register.loc[7, "province"] = None
+    register.loc[7, "province"], register["education"] = None, register["education"].astype("string")
     write(register, tmp_path / "r.parquet")
     assert_as_from_frame(tmp_path / "r.parquet", register)
     assert scans == [4]

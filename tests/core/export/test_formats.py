@@ -1,5 +1,6 @@
 """Every export reads back, with an independent library, to the figures of the release table."""
 
+import io
 import json
 import re
 
@@ -99,7 +100,7 @@ def test_json_stat_is_valid_and_reads_back(exported, expected, monkeypatch, larg
 def test_sdmx_csv_reads_back_with_status_codes(exported, expected):
     (dataset,) = read_sdmx(exported("t.sdmx.csv")).data
     data = dataset.data.astype(object).fillna("")
-    np.testing.assert_array_equal(pd.to_numeric(data["OBS_VALUE"]), expected["estimate"])
+    np.testing.assert_array_equal(data["OBS_VALUE"].replace("", "NaN").astype(float), expected["estimate"])
     codes = set(
         zip(expected["status"], expected["category"] == "Total", data["OBS_STATUS"] + data["CONF_STATUS"], strict=True)
     )
@@ -111,6 +112,21 @@ def test_sdmx_csv_reads_back_with_status_codes(exported, expected):
     }
     assert set(data["PROVINCE"]) == {"FORLI", "HYPERLINK_X_SCRIPT", "MI", "NA", "RM", "_T"}
     assert set(data["SOURCE_DATA_FINGERPRINT"]) == {expected.attrs["provenance"]["data_fingerprint"]}
+
+
+def test_an_sdmx_code_is_the_same_in_every_export_and_a_withheld_cell_clears_the_old_figure(gmse, tmp_path, register):
+    names = {"NA": "Αττική", "MI": "Κρήτη", "RM": "<5", "FC": "5"}
+    project = write_project(tmp_path, register.replace({"province": names}), "minimum_units = 220")
+
+    def rows(*flags):
+        text = gmse("release", project, "--by", "province", "--format", "sdmx-csv", *flags)[1]
+        return pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False).set_index("PROVINCE_LABEL")
+
+    whole = rows()
+    codes = whole["PROVINCE"].to_dict()
+    assert (len(set(codes.values())), codes["5"], set(whole["ACTION"])) == (4, "5", {"R"})
+    assert all(rows("--where", f"province={name}")["PROVINCE"].iloc[0] == codes[name] for name in ("Κρήτη", "<5"))
+    assert set(whole.loc[whole["OBS_STATUS"] == "Q", "OBS_VALUE"]) == {"NaN"}
 
 
 def test_the_report_is_one_offline_file_in_which_labels_stay_text(exported, expected):

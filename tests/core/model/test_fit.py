@@ -3,10 +3,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import LogisticRegression
 
 from gmse_core import GmseError
 from tests.support import paper
-from tests.support.registers import assert_same_table, fit
+from tests.support.registers import assert_same_table, fit, random_register
 
 
 def test_coefficients_and_standard_errors_agree_with_the_algorithm(register, engine):
@@ -70,3 +71,23 @@ def test_threads_share_an_engine(register):
         assert_same_table(table, first)
     with pytest.raises(ValueError, match="read-only"):
         engine._model.probabilities[0] = 0
+
+
+@pytest.mark.parametrize("n_categories", [2, 5])
+def test_the_totals_are_scikit_learns(n_categories):
+    register = random_register(3, 6_000, n_categories).assign(income=np.random.default_rng(0).normal(size=6_000))
+    features = pd.get_dummies(register[["age", "gender", "income"]], drop_first=True).astype(float)
+    sampled, regression = register["sampled"] == 1, LogisticRegression(C=1e10, solver="newton-cholesky", tol=1e-12)
+    expected = regression.fit(features[sampled], register["education"][sampled]).predict_proba(features)
+    table = fit(register, covariates=["age", "gender", "income"], numeric=["income"]).estimate("province")
+    np.testing.assert_allclose(
+        table["estimate"], pd.DataFrame(expected).groupby(register["province"]).sum().stack(), 1e-8
+    )
+
+
+def test_a_number_may_separate_a_category(register):
+    register["years"] = np.arange(900) % 90
+    register["education"] = register["education"].mask((register["years"] < 15) & (register["sampled"] == 1), "child")
+    engine = fit(register, covariates=["years"], numeric=["years"])
+    assert engine.estimate()["estimate"][0] == pytest.approx(150, abs=0.01)
+    assert any("Separation" in notice for notice in engine.notices)

@@ -13,12 +13,17 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import gmse_core
 from gmse_core import GmseError
+from gmse_core.cells.build import read_cells
+from gmse_core.project.settings import parse_project
 from tests.support.browser import free_port
 from tests.support.reference import unavailable
 from tests.support.registers import KEYS, assert_same_table, fit, random_register
+from tests.support.writers import WRITERS
 
 PASSWORD = "only-for-this-test"
 ODD = 'Età "x"; --'
@@ -122,6 +127,18 @@ def test_an_enum_keeps_its_order_and_other_types_are_read(cursor, engine):
     assert_same_table(typed.estimate(["province", "gender"]), engine.estimate(["province", "gender"]))
 
 
+def test_long_codes_stay_apart_and_a_latin_1_database_is_read(postgresql, cursor, monkeypatch):
+    from adbc_driver_postgresql import dbapi
+
+    cursor.execute("CREATE DATABASE old ENCODING 'LATIN1' TEMPLATE template0")
+    monkeypatch.setenv("GMSE_POSTGRESQL_URL", url := postgresql[0].removesuffix("postgres") + "old")
+    columns = "n % 3 AS y, (10^19::numeric + n % 2)::numeric(20, 0) AS code, 'Forl' || chr(236) AS town"
+    with dbapi.connect(url, autocommit=True) as connection, connection.cursor() as other:
+        other.execute(f"CREATE TABLE t AS SELECT {columns} FROM generate_series(1, 30) AS n")
+    engine = gmse_core.fit("t", database="postgresql", outcome="y", covariates=["code"], domains=["town"])
+    assert (*engine.levels("code"), *engine.levels("town")) == (str(10**19), str(10**19 + 1), "Forlì")
+
+
 def test_a_lost_connection_is_a_clear_error(cursor):
     cursor.execute('CREATE VIEW slow AS SELECT "People".* FROM "People", pg_sleep(30)')
 
@@ -195,6 +212,47 @@ def test_spark_gives_the_embedded_table(spark_folder, keys):
 
 def test_spark_joins_a_sample_file(spark_folder):
     assert_joins_a_sample_file(str(spark_folder / "people"), "spark", spark_folder)
+
+
+def test_spark_finds_the_files_that_the_built_in_reader_finds(spark_folder):
+    folder, register = spark_folder / "province=ZZ/r[1]", REGISTER.replace({"province": {"FC": "Forlì + 5%"}})
+    (folder.parent / "r1").mkdir(parents=True)
+    register[:9].to_parquet(folder.parent / "r1/other.parquet")
+    register[:400].to_parquet(folder / "first", partition_cols=["province"])
+    register[400:].to_parquet(folder / "second", partition_cols=["province"])
+    expected = fit(register).estimate("province")
+    for engine in (fit(str(folder), database="spark"), fit(f"file:{folder.as_posix()}", database="spark"), fit(folder)):
+        assert_same_table(engine.estimate("province"), expected)
+    register.drop(columns="age").to_parquet(folder / "third", partition_cols=["province"])
+    with pytest.raises(GmseError, match="differ in the columns 'age'"):
+        fit(str(folder), database="spark")
+
+
+@settings(max_examples=6)
+@given(
+    st.integers(0, 999),
+    st.lists(st.text("aZ09ìß中 '\",;/=%+-", min_size=1, max_size=6).map("x{}".format), min_size=2, max_size=4),
+    st.lists(st.integers(-(10**12), 10**12), min_size=2, max_size=4),
+    st.lists(st.integers(-9999, 9999).map(lambda number: number / 100), min_size=2, max_size=4),
+)
+def test_every_reader_gives_the_same_cells(postgresql, spark_folder, tmp_path_factory, seed, names, codes, decimals):
+    folder, random = tmp_path_factory.mktemp("formats"), np.random.default_rng(seed)
+    columns = {"province": names, "code": codes, "amount": [*decimals, np.nan]}
+    register = random_register(seed, 120).assign(**{key: random.choice(item, 120) for key, item in columns.items()})
+    keys = {"domains": [*columns, "band"], "recodes": {"band": {"column": "amount", "bands": decimals[:1]}}}
+
+    def cells(source, **more):
+        return read_cells(parse_project({"register": source, **KEYS, **keys, **more})).fingerprint
+
+    expected = cells(register)
+    for name, write in WRITERS.items():
+        write(register, folder / name)
+        assert cells(folder / name) == expected, name
+    assert cells(str(folder / "partitioned"), database="spark") == expected
+    postgresql[1].adbc_ingest(folder.name, pa.Table.from_pandas(register, preserve_index=False))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("GMSE_POSTGRESQL_URL", postgresql[0])
+        assert cells(folder.name, database="postgresql") == expected
 
 
 def test_spark_reads_a_table_names_a_missing_one_and_survives_its_own_death(spark_folder, engine, monkeypatch):

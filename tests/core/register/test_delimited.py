@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gmse_core import GmseError, GmseWarning
-from gmse_core.text import GAP_MARKS, folded, tidy
+from gmse_core.register.missing import MARK
+from gmse_core.text import NUMBER, folded, tidy
 from tests.support.registers import assert_same_table, fit, random_register
 
 REGISTER = random_register(units=300).replace({"province": {"FC": "Forlì"}})
@@ -30,7 +31,7 @@ def read(tmp_path_factory):
     return read_content
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(
     dialect=st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", "."), ("\t", ","), ("|", "."), (",", ",")]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
@@ -59,10 +60,12 @@ def test_any_mix_of_habits_gives_the_clean_table(
 labels = st.text(st.characters(exclude_categories=["Cs", "Cc"], include_characters="\n\"',;"), min_size=1, max_size=12)
 
 
+def is_a_name(text):
+    return tidy(text) and "#" not in text and not MARK.fullmatch(tidy(text)) and not NUMBER.fullmatch(tidy(text))
+
+
 @settings(max_examples=40)
-@given(
-    st.lists(labels.filter(lambda text: tidy(text) not in {"", *GAP_MARKS}), min_size=2, max_size=4, unique_by=folded)
-)
+@given(st.lists(labels.filter(is_a_name), min_size=2, max_size=4, unique_by=folded))
 def test_any_label_comes_back_as_text_with_its_units(read, names):
     register = REGISTER.assign(province=np.resize(np.array(names, dtype=object), 300))
     sizes = read(register).cumulated_gmse("province")

@@ -2,10 +2,8 @@
 
 import gzip
 import shutil
-import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -16,50 +14,10 @@ import gmse_core
 from gmse_core import GmseError
 from tests.support.reference import ROOT, reference
 from tests.support.registers import assert_same_table, fit
+from tests.support.writers import WRITERS, zipped
 
 STORED = ROOT / "tests/stored"
 BY = ["province", "age"]
-
-
-def zipped(register, path):
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("../export/register.csv", register.to_csv(index=False))
-        archive.writestr("__MACOSX/._register.csv", "x")
-        archive.writestr("README.txt", "About this export")
-
-
-def workbook(register, path):
-    with pd.ExcelWriter(path, engine="openpyxl") as book:
-        pd.DataFrame({"Notes": ["Extracted in May"]}).to_excel(book, sheet_name="About", index=False)
-        register.to_excel(book, sheet_name="Data", index=False, startrow=3, startcol=1)
-        book.sheets["Data"]["A1"] = "Register of individuals"
-
-
-def parquet_folder(register, path):
-    path.mkdir()
-    (path / "_SUCCESS").touch()
-    register[:400].to_parquet(path / "part-0.parquet", index=False)
-    register[400:].iloc[:, ::-1].to_parquet(path / "part-1.parquet", index=False)
-
-
-def blank_outcomes(write):
-    return lambda register, path: write(register.fillna({"education": ""}), path)
-
-
-WRITERS = {
-    "r[1]'s.csv": lambda register, path: register.to_csv(path, index=False),
-    "r.tsv": lambda register, path: register.to_csv(path, index=False, sep="\t"),
-    "r.csv.gz": lambda register, path: register.to_csv(path, index=False),
-    "r.zip": zipped,
-    "r.parquet": lambda register, path: register.to_parquet(path),
-    "parts": parquet_folder,
-    "partitioned": lambda register, path: register.to_parquet(path, partition_cols=["province"]),
-    "r.xlsx": workbook,
-    "r.sav": blank_outcomes(pyreadstat.write_sav),
-    "r.dta": blank_outcomes(pyreadstat.write_dta),
-    "r.xpt": blank_outcomes(pyreadstat.write_xport),
-    "r.sas7bdat": blank_outcomes(pyreadstat.write_sas7bdat),
-}
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -129,17 +87,6 @@ def test_two_like_sheets_need_the_table_setting(tmp_path, register):
     assert fit(tmp_path / "r.xlsx", table="2020").units == 500
 
 
-@pytest.mark.parametrize(
-    "name", ["r.csv.gz", "r.zip", "r.parquet", "r.xlsx", "r.sav", "r.dta", "r.sas7bdat", "register.rds"]
-)
-def test_a_truncated_file_is_an_error_that_names_it(tmp_path, register, name):
-    path = tmp_path / name
-    WRITERS.get(name, lambda *_: shutil.copy(STORED / name, path))(register, path)
-    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
-    with pytest.raises(GmseError, match=name):
-        fit(path)
-
-
 def test_a_folder_whose_files_differ_in_columns_is_an_error(tmp_path, register):
     register.to_parquet(tmp_path / "a.parquet")
     register.drop(columns="province").to_parquet(tmp_path / "b.parquet")
@@ -154,11 +101,3 @@ def test_unpacking_stops_at_the_limit(tmp_path, register, monkeypatch):
     for name in ("r.gz", "r.zip"):
         with pytest.raises(GmseError, match="unpacks to more than"):
             fit(tmp_path / name)
-
-
-def test_a_sheet_with_a_stray_cell_far_away_is_refused(tmp_path):
-    book = openpyxl.Workbook()
-    book.active["A1"], book.active["XFD9000"] = "age", "stray"
-    book.save(tmp_path / "r.xlsx")
-    with pytest.raises(GmseError, match="XFD9000"):
-        fit(tmp_path / "r.xlsx")

@@ -123,6 +123,13 @@ def test_a_map_is_matched_by_its_best_property_and_reports_the_rest():
     assert [item.properties["code"] for item in matched.without_level] == ["TO"]
 
 
+def test_a_cv_of_zero_from_a_single_sampled_unit_is_not_released():
+    register = REGISTER.copy()
+    register.loc[register.index[(register["province"] == "RM") & (register["sampled"] == 1)][1:], "sampled"] = 0
+    table = fit(register, covariates=["province"], release_cv="cv").release(where={"province": "RM"})
+    assert set(table["status"]) == {"suppressed"}
+
+
 @pytest.mark.parametrize(
     "raw", [b"", b"[]", b'{"type": "Topology"}', b'{"type": "FeatureCollection", "features": [1]}']
 )

@@ -12,6 +12,8 @@ from benchmarks.coverage import designs, populations, simulated
 from benchmarks.coverage.scoring import study
 from tests.support.reference import reference
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("clustered", [False, True])
 def test_with_the_model_true_intervals_hold_and_the_error_is_right(clustered):

@@ -14,6 +14,7 @@ from tests.support.reference import reference
 from tests.support.registers import PLACES, fit, random_register, with_places, write_project
 
 
+@pytest.mark.slow
 def test_the_bootstrap_reproduces_the_published_one(istat):
     # The published CVs carry a simulation error of 2.2% themselves, so ours must have less.
     run = istat.resample("bootstrap", replicates=6_000)
@@ -25,6 +26,7 @@ def test_the_bootstrap_reproduces_the_published_one(istat):
     assert gap[gap.index.get_level_values(1).str.match("[345]")].max() < 0.06
 
 
+@pytest.mark.slow
 def test_monte_carlo_agrees_with_the_formula_and_intervals_cover_at_100_000_units():
     table = simulated_engine(100_000).validate("monte-carlo", replicates=1_000)
     frequent = table[table["sample_size"] > 500]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from gmse_core.arrays import Floats, Ints
+from gmse_core.arrays import Floats, Ints, Mask, group
 from gmse_core.locations import ASSETS
 from gmse_core.project.settings import Project, parse_project
 
@@ -21,8 +21,20 @@ def definition() -> dict[str, Any]:
 def demo_project() -> Project:
     demo = definition()
     register = simulate(demo["units"], demo["seed"], with_effects=True)
+    classes, random = register[demo["hot_deck"]], np.random.default_rng([demo["seed"], 2])
+    imputed = hot_deck(classes, register["education"].cat.codes.to_numpy(), register["sampled"].to_numpy(), random)
+    register[demo["project"]["imputed"]] = _factor(imputed, demo["categories"])
     register["education"] = register["education"].where(register["sampled"])
     return parse_project({"register": register, **demo["project"]})
+
+
+def hot_deck(classes: pd.DataFrame, outcome: Ints, sampled: Mask, random: np.random.Generator) -> Ints:
+    """As an office might impute: each unit takes the value of a random sampled one of its class, or else of any."""
+    number, _ = group([classes[name].cat.codes.to_numpy() for name in classes], len(classes))
+    donors = np.flatnonzero(sampled)[np.argsort(number[sampled], kind="stable")]
+    first, last = (np.searchsorted(number[donors], number, side) for side in ("left", "right"))
+    first, last = np.where(first < last, first, 0), np.where(first < last, last, len(donors))
+    return np.where(sampled, outcome, outcome[donors[random.integers(first, last)]])
 
 
 def simulate(units: int, seed: int, with_effects: bool = False) -> pd.DataFrame:

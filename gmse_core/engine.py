@@ -22,6 +22,7 @@ from gmse_core.release.publishing import publish
 from gmse_core.release.rules import Rules
 from gmse_core.table import estimates
 from gmse_core.table.differences import difference_table
+from gmse_core.table.estimators import estimator_table
 from gmse_core.table.frame import long_table
 from gmse_core.table.question import CategorySums, parse_question
 from gmse_core.validation.replicates import Replicates, check_size, resample
@@ -82,8 +83,13 @@ class Engine:
         return self._project.estimator
 
     @property
+    def estimators(self) -> tuple[str, ...]:
+        """Those that this project has."""
+        return self._project.estimators
+
+    @property
     def units(self) -> int:
-        return int(self._cells.units.sum())
+        return int(self._cells.sizes.sum())
 
     @property
     def sample_size(self) -> int:
@@ -117,7 +123,7 @@ class Engine:
 
         `where` filters the register, `domains` names parts of it that may overlap, and `by` breaks each down.
         `categories` names sums of categories to report instead of the single ones. `measure` is "total" or
-        "share"; `estimator` is "expected", "multilevel", "draw" or "observed", by default the project's.
+        "share"; `estimator` is "expected", "multilevel", "draw", "observed" or "imputed"; by default the project's.
         `components` adds the parts of `gmse_full`. Sentences that belong beside the table are in `attrs["notices"]`.
         """
         question = parse_question(self._fitted, categories, measure, estimator, confidence)
@@ -139,6 +145,19 @@ class Engine:
         """The first domain less the second, with its error, its interval and whether it is significant."""
         question = parse_question(self._fitted, categories, measure, estimator, confidence)
         return difference_table(self._fitted, first, second, by, where, question)
+
+    def compare_estimators(
+        self,
+        by: By = None,
+        where: Filter | None = None,
+        *,
+        domains: Mapping[str, Filter] | None = None,
+        categories: CategorySums | None = None,
+        measure: str = "total",
+    ) -> pd.DataFrame:
+        """Each estimator's estimate and full CV, and how far the office's imputation is from the multilevel one."""
+        question = parse_question(self._fitted, categories, measure)
+        return estimator_table(self._fitted, build_domains(self._cells, by, where, domains), question)
 
     def cumulated_gmse(
         self, by: By = None, where: Filter | None = None, *, domains: Mapping[str, Filter] | None = None

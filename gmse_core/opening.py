@@ -56,10 +56,10 @@ def source_files(path: Path | None) -> tuple[Path, ...]:
 def fit_project(project: Project, progress: Progress = quietly) -> Engine:
     progress(0.1, "Reading the register")
     cells = read_cells(project, lambda done, step: progress(0.1 + 0.5 * done, step))
-    return _fit_cells(project, cells, progress)
+    return fit_cells(project, cells, progress)
 
 
-def _fit_cells(project: Project, cells: Cells, progress: Progress) -> Engine:
+def fit_cells(project: Project, cells: Cells, progress: Progress) -> Engine:
     progress(0.6, "Fitting the model")
     model = fit_model(cells, project)
     # The engine outlives this call, and must not keep unit records alive.
@@ -83,7 +83,7 @@ def check_engine(path: Path | None, progress: Progress = quietly) -> tuple[Engin
         return engine, _checked_with_map(engine._project, lambda: engine._cells, engine._fitted.geojson)[1]
     project = read_project(path)
     cells, notices = _checked_with_map(project, lambda: read_cells(project, progress))
-    return _fit_cells(project, cells, progress), notices
+    return fit_cells(project, cells, progress), notices
 
 
 def _checked_with_map(

@@ -61,6 +61,7 @@ def number_text(text: str) -> str:
 
 def tidy(text: str) -> str:
     """The text without stray spaces, and with accents in their composed form."""
+    text = text.replace("\0", "")  # as fixed-width exports leave
     if text.isascii():
         return " ".join(text.split())
     return " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "").split())

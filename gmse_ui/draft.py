@@ -1,5 +1,6 @@
 """The project that a visitor is setting up. It lives in their session, and nowhere else."""
 
+import io
 import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ import streamlit as st
 
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseError
+from gmse_core.imputing.writing import impute_into
 from gmse_core.opening import check_project, fit_project
 from gmse_core.progress import Progress
 from gmse_core.project.settings import Project, parse_project
@@ -83,6 +85,16 @@ class Draft:
     def fit(self) -> Engine:
         keys = self.keys
         return self._once("fit", keys, lambda paths, progress: fit_project(parse_project(keys | paths), progress))
+
+    def imputer(self, form: str, probabilities: bool) -> Callable[[], bytes]:
+        keys, files = self.keys, dict(self.files)
+
+        def content() -> bytes:
+            with on_disk(files) as paths, io.BytesIO() as file:
+                impute_into(parse_project(keys | paths), file, form, probabilities)
+                return file.getvalue()
+
+        return content
 
 
 def _columns(profiles: tuple[Profile, Profile | None]) -> list[list[str]]:

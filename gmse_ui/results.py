@@ -1,6 +1,7 @@
 """The blocks in which pages show a table of estimates."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from gmse_core.table.parts import MISSED
 from gmse_ui import charts, link
 from gmse_ui.selection import searched
 from gmse_ui.tables import IN_UNITS, domain_names, grid
-from gmse_ui.view import View
+from gmse_ui.view import ESTIMATORS, View
 from gmse_ui.words import chart_text, percent, plain, whole
 
 _COMPONENTS = {
@@ -21,6 +22,7 @@ _COMPONENTS = {
     "error_outcomes": "Chance in the true total",
     "error_overlap": "The sampled units' own values are not used",
     "error_draw": "The random draw for each unit",
+    "error_imputation": "The office's counts differ from the multilevel estimate",
     "error_cluster": "Units of one cluster are alike",
     "error_selection": "The chance of being sampled goes with the outcome",
     "error_area": "Areas differ beyond their covariates",
@@ -103,6 +105,29 @@ def components_block(table: pd.DataFrame, variables: Sequence[str]) -> None:
     meanings = {name: meaning for name, meaning in (_COMPONENTS | missed).items() if name in table}
     parts = {meaning: row[name] for name, meaning in meanings.items() if abs(row[name]) > 1e-9 * row["gmse_full"]}
     charts.show(charts.components_chart(parts), "components", 80 + 36 * len(parts))
+
+
+def estimators_block(engine: Engine, view: View, **selection: Any) -> None:
+    """The estimators side by side; with an office's imputation, the cells where it is furthest off come first."""
+    table = engine.compare_estimators(
+        **selection, categories=view.arguments["categories"], measure=view.arguments["measure"]
+    )
+    titles = {f"estimate_{name}": ESTIMATORS[name] for name in engine.estimators}
+    in_units = [*titles, "gap"] if view.share else []
+    titles |= {f"cv_full_{name}": f"CV: {ESTIMATORS[name].lower()}" for name in engine.estimators}
+    if "gap" in table:
+        table = table.iloc[np.argsort(-table["gap_z"].abs().to_numpy(), kind="stable")]
+        worst, far = table.iloc[0], (table["gap_z"].abs() > 3).sum()
+        st.markdown(
+            f"The office's imputation is more than three standard errors from the multilevel estimate in **{far:,} of "
+            f"{len(table):,}** figures. It is furthest off in **{plain(domain_names(table).iloc[0])}, "
+            f"{plain(worst['category'])}**, where it is too {'high' if worst['gap'] > 0 else 'low'}."
+        )
+        first = [*table.attrs["keys"], "category", "gap", "gap_z", "estimate_imputed"]
+        table = table[list(dict.fromkeys([*first, *table.columns]))]
+    grid(table, titles | {"gap": "Office's less multilevel", "gap_z": "in standard errors"}, in_units)
+    for notice in table.attrs["notices"]:
+        st.caption(plain(notice))
 
 
 def difference_block(engine: Engine, view: View, domains: Mapping[str, Filter]) -> None:

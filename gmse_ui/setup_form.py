@@ -79,6 +79,8 @@ def assign_roles(draft: Draft, register: Profile, sample: Profile | None) -> Non
         others = [name for name in dict.fromkeys([*columns, *recoded]) if name != roles["outcome"]]
         several("covariates", "Covariates", others, "What the model predicts from. Known for every unit.")
         several("domains", "External variables", others, "For filters and breakdowns, but not in the model.")
+        one("imputed", "The office's own imputation", columns, "A column with a value for every unit, to be judged.")
+        one("known", "Known flag", columns, "Marks units whose outcome comes from an administrative source.")
         used = list(dict.fromkeys(roles["covariates"] + roles["domains"]))
         several("numeric", "Which of these are quantities?", used, "Such as income: a slope, and range filters.")
     with middle:
@@ -147,10 +149,27 @@ def finish(draft: Draft, ready: bool) -> None:
             on_click="ignore",
         )
     st.caption("Save the project file beside your data, and `gmse app project.toml` opens it from then on.")
+    if ready:
+        _imputed_download(draft)
     if ready and asked:
         loading.use_own(draft.fit())
         link.clear()
         st.switch_page(shell.script("explore"))
+
+
+def _imputed_download(draft: Draft) -> None:
+    with st.expander("Download the register with a value in every row"):
+        if draft.keys.get("count"):
+            st.markdown("That needs a register with a row for each unit.")
+            return
+        form = st.radio(
+            "Format", ["parquet", "csv"], format_func={"parquet": "Parquet", "csv": "CSV"}.get, horizontal=True
+        )
+        probabilities = st.checkbox("Add each category's probability")
+        name, content = f"{draft.keys['title']}-imputed.{form}", draft.imputer(form, probabilities)
+        st.download_button(
+            "Download the imputed register", content, name, on_click="ignore", icon=":material/download:"
+        )
 
 
 def forget_button() -> None:

@@ -16,6 +16,7 @@ ESTIMATORS = {
     "multilevel": "Multilevel",
     "draw": "A random draw for each unit",
     "observed": "Observed values kept",
+    "imputed": "The office's imputation",
 }
 _ESTIMATOR_HELP = (
     "The paper's estimate uses the covariates alone. The multilevel one also learns from each area's and each "
@@ -62,7 +63,7 @@ class View:
 
 def _estimators(engine: Engine) -> dict[str, str]:
     """The project's default comes first, which is what a link without an estimator means."""
-    return {name: ESTIMATORS[name] for name in (engine.estimator, *ESTIMATORS)}
+    return {name: ESTIMATORS[name] for name in (engine.estimator, *engine.estimators)}
 
 
 def estimator_option(engine: Engine, **more: Any) -> str:

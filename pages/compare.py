@@ -26,3 +26,5 @@ with shell.page("compare"):
 
     st.subheader("Side by side")
     tables.result_table(table, results.file_name(engine, "comparison.csv"), view.share)
+    if st.toggle("Show the estimators side by side"):
+        results.estimators_block(engine, view, domains=domains)

@@ -30,6 +30,8 @@ with shell.page("explore"):
     if st.toggle("Show where an estimate's error comes from"):
         parts = engine.estimate(selection.by, selection.where, **view.arguments, components=True)
         results.components_block(parts, engine.variables)
+    if st.toggle("Show the estimators side by side"):
+        results.estimators_block(engine, view, by=selection.by, where=selection.where)
     if st.toggle("Show the GMSE of the expected totals, cumulated over categories"):
         tables.grid(engine.cumulated_gmse(selection.by, selection.where))
     st.caption("This command reproduces the table:")

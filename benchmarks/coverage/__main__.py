@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.coverage import designs, populations, simulated
+from benchmarks.coverage import designs, imputations, populations, simulated
 from benchmarks.coverage.scoring import Replicate, Score, study
 from benchmarks.measure import print_markdown
 
@@ -93,7 +93,36 @@ def stages(replicates: int, mapper: Any) -> None:
     _print_populations(runs, {key[0]: [key] for key in runs})
 
 
-PARTS = {"real": real, "weights": weights, "noise": noise, "stages": stages, "model": model_true, "areas": areas}
+def imputed(replicates: int, mapper: Any) -> None:
+    rows = []
+    for method in imputations.METHODS:
+        runs = [
+            study(partial(imputations.imputed, name=name, method=method), replicates, mapper)
+            for name in populations.POPULATIONS
+        ]
+        for kind in populations.KINDS:
+            coverage, ratio = np.transpose([[run[kind].coverage, run[kind].ratio] for run in runs if kind in run])
+            rows.append(
+                [
+                    method,
+                    kind,
+                    f"{coverage.mean():.1%}",
+                    f"{coverage.min():.1%} to {coverage.max():.1%}",
+                    f"{ratio.mean():.2f}",
+                ]
+            )
+    print_markdown(["imputation", "table", "coverage", "by population", "ratio"], rows)
+
+
+PARTS = {
+    "real": real,
+    "weights": weights,
+    "noise": noise,
+    "stages": stages,
+    "imputed": imputed,
+    "model": model_true,
+    "areas": areas,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.coverage")

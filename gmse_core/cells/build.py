@@ -1,87 +1,122 @@
 """From a project to checked cells."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from gmse_core.arrays import group, one_per_row, sums
+from gmse_core.arrays import Ints, Mask, Sparse, group, one_per_row, sums
 from gmse_core.cells.coding import find_codings
 from gmse_core.cells.data import Cells, Sample
 from gmse_core.cells.design import check_reuse, count_design, read_ids
 from gmse_core.cells.groups import VALID, Groups
+from gmse_core.cells.impossible import read_allowed
+from gmse_core.cells.outcome import Outcome, read_outcome
 from gmse_core.cells.pairs import count_pairs
 from gmse_core.cells.query import group_register
-from gmse_core.cells.recoding import NONE
-from gmse_core.cells.relation import open_relation
-from gmse_core.cells.variables import read_outcome, read_variables, refuse_identifiers
+from gmse_core.cells.relation import Relation, open_relation
+from gmse_core.cells.variables import read_variables, refuse_identifiers
 from gmse_core.cells.weights import read_inclusion
 from gmse_core.errors import DataError, GmseError, Problem, quoted
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.settings import Project
 from gmse_core.register.codebook import read_codebook
-from gmse_core.register.source import workspace
+from gmse_core.register.source import Workspace, workspace
 from gmse_core.text import folded
 
 # The data rows of a full sheet, in Excel 2003 and since.
 _FULL_SHEETS = (65_535, 1_048_575)
 
 
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """The cells, with the way back from them to the register's rows. It lasts as long as its workspace."""
+
+    cells: Cells
+    relation: Relation
+    groups: Groups
+    cell_of_group: Ints
+    outcome: Outcome
+
+
 def read_cells(project: Project, progress: Progress = quietly) -> Cells:
     """Raises one DataError with all the problems in the data."""
     with workspace() as space:
-        relation, project, problems = open_relation(space, project)
-        try:
-            codebook = read_codebook(space, project)
-        except GmseError as error:
-            codebook, problems = {}, [*problems, Problem("codebook", str(error))]
-        if codebook and not codebook.keys() & set(map(folded, (*project.grouped, *project.columns))):
-            space.notices.append(f"The codebook has none of the project's variables, but {quoted(codebook, 3)}.")
-        codings = find_codings(space, relation, project)
-        refuse_identifiers(space, relation, project, known_few=codings)
-
-        def attempt(with_examples: bool) -> Cells:
-            groups = group_register(space, relation, project, codings, with_examples, progress)
-            groups.codebook, groups.problems, groups.notices = codebook, list(problems), list(space.notices)
-            return _interpret(groups, project)
-
-        try:
-            return attempt(with_examples=False)
-        except DataError as error:
-            if project.database or all(problem.rows or not problem.count for problem in error.problems):
-                raise
-        return attempt(with_examples=True)
+        return reduce_register(space, project, progress).cells
 
 
-def _interpret(groups: Groups, project: Project) -> Cells:
+def reduce_register(space: Workspace, project: Project, progress: Progress) -> Reduction:
+    relation, project, problems = open_relation(space, project)
+    try:
+        codebook = read_codebook(space, project)
+    except GmseError as error:
+        codebook, problems = {}, [*problems, Problem("codebook", str(error))]
+    if codebook and not codebook.keys() & set(map(folded, (*project.grouped, *project.columns))):
+        space.notices.append(f"The codebook has none of the project's variables, but {quoted(codebook, 3)}.")
+    codings = find_codings(space, relation, project)
+    refuse_identifiers(space, relation, project, known_few=codings)
+
+    def attempt(with_examples: bool) -> Reduction:
+        groups = group_register(space, relation, project, codings, with_examples, progress)
+        groups.codebook, groups.problems, groups.notices = codebook, list(problems), list(space.notices)
+        cells, cell, outcome = _interpret(groups, project)
+        return Reduction(cells, relation, groups, cell, outcome)
+
+    try:
+        return attempt(with_examples=False)
+    except DataError as error:
+        if project.database or all(problem.rows or not problem.count for problem in error.problems):
+            raise
+    return attempt(with_examples=True)
+
+
+def _interpret(everyone: Groups, project: Project) -> tuple[Cells, Ints, Outcome]:
     if project.count:
         fix = "A count is a whole number, 0 or more. If it has a thousands separator, set 'decimal'."
-        groups.report(groups.numbers("count_state") != VALID, project.count, "is not a count", fix, "row")
-    categories, category = read_outcome(groups, project)
-    sampled = category != NONE
-    variables = read_variables(groups, project, sampled)
+        everyone.report(everyone.numbers("count_state") != VALID, project.count, "is not a count", fix, "row")
+    outcome = read_outcome(everyone, project)
+    variables = read_variables(everyone, project, outcome.sampled, ~outcome.known)
+    allowed = read_allowed(everyone, project, variables, outcome.categories, outcome.category, outcome.imputed)
+    if outcome.known.all():
+        raise DataError(everyone.problems)
+
+    # The design and the model are of the units that are not known.
+    rest = np.flatnonzero(~outcome.known) if outcome.known.any() else slice(None)
+    groups, sampled, category = everyone.part(rest), outcome.sampled[rest], outcome.category[rest]
     ids = read_ids(groups, project, sampled)
     cluster = ids.get("cluster")
     inclusion = read_inclusion(groups, project, sampled, ids.get("psu", cluster))
     if groups.problems:
         raise DataError(groups.problems)
 
-    if groups.units.sum() in _FULL_SHEETS and not project.count:
+    if everyone.units.sum() in _FULL_SHEETS and not project.count:
         groups.notices.append("The register has exactly as many rows as a full sheet. Check that Excel has not cut it.")
-    check_reuse(groups, project, ids, variables, sampled)
+    check_reuse(groups, project, ids, [variable.at(rest) for variable in variables], sampled)
     sort_keys = sorted(variables, key=lambda variable: variable.name != project.area)
-    cell, member = group([variable.key for variable in sort_keys], len(groups.units))
+    cell_of_group, member = group([variable.key for variable in sort_keys], len(everyone.units))
+    cell = cell_of_group[rest]
     entry, first = group([cell[sampled], category[sampled]], int(sampled.sum()))
     by_entry = one_per_row(entry, np.ones(len(entry)), len(first)).T
     counts, weights = by_entry @ groups.units[sampled], by_entry @ inclusion.weights[sampled]
     ids = {role: numbers[sampled] for role, numbers in ids.items()}
     clusters, strata = count_design(ids, entry, groups.units[sampled], inclusion.weights[sampled])
-    return Cells(
+
+    def by_category(codes: Ints, kept: Mask | slice) -> Sparse:
+        places = cell_of_group[kept].astype(np.int32), codes[kept].astype(np.int32)
+        return Sparse((everyone.units[kept], places), (len(member), len(outcome.categories)))
+
+    cells = Cells(
         variables={variable.name: variable.at(member) for variable in variables},
-        categories=categories,
+        categories=outcome.categories,
         units=sums(cell, groups.units, len(member)),
         inclusion=sums(cell, inclusion.total, len(member)),
         inclusion_squared=None if inclusion.squared is None else sums(cell, inclusion.squared, len(member)),
         sample=Sample(cell[sampled][first], category[sampled][first], counts, np.ascontiguousarray(weights.T)),
         pairs=None if cluster is None else count_pairs(cluster, cell, category, groups.units, inclusion.weights),
-        notices=tuple(groups.notices),
+        notices=tuple(dict.fromkeys(groups.notices)),
         clusters=clusters,
         strata=strata,
+        known=by_category(outcome.category, outcome.known) if outcome.known.any() else None,
+        imputed=None if outcome.imputed is None else by_category(outcome.imputed, slice(None)),
+        allowed=None if allowed is None else allowed[member],
     )
+    return cells, cell_of_group, outcome

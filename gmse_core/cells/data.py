@@ -32,7 +32,7 @@ class Variable:
         """Codes that differ wherever the variable does, also within a band."""
         return self.codes if self.values is None else np.unique(self.values, return_inverse=True)[1]
 
-    def at(self, rows: Ints | Mask) -> "Variable":
+    def at(self, rows: Ints | Mask | slice) -> "Variable":
         return Variable(self.name, self.levels, self.codes[rows], None if self.values is None else self.values[rows])
 
     def follows_from(self, other: "Variable") -> bool:
@@ -44,6 +44,22 @@ class Variable:
     @lazy
     def positions(self) -> dict[str, int]:
         return {level: position for position, level in enumerate(self.levels)}
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """The variables of any rows, which is all that a filter needs."""
+
+    variables: Mapping[str, Variable]
+    length: int
+
+    def __len__(self) -> int:
+        return self.length
+
+    def variable(self, name: str) -> Variable:
+        if not isinstance(name, str) or name not in self.variables:
+            raise unknown("variable", name, self.variables)
+        return self.variables[name]
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +153,7 @@ class Clusters:
 class Cells:
     """Units that agree on every variable form a cell c, of size N_c and summed inclusion probability Π_c.
 
+    Units whose outcome is known are counted apart: `units` and the model are of the others.
     Cells are sorted by area, if there is one, so that each area's cells are one run.
     """
 
@@ -152,6 +169,10 @@ class Cells:
     # The primary sampling units, or else the sampled clusters; and without either, the strata.
     clusters: Clusters | None = None
     strata: Clusters | None = None
+    # These are (cells × categories): the known units, all units by the office's imputation, and what can occur.
+    known: Sparse | None = None
+    imputed: Sparse | None = None
+    allowed: Mask | None = None
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -160,9 +181,12 @@ class Cells:
         return len(self.units)
 
     def variable(self, name: str) -> Variable:
-        if not isinstance(name, str) or name not in self.variables:
-            raise unknown("variable", name, self.variables)
-        return self.variables[name]
+        return Variables(self.variables, len(self)).variable(name)
+
+    @lazy
+    def sizes(self) -> Floats:
+        """All units of each cell, the known ones too."""
+        return self.units if self.known is None else self.units + self.known.sum(axis=1)
 
     def with_sample(self, counts: Floats) -> "Cells":
         """The same register with another sample, (cells × categories), whose units have their cell's mean weight."""
@@ -179,12 +203,15 @@ class Cells:
         values = [item.codes if item.values is None else np.nan_to_num(item.values) for item in self.variables.values()]
         for array in (*values, self.units, self.sample.cell, self.sample.category, self.sample.count):
             digest.update(array.astype("<f8").tobytes())
+        for counts in (item.tocoo() for item in (self.known, self.imputed) if item is not None):
+            digest.update(np.array([*counts.coords, counts.data], dtype="<f8").tobytes())
         return digest.hexdigest()
 
     def summary(self) -> str:
         return (
-            f"No problem found: {self.units.sum():,.0f} units, {self.sample_size:,} of them sampled, "
-            f"in {len(self.categories)} categories."
+            f"No problem found: {self.sizes.sum():,.0f} units, {self.sample_size:,} of them sampled"
+            + ("" if self.known is None else f" and {self.known.sum():,.0f} known")
+            + f", in {len(self.categories)} categories."
         )
 
     @lazy

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -31,6 +31,10 @@ class Groups:
     problems: list[Problem] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
 
+    def part(self, rows: Ints | slice) -> "Groups":
+        """Some of the groups, whose problems and notices are those of all."""
+        return self if isinstance(rows, slice) else replace(self, table=self.table.take(rows), units=self.units[rows])
+
     def numbers(self, key: str) -> Floats:
         return self.table[key].cast(pa.float64(), safe=False).to_numpy()
 
@@ -39,7 +43,7 @@ class Groups:
         values = self.table[self.columns[name].sql]
         if pa.types.is_nested(values.type):
             raise GmseError(f"The column '{name}' holds lists or records. Give a column of single values.")
-        values = values.chunk(0) if pa.types.is_dictionary(values.type) else _encoded(values)
+        values = encoded(values)
         distinct = values.dictionary
         if most is not None and len(distinct) > most:
             raise TooManyValuesError(len(distinct))
@@ -69,16 +73,18 @@ def encode(table: pa.Table, codings: Mapping[str, Coding]) -> pa.Table:
         if key in codings:
             return codings[key].decode(column)
         column = column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
-        return _encoded(column) if pa.types.is_string(column.type) or pa.types.is_large_string(column.type) else column
+        return encoded(column) if pa.types.is_string(column.type) or pa.types.is_large_string(column.type) else column
 
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
         return pa.table(list(pool.map(convert, table.column_names, table.columns)), names=table.column_names)
 
 
-def _encoded(values: pa.ChunkedArray) -> pa.Array:
-    encoded = pc.dictionary_encode(values, null_encoding="encode")
-    indices = pa.concat_arrays([chunk.indices for chunk in encoded.chunks])
-    return pa.DictionaryArray.from_arrays(indices, encoded.chunks[-1].dictionary, safe=False)
+def encoded(values: pa.ChunkedArray) -> pa.Array:
+    if pa.types.is_dictionary(values.type):
+        return values.chunk(0)
+    chunks = pc.dictionary_encode(values, null_encoding="encode").chunks
+    indices = pa.concat_arrays([chunk.indices for chunk in chunks])
+    return pa.DictionaryArray.from_arrays(indices, chunks[-1].dictionary, safe=False)
 
 
 class TooManyValuesError(Exception):

@@ -3,8 +3,9 @@
 The same SQL runs in DuckDB, PostgreSQL and Spark, which differ only in what they call a double.
 """
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 
 from gmse_core.cells.coding import Coding
 from gmse_core.cells.groups import ABSENT, BELOW_ONE, EXAMPLES, NOT_A_NUMBER, OUT_OF_RANGE, VALID, ZERO, Groups, encode
-from gmse_core.cells.relation import Relation
+from gmse_core.cells.relation import KNOWN_VALUE, Relation
 from gmse_core.errors import GmseError
 from gmse_core.progress import Progress
 from gmse_core.project.settings import Project
@@ -42,35 +43,77 @@ def group_register(
     return Groups(encode(table, coded), columns, table["units"].to_numpy().astype(np.float64))
 
 
-def _group_by(
-    space: Workspace, relation: Relation, project: Project, codings: Mapping[str, Coding], with_examples: bool
-) -> tuple[str, dict[str, Column]]:
-    """The query, and the columns of its result that hold the variables and roles."""
-    register = relation.register
-    nan = f"CAST('NaN' AS {register.double})"
+@dataclass(frozen=True)
+class RowKeys:
+    """The keys of the GROUP BY that decide a row's cell and its outcome, for each row."""
 
-    def number(name: str, **options: bool) -> str:
-        source, column = relation.columns[name]
-        return number_sql(space, source, column, project.decimal, project.missing_in(name) or (), **options)
+    relation: Relation
+    values: dict[str, str]
+    keys: dict[str, str]
 
-    # An inner SELECT gives the `values` of each row, so that its numbers are parsed once. The outer one groups.
-    values, keys, totals = dict[str, str](), dict[str, str](), {"units": "count(*)"}
-    columns: dict[str, Column] = {}
-    for name in project.grouped:
+    @property
+    def names(self) -> dict[str, str]:
+        """Each key's column in `select`. One that is a column of the register is not returned twice."""
+        own = {column.sql for column in self.relation.register.columns if not self.relation.register.remote}
+        return {key: self.values[sql] if self.values.get(sql) in own else key for key, sql in self.keys.items()}
+
+    def select(self, columns: Sequence[str], ordered: bool) -> str:
+        """With these columns of the register. A join may change the order of the rows, unless they are `ordered`."""
+        numbered = ordered and bool(self.relation.join)
+        inner = ", ".join([*columns, _listed(self.values), *["data_row"] * numbered])
+        outer = ", ".join(
+            [*columns, *(f"{self.keys[key]} AS {key}" for key, name in self.names.items() if key == name)]
+        )
+        return (
+            f"SELECT {outer} FROM (SELECT {inner} FROM {self.relation.sql(numbered)}) AS parsed"
+            + " ORDER BY data_row" * numbered
+        )
+
+
+def row_keys(space: Workspace, relation: Relation, project: Project) -> RowKeys:
+    values, keys, columns = _keys(space, relation, project, {})
+    roles = {*project.variables, project.outcome, project.sample, project.known, project.known and project.imputed}
+    needless = {column.sql for name, column in columns.items() if name not in (*roles, KNOWN_VALUE)}
+    return RowKeys(relation, values, {key: sql for key, sql in keys.items() if key not in needless})
+
+
+def _number(space: Workspace, relation: Relation, project: Project, name: str, **options: bool) -> str:
+    source, column = relation.columns[name]
+    return number_sql(space, source, column, project.decimal, project.missing_in(name) or (), **options)
+
+
+def _keys(
+    space: Workspace, relation: Relation, project: Project, codings: Mapping[str, Coding]
+) -> tuple[dict[str, str], dict[str, str], dict[str, Column]]:
+    """The values of each row, the keys that are made of them, and the columns of the result that hold those."""
+    values, keys, columns = dict[str, str](), dict[str, str](), dict[str, Column]()
+    nan = f"CAST('NaN' AS {relation.register.double})"
+    for name in (*project.grouped, *[KNOWN_VALUE] * (KNOWN_VALUE in relation.columns)):
         key, column = f"key_{len(columns)}", relation.columns[project.column_of(name)][1]
         columns[name] = replace(column, sql=key)
-        values[f"raw_{key}"] = number(project.column_of(name)) if project.is_quantity(name) else column.sql
+        is_quantity = project.is_quantity(name)
+        values[f"raw_{key}"] = _number(space, relation, project, project.column_of(name)) if is_quantity else column.sql
         keys[key] = (
             codings[name].position(f"raw_{key}")
             if name in codings
             else _banded(f"raw_{key}", project.recode(name).bands, nan)
         )
+    if relation.join:
+        values["in_sample"] = keys["in_sample"] = "in_sample"
+    return values, keys, columns
+
+
+def _group_by(
+    space: Workspace, relation: Relation, project: Project, codings: Mapping[str, Coding], with_examples: bool
+) -> tuple[str, dict[str, Column]]:
+    """The query, and the columns of its result that hold the variables and roles."""
+    nan, number = f"CAST('NaN' AS {relation.register.double})", partial(_number, space, relation, project)
+    # An inner SELECT gives the `values` of each row, so that its numbers are parsed once. The outer one groups.
+    (values, keys, columns), totals = _keys(space, relation, project, codings), {"units": "count(*)"}
     # Outside the sample the design does not count, and would only multiply the groups.
     for name in filter(None, {project.stratum, project.psu} - {*project.variables, project.sample, project.cluster}):
         key = columns[name].sql
         keys[key] = f"CASE WHEN raw_{columns[project.outcome].sql} IS NOT NULL THEN {keys[key]} END"
-    if relation.join:
-        values["in_sample"] = keys["in_sample"] = "in_sample"
 
     times = ""
     if project.count:

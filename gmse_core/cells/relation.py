@@ -9,6 +9,9 @@ from gmse_core.project.settings import Project
 from gmse_core.register.formats import open_side_file, open_source
 from gmse_core.register.source import Column, Source, Workspace
 
+# With a sample file, the name under which the register's own column of the outcome is read, for the known units.
+KNOWN_VALUE = "the outcome in the register"
+
 
 @dataclass(frozen=True)
 class Relation:
@@ -38,13 +41,16 @@ def open_relation(space: Workspace, project: Project) -> tuple[Relation, Project
         except GmseError as error:
             problems.append(Problem(name, str(error)))
     if any(
-        problem.column in (outcome, project.sample, project.id, project.segment, project.count) for problem in problems
+        problem.column in (outcome, project.sample, project.id, project.segment, project.count, project.known)
+        for problem in problems
     ):
         raise DataError(problems)
     project = _without(project, {problem.column for problem in problems})
     if sample is None or project.id is None:
         return Relation(register, columns), project, problems
 
+    if project.known and register.has(outcome):
+        columns[KNOWN_VALUE] = (register, register.column(outcome))
     if register.remote is None:
         join, found = join_locally(space, project, register, sample)
         return Relation(register, columns, join), project, problems + found
@@ -58,7 +64,7 @@ def _without(project: Project, absent: set[str]) -> Project:
     def kept(names: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(name for name in names if project.column_of(name) not in absent)
 
-    roles = ("area", "cluster", "stratum", "psu", "weight", "inclusion_probability")
+    roles = ("area", "cluster", "stratum", "psu", "weight", "inclusion_probability", "imputed")
     return replace(
         project,
         covariates=kept(project.covariates),

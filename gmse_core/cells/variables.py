@@ -1,4 +1,4 @@
-"""Read and check the outcome and the variables of every group."""
+"""Read and check the variables of every group."""
 
 from collections.abc import Collection
 
@@ -12,7 +12,6 @@ from gmse_core.cells.levels import read_levels
 from gmse_core.cells.numeric import automatic_bands, declared_bands, read_numbers
 from gmse_core.cells.recoding import NONE, Levels, recode_levels
 from gmse_core.cells.relation import Relation
-from gmse_core.cells.sampling import read_flag
 from gmse_core.errors import DataError, Problem, counted, quoted, unknown
 from gmse_core.project.settings import Project
 from gmse_core.register.missing import Role
@@ -60,7 +59,7 @@ def _too_many(name: str, count: str, role: Role) -> Problem:
     )
 
 
-def _levels(groups: Groups, project: Project, name: str, used: Mask | None = None) -> Levels | None:
+def variable_levels(groups: Groups, project: Project, name: str, used: Mask | None = None) -> Levels | None:
     """None if there are too many."""
     role, recode = _role(project, name), project.recode(name)
     try:
@@ -78,40 +77,13 @@ def _levels(groups: Groups, project: Project, name: str, used: Mask | None = Non
     return levels, codes
 
 
-def read_outcome(groups: Groups, project: Project) -> Levels:
-    """The categories, and each group's category, which is NONE outside the sample."""
-    name, flag, fix = project.outcome, None, "Fill it in, or remove those units from the sample's file."
-    if project.sample:
-        flag = read_flag(groups, project, project.sample)
-        fix = f"Fill it in, or mark those units as not sampled in '{project.sample}'."
-    elif project.sample_file is not None:
-        flag = groups.numbers("in_sample") == 1
-    found = _levels(groups, project, name, flag)
-    if found is None:
-        raise DataError(groups.problems)
-    categories, category = found
-    if flag is not None:
-        groups.report(flag & (category == NONE), name, "is missing", fix, "sampled unit")
-    elif (category != NONE).all():
-        groups.notices.append(
-            f"Every unit has a value of '{name}', so all count as sampled. If some values are imputed, "
-            "set 'sample' to the column that marks the observed ones."
-        )
-    if not categories:
-        groups.problems.append(Problem(name, f"No sampled unit has a value of '{name}'. Check 'outcome' and 'sample'."))
-    elif len(categories) == 1:
-        message = f"The sample has only one category of '{name}', {quoted(categories)}. The model needs at least two."
-        groups.problems.append(Problem(name, message))
-    return found
-
-
-def read_variables(groups: Groups, project: Project, sampled: Mask) -> list[Variable]:
+def read_variables(groups: Groups, project: Project, sampled: Mask, modelled: Mask) -> list[Variable]:
+    """Covariates are needed for the `modelled` groups alone."""
     variables = {name: item for name in project.variables if (item := _read_variable(groups, project, name))}
-    everywhere = np.ones(len(groups.units), dtype=bool)
-    segments: dict[str | None, Mask] = {None: everywhere}
+    segments: dict[str | None, Mask] = {None: modelled}
     if project.segment and (segment := variables.get(project.segment)):
-        _check_covariate(groups, segment, everywhere, sampled, "")
-        segments = {level: segment.codes == code for code, level in enumerate(segment.levels)}
+        _check_covariate(groups, segment, modelled, sampled, "")
+        segments = {level: (segment.codes == code) & modelled for code, level in enumerate(segment.levels)}
         for stray in project.segment_covariates.keys() - segments.keys():
             error = unknown("segment", stray, segment.levels, "in 'segment_covariates'")
             groups.problems.append(Problem(project.segment, str(error)))
@@ -129,7 +101,7 @@ def _read_variable(groups: Groups, project: Project, name: str) -> Variable | No
     if name in project.numeric:
         values = read_numbers(groups, name)
         return Variable(name, *automatic_bands(values, groups.units), values)
-    found = _levels(groups, project, name)
+    found = variable_levels(groups, project, name)
     return None if found is None else Variable(name, *found)
 
 

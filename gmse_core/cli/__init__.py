@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
-from gmse_core.cli import app, build, estimate, release, starting, validate
+from gmse_core.cli import app, build, estimate, impute, release, starting, validate
 from gmse_core.errors import GmseError
 
 
@@ -17,7 +17,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         prog="gmse", description="Totals and their errors for any domain of a mass-imputed register."
     )
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (app, starting, estimate, validate, release, build):
+    for module in (app, starting, estimate, validate, release, impute, build):
         module.add_commands(commands)
     # Windows would otherwise write a redirected stream in a code page that lacks most letters.
     for stream in (sys.stdout, sys.stderr):

@@ -22,8 +22,8 @@ def add_question(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--estimator",
         choices=ESTIMATORS,
-        help="the paper's expected values, the multilevel estimate, a random draw for each unit, or observed values "
-        "kept for the sample; default: the project's, or expected",
+        help="the paper's expected values, the multilevel estimate, a random draw for each unit, observed values "
+        "kept for the sample, or the office's own imputation; default: the project's, or expected",
     )
     parser.add_argument("--confidence", type=float, default=0.95, metavar="LEVEL", help="default: 0.95")
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.special import softmax
 
 from gmse_core import limits
-from gmse_core.arrays import BLOCK, Floats, Ints, Sparse, freeze, group, sums
+from gmse_core.arrays import BLOCK, Floats, Ints, Mask, Sparse, freeze, group, sums
 from gmse_core.cells.data import Cells, Variable
 from gmse_core.errors import GmseError
 from gmse_core.lazy import lazy
@@ -31,9 +32,15 @@ class Design:
     basis: Floats
     pattern_of_cell: Ints
     pattern_of_entry: Ints  # of the sample
+    allowed: Mask | None = None  # (patterns × categories), where some cannot occur
 
     def __post_init__(self) -> None:
         freeze(self)
+
+    def probabilities(self, coefficients: Floats) -> Floats:
+        """(`eq: mult_model`), among the categories that can occur."""
+        logits = self.matrix @ coefficients
+        return softmax(logits if self.allowed is None else np.where(self.allowed, logits, -np.inf), axis=1)
 
     def features(self, patterns: Ints) -> Floats:
         """The rows of these patterns, in the basis."""
@@ -57,7 +64,7 @@ class Design:
 
 
 def build_design(cells: Cells, project: Project) -> Design:
-    pattern_of_cell, member = group(_pattern_keys(cells, project), len(cells))
+    pattern_of_cell, member = _patterns(cells, project)
     units = sums(pattern_of_cell, cells.units, len(member))
     sampled = sums(pattern_of_cell, cells.sampled, len(member))
     predictors = {name: cells.variables[name].at(member) for name in project.predictors}
@@ -80,7 +87,24 @@ def build_design(cells: Cells, project: Project) -> Design:
         basis=linalg.solve_triangular(linalg.cholesky(gram), np.eye(len(kept))),
         pattern_of_cell=pattern_of_cell,
         pattern_of_entry=pattern_of_cell[cells.sample.cell],
+        allowed=None if cells.allowed is None else cells.allowed[member],
     )
+
+
+def _patterns(cells: Cells, project: Project) -> tuple[Ints, Ints]:
+    """Each cell's pattern, and a cell of each. Rules split patterns, and cells of known units alone make none."""
+    keys = _pattern_keys(cells, project)
+    rules = [] if cells.allowed is None else list(np.packbits(cells.allowed, axis=1).T)
+    if cells.known is None:
+        return group([*keys, *rules], len(cells))
+    modelled, (alike, first) = np.flatnonzero(cells.units), group(keys, len(cells))
+    own, member = group([key[modelled] for key in (alike, *rules)], len(modelled))
+    # Such a cell weighs nothing, and borrows a pattern with its covariates if there is one.
+    borrowed = np.zeros(len(first), dtype=np.int64)
+    borrowed[alike[modelled]] = own
+    pattern = borrowed[alike]
+    pattern[modelled] = own
+    return pattern, modelled[member]
 
 
 def _pattern_keys(cells: Cells, project: Project) -> list[Ints]:

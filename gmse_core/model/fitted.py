@@ -11,7 +11,7 @@ from gmse_core.model.clusters import Correlation, design_effects, fit_correlatio
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.fit import fit_multilevel
 from gmse_core.model.multilevel.tree import Tree, grow_tree
-from gmse_core.model.multinomial import ZERO_SHARE, Model
+from gmse_core.model.multinomial import Model
 from gmse_core.model.survey.sample import Survey
 from gmse_core.model.survey.weighting import choose_weighting
 from gmse_core.progress import Progress, quietly
@@ -50,7 +50,7 @@ class Fitted:
 
     @lazy
     def separated(self) -> bool:
-        return bool(self.model.probabilities.min() < ZERO_SHARE)
+        return bool(self.model.vanishing.any())
 
 
 def dispersions(survey: Survey, model: Model, correlation: Correlation | None, tree: Tree) -> Floats:

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
 
-from gmse_core.arrays import BLOCK, Floats, Matrix, Sparse, blocks, freeze, one_per_row, row_kronecker
+from gmse_core.arrays import BLOCK, Floats, Mask, Matrix, Sparse, blocks, freeze, one_per_row, row_kronecker
 from gmse_core.cells.data import Cells
 from gmse_core.lazy import lazy
 from gmse_core.model.design import Design, build_design
@@ -35,6 +34,12 @@ class Model:
     def width(self) -> int:
         """How many numbers one domain's gradients take."""
         return self.probabilities.shape[1] * len(self.root)
+
+    @lazy
+    def vanishing(self) -> Mask:
+        """The patterns that have a share of zero by separation, and not by a rule."""
+        zero, allowed = self.probabilities < ZERO_SHARE, self.design.allowed
+        return np.asarray((zero if allowed is None else zero & allowed).any(axis=1))
 
     @lazy
     def realised(self) -> Floats:
@@ -84,7 +89,7 @@ def fit_model(cells: Cells, project: Project) -> Model:
 
 
 def model_at(cells: Cells, design: Design, coefficients: Floats, convergence: Convergence) -> Model:
-    """The model with these coefficients plugged in (`eq: mult_model`)."""
-    probabilities = softmax(design.matrix @ coefficients, axis=1)
+    """The model with these coefficients plugged in."""
+    probabilities = design.probabilities(coefficients)
     root, separated = inverse_root(design, probabilities, design.pattern_sums(cells.inclusion))
     return Model(design, coefficients, probabilities, root, separated, design.pattern_sums(cells.sampled), convergence)

@@ -9,7 +9,7 @@ from gmse_core.arrays import one_per_row, sums
 from gmse_core.cells.data import Cells
 from gmse_core.errors import counted, quoted, unknown
 from gmse_core.model.fitted import Fitted
-from gmse_core.model.multinomial import ZERO_SHARE, Model
+from gmse_core.model.multinomial import Model
 
 # A logit with a standard error above this is not known at all: it runs to infinity.
 _INFINITE_ERROR = 100.0
@@ -51,7 +51,12 @@ def sparse_cells(cells: Cells, covariates: Sequence[str]) -> pd.DataFrame:
         variable = cells.variables[name]
         counts = (one_per_row(variable.codes, np.ones(len(cells)), len(variable.levels)).T @ cells.counts).toarray()
         units = sums(variable.codes, cells.units, len(variable.levels))
-        for level, category in zip(*np.nonzero(counts < SPARSE_COUNT), strict=True):
+        possible = (
+            units[:, None]
+            if cells.allowed is None
+            else one_per_row(variable.codes, cells.units, len(units)).T @ cells.allowed
+        )
+        for level, category in zip(*np.nonzero((counts < SPARSE_COUNT) & (possible > 0)), strict=True):
             sizes = (counts[level, category], counts[level].sum(), units[level])
             rows.append((name, variable.levels[level], cells.categories[category], *map(int, sizes)))
     return pd.DataFrame(rows, columns=["covariate", "level", "category", "sample_size", "level_sample", "units"])
@@ -60,8 +65,7 @@ def sparse_cells(cells: Cells, covariates: Sequence[str]) -> pd.DataFrame:
 def fit_notices(fitted: Fitted) -> list[str]:
     notices = []
     if fitted.separated:
-        zero = (fitted.model.probabilities < ZERO_SHARE).any(axis=1)
-        units = fitted.model.design.pattern_sums(fitted.cells.units)[zero].sum()
+        units = fitted.model.design.pattern_sums(fitted.cells.units)[fitted.model.vanishing].sum()
         notices.append(
             f"Separation: some categories were never sampled with some covariate levels, so {counted(units, 'unit')} "
             "have a fitted share of zero in at least one category. This is usual and totals still converge; "

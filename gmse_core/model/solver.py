@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from gmse_core.arrays import Floats, Sparse
+from gmse_core.arrays import Floats, Mask, Sparse
 from gmse_core.errors import GmseError
 from gmse_core.model.design import Design
 from gmse_core.model.information import information
@@ -19,6 +19,7 @@ MAX_ITERATIONS = 200
 # Newton's decrement: twice the log-likelihood that is still to be gained.
 _TOLERANCE = 1e-11
 _LONGEST_STEP = 3.0
+_NEVER = -1e9
 # The largest score, per sampled unit, that counts as converged.
 _ACCEPTED_SCORE = 1e-8
 
@@ -45,9 +46,12 @@ class _Problem:
     counts: Floats
     sizes: Floats
     penalty: Floats  # (terms × terms)
+    allowed: Mask | None
 
     def at(self, coefficients: Floats) -> _Point:
         logits = self.matrix @ coefficients
+        if self.allowed is not None:
+            logits[~self.allowed] = _NEVER
         logits -= logits.max(axis=1, keepdims=True)
         probabilities = np.exp(logits)
         total = probabilities.sum(axis=1)
@@ -96,7 +100,13 @@ def solve(design: Design, counts: Floats) -> tuple[Floats, Convergence]:
     seen, width = np.flatnonzero(counts.any(axis=1)), counts.shape[1]
     root = linalg.solve_triangular(design.basis, np.eye(len(design.basis)))
     penalty = root.T @ root / INVERSE_PENALTY * (2 if width == 2 else 1)
-    problem = _Problem(design.matrix[seen], counts[seen], counts[seen].sum(axis=1), penalty)
+    problem = _Problem(
+        design.matrix[seen],
+        counts[seen],
+        counts[seen].sum(axis=1),
+        penalty,
+        None if design.allowed is None else design.allowed[seen],
+    )
     # Start from the sample's shares, by the combination of terms that is constant.
     constant = design.basis @ (design.basis.T @ (problem.sizes @ problem.matrix)) / counts.sum()
     shares = np.log(counts.sum(axis=0) + 0.5)

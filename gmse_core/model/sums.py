@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Ints, Matrix, Ranges, Sparse, added, in_rows, run_edges
+from gmse_core.arrays import Floats, Ints, Mask, Matrix, Ranges, Sparse, added, in_rows, run_edges
 from gmse_core.cells.data import Cells
 from gmse_core.lazy import lazy
 from gmse_core.model.multinomial import Model
@@ -30,6 +30,14 @@ class Sums:
     def variances(self) -> Floats:
         """p (1 − p) of each pattern and column."""
         return np.maximum(self.probabilities * (1 - self.probabilities), 0)
+
+    @lazy
+    def is_open(self) -> Mask | bool:
+        """Whether the rules leave a unit of each pattern free to be in each column, and free not to be."""
+        if (allowed := self.model.design.allowed) is None:
+            return True
+        inside = self.merged(allowed.astype(np.float64))
+        return (inside > 0) & (inside < allowed.sum(axis=1, keepdims=True))
 
     @lazy
     def squared(self) -> "Sums":

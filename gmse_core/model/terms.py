@@ -31,7 +31,8 @@ def segments(variables: Mapping[str, Variable], project: Project, length: int) -
         yield None, np.ones(length, dtype=bool)
         return
     for code, level in enumerate(variables[project.segment].levels):
-        yield level, variables[project.segment].codes == code
+        if (inside := variables[project.segment].codes == code).any():  # one may have known units alone
+            yield level, inside
 
 
 def model_terms(project: Project, segment: str | None) -> list[tuple[str, ...]]:

@@ -11,10 +11,12 @@ import pandas as pd
 from gmse_core.errors import GmseError, unknown
 from gmse_core.project import values
 from gmse_core.project.recodes import Recode, parse_recode
+from gmse_core.project.rules import Impossible, parse_rules
 from gmse_core.project.values import setting
 from gmse_core.text import folded
 
-ESTIMATORS = ("expected", "multilevel", "draw", "observed")
+ESTIMATORS = ("expected", "multilevel", "draw", "observed", "imputed")
+NO_IMPUTED = "The estimator 'imputed' needs the key 'imputed', which names the column that the office has filled in."
 SEPARATORS = (",", ";", "\t", "|")
 # The CVs above which a figure gets a caution, and is suppressed.
 RULE_PRESETS = {"statcan": (0.165, 0.333), "abs": (0.25, 0.5)}
@@ -40,6 +42,9 @@ class Project:
     stratum: str | None = setting(values.text)
     psu: str | None = setting(values.text)
     use_weights: bool | None = setting(values.switch)
+    imputed: str | None = setting(values.text)
+    known: str | None = setting(values.text)
+    impossible: tuple[Impossible, ...] = setting(parse_rules, ())
     estimator: str = setting(values.choice(*ESTIMATORS), "expected")
     seed: int = setting(values.whole(0), 0)
 
@@ -85,13 +90,26 @@ class Project:
     @property
     def grouped(self) -> tuple[str, ...]:
         """All that the register is grouped by."""
-        return _distinct(*self.variables, self.outcome, self.sample, self.cluster, self.stratum, self.psu)
+        return _distinct(
+            *self.variables, self.outcome, self.sample, self.cluster, self.stratum, self.psu, self.known, self.imputed
+        )
 
     @property
     def columns(self) -> tuple[str, ...]:
         """Every column that is read."""
         design = (self.sample, self.inclusion_probability, self.weight, self.cluster, self.stratum, self.psu)
-        return _distinct(*map(self.column_of, (*self.variables, self.outcome)), *design, self.count, self.id)
+        return _distinct(
+            *map(self.column_of, (*self.variables, self.outcome)),
+            *design,
+            self.count,
+            self.id,
+            self.known,
+            self.imputed and self.column_of(self.imputed),
+        )
+
+    @property
+    def estimators(self) -> tuple[str, ...]:
+        return tuple(name for name in ESTIMATORS if name != "imputed" or self.imputed)
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -199,6 +217,10 @@ def _check_together(project: Project) -> None:
             raise GmseError(f"Give '{first}' or '{second}', not both: {reason}.")
     if project.use_weights and not (project.weight or project.inclusion_probability):
         raise GmseError("The key 'use_weights' needs 'weight' or 'inclusion_probability'. Add one, or remove it.")
+    if project.estimator not in project.estimators:
+        raise GmseError(NO_IMPUTED)
+    if project.known and project.known == project.sample:
+        raise GmseError("'known' and 'sample' name the same column, which leaves no sample. Give each its own.")
     if project.thresholds[0] > project.thresholds[1]:
         raise GmseError("'caution_cv' ({}) is above 'suppress_cv' ({}). Set both.".format(*project.thresholds))
 

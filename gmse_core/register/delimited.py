@@ -53,7 +53,11 @@ def delimited_source(space: Workspace, path: Path, name: str, project: Project, 
     def repair() -> None:
         copy = space.folder / f"{view}.csv"
         whole = as_utf8(space, path, name, project.encoding, thorough=True) if utf8 == path else utf8
-        used = None if wanted is None else {index for item in wanted for index in matches(item, names)}
+        used = (
+            None
+            if wanted is None or space.for_writing
+            else {index for item in wanted for index in matches(item, names)}
+        )
 
         def mended(position: int, field: str, line: int) -> str:
             if used is not None and position not in used:
@@ -68,7 +72,7 @@ def delimited_source(space: Workspace, path: Path, name: str, project: Project, 
         define_view(path, layout.lines_before_data)
     else:
         repair()
-    return Source(name, view, columns, "," if layout.separator == ";" else ".")
+    return Source(name, view, columns, "," if layout.separator == ";" else ".", layout.separator.replace(" ", ","))
 
 
 def _sniff(path: Path, name: str, project: Project, wanted: Sequence[str] | None) -> _Layout:

@@ -32,7 +32,11 @@ _MOST_WRAPPINGS = 2
 def open_source(space: Workspace, data: Data | str, project: Project, wanted: Sequence[str] | None) -> Source:
     """`project` gives the settings for reading. Columns that are not `wanted` may be left unread."""
     if isinstance(data, str):
-        opened = spark_source(space, data, wanted) if project.database == "spark" else postgresql_source(data)
+        opened = (
+            spark_source(space, data, wanted)
+            if project.database == "spark"
+            else postgresql_source(data, space.for_writing)
+        )
         return space.resources.enter_context(opened)
     if isinstance(data, pd.DataFrame):
         return frame_source(space, data, "the DataFrame", wanted)

@@ -18,6 +18,7 @@ def frame_source(
     labels: Mapping[str, Mapping[object, str]] | None = None,
 ) -> Source:
     """Register a DataFrame. Only the `wanted` columns are converted. `labels` are value labels by column."""
+    wanted = space.needed(wanted)
     keys = None if wanted is None else set(map(folded, wanted))
     view = space.fresh_name()
     columns, arrays = [], {f"{view}_none": pa.nulls(len(frame))}

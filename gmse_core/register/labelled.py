@@ -53,12 +53,18 @@ def labelled_source(
 
     raw_names = read(metadataonly=True)[1].column_names
     names = list(map(text, raw_names))
-    used = raw_names if wanted is None else [raw_names[index] for item in wanted for index in matches(item, names)]
+    used = (
+        raw_names
+        if wanted is None or space.for_writing
+        else [raw_names[index] for item in wanted for index in matches(item, names)]
+    )
     try:
         frame, metadata = read(usecols=used or raw_names[:1])
     except (OverflowError, ValueError) as error:
         if wanted is not None:
-            raise GmseError(f"A column of {name} that the project uses has an impossible date ({error}).") from None
+            raise GmseError(
+                f"A column of {name} that the project uses or writes has an impossible date ({error})."
+            ) from None
         frame, metadata = read(disable_datetime_conversion=True)
     if metadata.number_rows not in (None, -1, 0, len(frame)):
         raise cut_short(name, f"it has {len(frame):,} of its {metadata.number_rows:,} rows")

@@ -64,7 +64,7 @@ def find_dataset(space: Workspace, path: Path, name: str, wanted: Sequence[str] 
         with _opened(file) as other:
             names = set(other.schema_arrow.names)
         differing = sorted((names ^ own) | (values.keys() ^ folders[0].keys()) - own)
-        if used := [item for item in differing if wanted is not None and matches(item, wanted)]:
+        if used := [item for item in differing if space.for_writing or matches(item, wanted or ())]:
             raise GmseError(
                 f"'{file.name}' and '{files[0].name}' differ in the columns {quoted(used)}. "
                 f"Keep only the register's own files in {name}."
@@ -124,6 +124,7 @@ def _describe(path: Path, wanted: Sequence[str] | None) -> list[Column]:
     columns = []
     for item in schema:
         column = replace(typed_column(item.name, "", item.type), spell=_speller(item))
+        column = replace(column, stored_as=item.type if column.spell else None)
         if first is not None and item.name in factors:
             column = replace(column, order=chosen_order(first[item.name].dictionary.to_pylist(), item.type.ordered))
         columns.append(column)

@@ -1,7 +1,7 @@
 """A table or view in PostgreSQL, where the GROUP BY then runs. Credentials come from the environment alone."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -21,7 +21,7 @@ _CAUSES = {
     "password": "it refused the user or the password",
     "does not exist": "the database or the user does not exist",
     "invalid byte sequence": "its texts are not in the encoding that the database declares",
-    "permission denied": "the user may not read it",
+    "permission denied": "the user lacks the permission",
     "timeout": "it did not answer in time",
     "refused": "nothing answers at that address",
 }
@@ -29,6 +29,9 @@ _WHOLE_NUMBER = r"regexp_replace(trim(CAST({} AS TEXT)), '^([0-9]+)[.]0+$', '\1'
 # Faults of syntax, of a column's or a function's name, and of grouping.
 _OURS = ("42601", "42703", "42883", "42803")
 _STORAGE = {"int2": "whole", "int4": "whole", "int8": "whole", "numeric": "decimal"}
+# Unlike IS NOT DISTINCT FROM, the equality of arrays allows a hash join.
+_SAME, _SHUFFLED = "ARRAY[{}] = ARRAY[{}]", "md5(ROW({seed}, {columns})::text)"
+_LONGEST_NAME = 63
 _ADVICE = "Check GMSE_POSTGRESQL_URL, or PGHOST, PGDATABASE, PGUSER and PGPASSWORD."
 
 
@@ -40,8 +43,12 @@ def _quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
+def _table_name(table: str) -> str:
+    return ".".join(map(_quoted, table.split(".", 1)))
+
+
 @contextmanager
-def postgresql_source(table: str) -> Iterator[Source]:
+def postgresql_source(table: str, for_writing: bool) -> Iterator[Source]:
     """`table` is a name, perhaps after its schema and a dot, in the letter case that the database has."""
     try:
         from adbc_driver_postgresql import dbapi
@@ -65,26 +72,48 @@ def postgresql_source(table: str) -> Iterator[Source]:
                 raise RuntimeError(f"PostgreSQL refused our query, with SQLSTATE {state}: {sql}") from None
             cause = _cause(error, "the connection was lost, or the server ended the query")
             raise GmseError(
-                f"PostgreSQL did not return '{table}': {cause}. Try again; the server's log has more."
+                f"PostgreSQL did not finish its work on '{table}': {cause}. Try again; the server's log has more."
             ) from None
 
-    sent: list[pa.RecordBatch] = []
+    sent: dict[str, list[pa.Array]] = {}
 
     def send(table: pa.Table) -> str:
         """As arrays that are bound to each query, which needs no right to create anything."""
-        arrays = [pa.ListArray.from_arrays([0, len(column)], column.combine_chunks()) for column in table.columns]
-        sent.append(pa.record_batch(arrays, names=table.column_names))
+        mark = f"unnest(<{len(sent)}>)"
+        sent[mark] = [pa.ListArray.from_arrays([0, len(column)], column.combine_chunks()) for column in table.columns]
         query("SELECT set_config('enable_nestloop', 'off', true)")  # the planner cannot know how long they are
-        places = ", ".join(f"${position + 1}" for position in range(len(arrays)))
-        return f"unnest({places}) AS sent({', '.join(table.column_names)})"
+        return f"{mark} AS sent({', '.join(table.column_names)})"
 
-    def run(sql: str) -> pa.Table:
-        return query(sql, sent[0] if sent and "unnest($1" in sql else None)
+    def bound(sql: str) -> tuple[str, pa.RecordBatch | None]:
+        arrays: list[pa.Array] = []
+        for mark, own in sent.items():
+            if mark in sql:
+                sql = sql.replace(mark, f"unnest({', '.join(f'${len(arrays) + n + 1}' for n in range(len(own)))})")
+                arrays += own
+        return sql, pa.record_batch(arrays, names=list(map(str, range(len(arrays))))) if arrays else None
+
+    def check_new(target: str) -> None:
+        if query("SELECT to_regclass($1) IS NOT NULL", (_table_name(target),))[0][0].as_py():
+            raise GmseError(
+                f"PostgreSQL has a table or view '{target}' already, and none is ever replaced. Name another."
+            )
+
+    def create(sql: str, names: Sequence[str], target: str, n_rows: int) -> None:
+        """In one transaction, so the table appears whole or not at all."""
+        sql, arrays = bound(sql)
+        if len({name.encode()[:_LONGEST_NAME] for name in names}) < len(names):
+            raise GmseError(
+                f"PostgreSQL cuts names at {_LONGEST_NAME} bytes, and two would be alike. Shorten the labels."
+            )
+        query(f"CREATE TABLE {_table_name(target)} ({', '.join(map(_quoted, names))}) AS {sql}", arrays)
+        if query(f"SELECT count(*) FROM {_table_name(target)}")[0][0].as_py() != n_rows:
+            raise GmseError(f"'{table}' changed while it was being read. Try again.")
+        connection.commit()
 
     try:
-        query("SELECT set_config('transaction_read_only', 'on', true)")
+        query("SELECT set_config('transaction_read_only', $1, true)", ("off" if for_writing else "on",))
         query("SELECT set_config('client_encoding', 'UTF8', false)")
-        name = ".".join(map(_quoted, table.split(".", 1)))
+        name = _table_name(table)
         found = query(_COLUMNS, (name,)).to_pylist()
         if not found:
             raise GmseError(
@@ -100,12 +129,25 @@ def postgresql_source(table: str) -> Iterator[Source]:
             )
             for position, item in enumerate(found)
         )
-        values = ", ".join(f"{_value(item)} AS {column.sql}" for item, column in zip(found, columns, strict=True))
+        values = ", ".join(
+            f"{_value(item)} AS {column.sql}, {_quoted(item['name'])} AS own_{column.sql}"
+            for item, column in zip(found, columns, strict=True)
+        )
         yield Source(
             f"'{table}'",
             f"(SELECT {values} FROM {name}) AS register",
             columns,
-            remote=Remote(run, "FLOAT8", _WHOLE_NUMBER, send),
+            remote=Remote(
+                lambda sql: query(*bound(sql)),
+                "FLOAT8",
+                _WHOLE_NUMBER,
+                send,
+                "own_{}",
+                _SAME,
+                _SHUFFLED,
+                check_new,
+                create,
+            ),
         )
     finally:
         with suppress(dbapi.Error):

@@ -32,7 +32,11 @@ def r_source(space: Workspace, path: Path, name: str, project: Project, wanted: 
     title = choose_table(tables, name, project.table, wanted)
     names, vectors = tables[title], frames[title].value
 
-    used = range(len(names)) if wanted is None else [index for item in wanted for index in matches(item, names)]
+    used = (
+        range(len(names))
+        if wanted is None or space.for_writing
+        else [index for item in wanted for index in matches(item, names)]
+    )
     series = {index: reader.column(vectors[index]) for index in used or range(len(names))[:1]}
     for index in (index for index, item in series.items() if item is None and wanted is not None):
         raise GmseError(f"The column '{names[index]}' of {name} is a list or a matrix. Give a plain vector.")

@@ -34,6 +34,7 @@ class Column:
     storage: str = ""
     # Turns a value as the database returns it into the one that was meant.
     spell: Callable[[Any], object] | None = None
+    stored_as: pa.DataType | None = None
     # The first cells of a sheet's column that hold an error.
     error_cells: tuple[str, ...] = ()
 
@@ -49,7 +50,25 @@ class Workspace:
     notices: list[str] = field(default_factory=list)
     # Each rewrites a text file that DuckDB's strict parser refuses, or raises a precise error.
     repairs: list[Callable[[], None]] = field(default_factory=list)
+    # Whether the register is to be written again, so that no column may be left unread.
+    for_writing: bool = False
     _names: int = 0
+
+    def needed(self, wanted: Sequence[str] | None) -> Sequence[str] | None:
+        """The columns to read; None for all."""
+        return None if self.for_writing else wanted
+
+    def stream(self, sql: str, rows: int) -> Iterator[pa.RecordBatch]:
+        """In the order of the file. A text file is repaired first, if a column that was not read yet needs it."""
+        if self.repairs:
+            self.query(f"SELECT max(strlen(CAST(COLUMNS(*) AS VARCHAR))) FROM ({sql})")
+        result = self.connection.sql(sql)
+        try:
+            yield from getattr(
+                result, "to_arrow_reader" if hasattr(result, "to_arrow_reader") else "fetch_arrow_reader"
+            )(rows)
+        except (duckdb.InvalidInputException, duckdb.IOException, OSError) as error:
+            raise _unreadable(error) from None
 
     def fresh_name(self) -> str:
         self._names += 1
@@ -72,9 +91,7 @@ class Workspace:
             raise  # a fault of our SQL, not of the data
         except duckdb.Error as error:
             if not self.repairs:
-                raise GmseError(
-                    f"The data cannot be read: {str(error).splitlines()[0]}. Check that the file is complete."
-                ) from None
+                raise _unreadable(error) from None
         while self.repairs:
             self.repairs.pop()()
         return self.query(sql, progress)
@@ -95,8 +112,12 @@ class Workspace:
             return running.result()
 
 
+def _unreadable(error: Exception) -> GmseError:
+    return GmseError(f"The data cannot be read: {str(error).splitlines()[0]}. Check that the file is complete.")
+
+
 @contextmanager
-def workspace() -> Iterator[Workspace]:
+def workspace(for_writing: bool = False) -> Iterator[Workspace]:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gmse-")))
         # Users' networks are closed: DuckDB must never try to download an extension.
@@ -108,7 +129,7 @@ def workspace() -> Iterator[Workspace]:
         connection = stack.enter_context(duckdb.connect(config=config))
         # The bar must be on for DuckDB to track progress, but it would print on standard output.
         connection.execute("SET enable_progress_bar = true; SET enable_progress_bar_print = false")
-        yield Workspace(connection, folder, stack)
+        yield Workspace(connection, folder, stack, for_writing=for_writing)
 
 
 @dataclass(frozen=True)
@@ -120,6 +141,13 @@ class Remote:
     whole_number: str  # SQL for the value {} as a text, with 7.0 spelt as 7
     # Makes a table of texts and numbers known to later queries, and returns its SQL, whose alias is `sent`.
     send: Callable[[pa.Table], str]
+    # SQL for the column {} in its own type; for two values' being equal or both missing; and for a seeded random order.
+    original: str
+    same: str
+    shuffled: str
+    # Refuses a name that is taken; and makes a query's result, with these columns and so many rows, a new table.
+    check_new: Callable[[str], None]
+    create: Callable[[str, Sequence[str], str, int], None]
 
 
 @dataclass(frozen=True)
@@ -129,6 +157,7 @@ class Source:
     columns: tuple[Column, ...]
     # The decimal mark that such a file is likely to have.
     decimal: str = "."
+    separator: str = ","
     # Whether a GROUP BY on an id would take long.
     large: bool = False
     remote: Remote | None = None

@@ -18,6 +18,7 @@ from gmse_core.register.source import Column, Remote, Source, Workspace, matches
 
 # These conditions are faults of our own SQL.
 _OURS = ("PARSE_SYNTAX_ERROR", "UNRESOLVED_COLUMN", "UNRESOLVED_ROUTINE")
+_SHUFFLED = "xxhash64({seed}, to_json(struct({columns})))"
 
 
 @contextmanager
@@ -58,6 +59,10 @@ def is_location(register: str) -> bool:
     return "/" in register or "\\" in register or register.lower().endswith(".parquet")
 
 
+def _literal(path: str) -> str:
+    return re.sub(r"([\\*?\[\]{}])", r"\\\1", path)
+
+
 def _read_files(
     session: Any, space: Workspace, register: str, wanted: Sequence[str] | None
 ) -> tuple[Any, dict[str, Column]]:
@@ -66,10 +71,7 @@ def _read_files(
 
     root = Path(register).resolve() if Path(register).exists() else None
     local = find_dataset(space, root, f"'{register}'", wanted) if root else None
-    paths = [
-        re.sub(r"([\\*?\[\]{}])", r"\\\1", item)
-        for item in ([file.as_posix() for file in local.files] if local else [register])
-    ]
+    paths = list(map(_literal, [file.as_posix() for file in local.files] if local else [register]))
     frame = session.read.options(recursiveFileLookup=True).parquet(*paths)
     if local is None:
         merged = session.read.options(recursiveFileLookup=True, mergeSchema=True).parquet(*paths)
@@ -115,21 +117,46 @@ def spark_source(space: Workspace, register: str, wanted: Sequence[str] | None) 
             columns.append(replace(column, sql=sql, is_number=is_number, storage=storage))
             is_single = isinstance(item.dataType, FloatType)
             values.append(f"CAST(CAST({sql} AS STRING) AS DOUBLE) AS {sql}" if is_single else sql)
+            values.append(f"{sql} AS own_{sql}")
         frame.toDF(*(column.sql for column in columns)).selectExpr(*values).createTempView(view)
 
     def query(sql: str) -> pa.Table:
         with _failure_as_error(f"reduce '{register}'"):
             return session.sql(sql).toArrow()
 
+    views = [view]
+
     def send(table: pa.Table) -> str:
-        with _failure_as_error("take the sample's file"):
-            session.createDataFrame(table).createTempView(f"{view}_sent")
-        return f"{view}_sent AS sent"
+        views.append(f"{view}_{len(views)}")
+        with _failure_as_error("take a table from this machine"):
+            session.createDataFrame(table).createTempView(views[-1])
+        return f"{views[-1]} AS sent"
+
+    def check_new(target: str) -> None:
+        with _failure_as_error(f"look for '{target}'"):
+            is_inside = Path(target).resolve().is_relative_to(Path(register).resolve())
+            if (Path(target).exists() or is_inside) if is_location(target) else session.catalog.tableExists(target):
+                raise GmseError(
+                    f"'{target}' exists already or lies in the register, and nothing is replaced. Name another."
+                )
+
+    def create(sql: str, names: Sequence[str], target: str, n_rows: int) -> None:
+        with _failure_as_error(f"write '{target}'"):
+            writer = session.sql(sql).toDF(*names).write.mode("errorifexists")
+            writer.parquet(target) if is_location(target) else writer.saveAsTable(target)
+            written = session.read.parquet(_literal(target)) if is_location(target) else session.read.table(target)
+            if written.count() != n_rows:
+                raise GmseError(f"'{register}' changed while it was being read. Remove '{target}', and try again.")
 
     try:
         whole_number = "regexp_replace(trim(CAST({} AS STRING)), '^([0-9]+)[.]0+$', '$1')"
-        yield Source(f"'{register}'", view, tuple(columns), remote=Remote(query, "DOUBLE", whole_number, send))
+        yield Source(
+            f"'{register}'",
+            view,
+            tuple(columns),
+            remote=Remote(query, "DOUBLE", whole_number, send, "own_{}", "{} <=> {}", _SHUFFLED, check_new, create),
+        )
     finally:
         with suppress(GmseError), _failure_as_error("tidy up"):
-            session.catalog.dropTempView(view)
-            session.catalog.dropTempView(f"{view}_sent")
+            for name in views:
+                session.catalog.dropTempView(name)

@@ -114,7 +114,7 @@ def _merge_levels(
     rules = replace(rules, suppress=rules.suppress * _AFTER_REFIT)
     chosen = select(cells, where)
     present = np.unique(variable.codes[chosen])
-    sizes = sums(variable.codes, cells.units * chosen, len(variable.levels))[present]
+    sizes = sums(variable.codes, cells.sizes * chosen, len(variable.levels))[present]
     groups: Ints = np.arange(len(present))
     while groups.max() > 0:
         judged = judge(

@@ -27,6 +27,7 @@ _ESTIMATORS = {
     "which also learns from each area's and each group's own sample",
     "draw": "one random draw from the fitted model for each unit",
     "observed": "observed values for sampled units, and fitted probabilities for the others",
+    "imputed": "counts of the values that the office has imputed; that model serves only to judge them",
 }
 
 
@@ -131,8 +132,10 @@ def _method(fitted: Fitted, question: Question) -> tuple[str, ...]:
     project = fitted.project
     area = f"areas ({project.area}) and other " if project.area else ""
     return (
-        f"The register covers every unit, but {project.outcome} is known only for a sample. It was imputed with a "
-        f"multinomial logistic model. The estimates are {_ESTIMATORS[question.estimator]}.",
+        f"The register covers every unit, but {project.outcome} is known only for a sample. A multinomial logistic "
+        f"model was fitted to it. The estimates are {_ESTIMATORS[question.estimator]}."
+        + " Units whose value is known from another source count as they are."
+        * bool(project.known),
         "The coefficient of variation (CV) is the typical error as a percentage of the estimate. The full CV and the "
         f"{question.confidence * 100:g}% interval count the error of the fitted model, chance in the true total, and "
         f"differences between {area}groups that the model does not describe. Errors of coverage, linkage and "
@@ -150,8 +153,9 @@ def provenance(fitted: Fitted, rules: Rules, estimator: str) -> dict[str, str]:
         + (", ".join(" × ".join(term) for term in model_terms(project, segment)) or "intercept")
         for segment in segments
     ]
-    roles = ("area", "cluster", "stratum", "psu")
+    roles = ("area", "cluster", "stratum", "psu", "known")
     extras = "".join(f"; {key} {name}" for key in roles if (name := getattr(project, key)))
+    extras += f"; {len(project.impossible)} rules of impossible combinations" * bool(project.impossible)
     extras += "; weights used" * fitted.survey.is_weighted
     extras += f"; estimator {estimator}" * (estimator != "expected")
     return {

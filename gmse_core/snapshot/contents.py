@@ -26,6 +26,7 @@ from gmse_core.snapshot.container import Arrays, damaged, read_arrays, write_arr
 CONFIDENTIAL = "A snapshot has no unit records, but a cell may be one unit: keep it as confidential as the register."
 # Where the data came from is left out.
 _SOURCE_KEYS = ("register", "database", "sample_file", "id", "codebook", "map", "table")
+_SPARSE = ("data", "indices", "indptr")
 
 
 def write_snapshot(fitted: Fitted, file: BinaryIO) -> None:
@@ -48,11 +49,12 @@ def write_snapshot(fitted: Fitted, file: BinaryIO) -> None:
         "metadata": np.frombuffer(text.encode(), np.uint8),
         "map": None if geojson is None else np.frombuffer(geojson, np.uint8),
         "coefficients": fitted.model.coefficients,
-        **{name: getattr(cells, name) for name in ("units", "inclusion", "inclusion_squared")},
-        **{f"design_{name}": getattr(design, name) for name in ("scales", "basis", "pattern_of_cell")},
-        **{f"matrix_{name}": getattr(design.matrix, name) for name in ("data", "indices", "indptr")},
+        **{name: getattr(cells, name) for name in ("units", "inclusion", "inclusion_squared", "allowed")},
+        **{f"design_{name}": getattr(design, name) for name in ("scales", "basis", "pattern_of_cell", "allowed")},
         **effect_arrays,
     }
+    for prefix, matrix in (("matrix", design.matrix), ("known", cells.known), ("imputed", cells.imputed)):
+        arrays |= {f"{prefix}_{name}": getattr(matrix, name, None) for name in _SPARSE}
     for position, variable in enumerate(cells.variables.values()):
         arrays |= {f"codes_{position}": variable.codes, f"values_{position}": variable.values}
     for prefix, part in (
@@ -144,15 +146,21 @@ def _cells(arrays: Arrays, metadata: dict[str, Any], project: Project) -> Cells:
         return Clusters(cluster, entry, count, weight, square, _indices(stratum, stratum.shape, len(stratum)))
 
     sizes = arrays["units"], arrays["inclusion"], arrays.get("inclusion_squared")
-    return Cells(
-        variables, categories, *sizes, sample, pairs, tuple(metadata["notices"]), design("clusters"), design("strata")
-    )
+    counts = {name: _sparse(arrays, name, len(categories)) for name in ("known", "imputed") if f"{name}_data" in arrays}
+    designs = {name: design(name) for name in ("clusters", "strata")}
+    more: dict[str, Any] = {**counts, **designs, "allowed": arrays.get("allowed")}
+    return Cells(variables, categories, *sizes, sample, pairs, tuple(metadata["notices"]), **more)
+
+
+def _sparse(arrays: Arrays, prefix: str, width: int) -> Sparse:
+    parts = tuple(arrays[f"{prefix}_{name}"] for name in _SPARSE)
+    matrix = Sparse(parts, shape=(len(parts[2]) - 1, width))
+    matrix.check_format(full_check=True)
+    return matrix
 
 
 def _design(arrays: Arrays, metadata: dict[str, Any], cells: Cells) -> Design:
-    parts = tuple(arrays[f"matrix_{name}"] for name in ("data", "indices", "indptr"))
-    matrix = Sparse(parts, shape=(len(parts[2]) - 1, len(metadata["terms"])))
-    matrix.check_format(full_check=True)
+    matrix = _sparse(arrays, "matrix", len(metadata["terms"]))
     patterns = _indices(arrays["design_pattern_of_cell"], (len(cells),), matrix.shape[0])
     return Design(
         tuple(metadata["terms"]),
@@ -162,4 +170,5 @@ def _design(arrays: Arrays, metadata: dict[str, Any], cells: Cells) -> Design:
         arrays["design_basis"],
         patterns,
         patterns[cells.sample.cell],
+        arrays.get("design_allowed"),
     )

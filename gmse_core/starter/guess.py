@@ -23,6 +23,7 @@ _NAMES = {
     "cluster": r"household|\bhh|famigl|cluster",
     "stratum": r"^((sampl\w*|design|var|cod|id) ?)?(strat(um|a|o|i)|varstrat)( ?(id|code|no))?$",
     "psu": r"\bpsu|psu\b|\bup[sm]\b|varunit|primary",
+    "imputed": r" (imputed|imputat[oa])$",
     "id": r"\bid\b|identif|\bkey\b",
     "place": r"prov|region|\bstate\b|municip|comune|distr|\barea\b|county|city|town|nuts|\blau\b",
 }
@@ -64,6 +65,14 @@ def _guess_alone(profile: Profile) -> dict[str, Any]:
             free.remove(candidates[0])
 
     take("count", [name for name in _named("count", free) if name in profile.numbers])
+    take(
+        "imputed",
+        [
+            name
+            for name in _named("imputed", free)
+            if 2 < profile.distinct[name] <= limits.CATEGORIES and rows[name].min() >= 0
+        ],
+    )
     take("stratum", _named("stratum", free))
     take("psu", _named("psu", free))
     take("cluster", [name for name in _named("cluster", free) if profile.distinct[name] > profile.size / 50])
@@ -95,6 +104,8 @@ def _guess_alone(profile: Profile) -> dict[str, Any]:
     elif (pi := numbers[keys["inclusion_probability"]]).max() > 1 or (1 / pi).sum() < profile.size / 50:
         keys["percent"] = "count" not in keys or bool(pi.max() > 1)
 
+    # What `gmse impute` adds beside its column says nothing new.
+    free = [name for name in free if not name.startswith((f"{keys['outcome']}_source", f"{keys['outcome']}_p_"))]
     # A recoded copy of the outcome would predict it perfectly, and make every error falsely small.
     outcome = rows[keys["outcome"]][sampled]
 

@@ -30,16 +30,16 @@ def difference_table(
     cells = fitted.cells
     groups = build_domains(cells, by, where)
     sides = [Sparse(groups.membership.multiply(select(cells, side)[None, :])) for side in (first, second)]
-    kept = np.flatnonzero((sides[0] @ cells.units > 0) & (sides[1] @ cells.units > 0))
+    kept = np.flatnonzero((sides[0] @ cells.sizes > 0) & (sides[1] @ cells.sizes > 0))
     sides = [side[kept] for side in sides]
     if question.share:
-        sides = [Sparse(side.multiply(1 / (side @ cells.units)[:, None])) for side in sides]
+        sides = [Sparse(side.multiply(1 / (side @ cells.sizes)[:, None])) for side in sides]
     net = sides[0] - sides[1]
     net.sort_indices()
 
     def work(numbers: Ints, error: Error) -> Columns:
         ends = [error.of(side[numbers]).estimate for side in sides]
-        most = [(side[numbers] @ cells.units)[:, None] for side in sides]
+        most = [(side[numbers] @ cells.sizes)[:, None] for side in sides]
         return _columns(error, ends, most, question)
 
     used = tuple(dict.fromkeys([*groups.variables, *variables_of(first), *variables_of(second)]))

@@ -16,7 +16,7 @@ FALSE_ALARM = 0.05
 
 def direct_columns(error: Error) -> dict[str, Floats]:
     """Hájek's estimate N_d Σ w y / Σ w with its linearised standard error, and the p-value of the check."""
-    truth, units = error.truth, error.units
+    truth, units = error.truth, error.modelled
     cells, sums, sample, counts = truth.fitted.cells, truth.sums, truth.sample, truth.counts
     powers = [sample.picked(power) for power in cells.sample.weights]
     by_category = [counts, *map(sample.by_category, powers)]
@@ -37,7 +37,7 @@ def direct_columns(error: Error) -> dict[str, Floats]:
     # The formula gives a false 0 with no sampled unit in the category, or no other, or a single cluster.
     is_known = (counts > 0) & (counts < sampled) & (variance >= 1e-9 * alone)
     return {
-        "direct": units * share,
+        "direct": truth.known + np.where(units > 0, units * share, 0),
         "direct_se": np.where(is_known, deviation, np.nan),
         "check_p": np.where(sampled > 0, check, np.nan),
     }
@@ -61,7 +61,10 @@ def _check(error: Error, hits: Floats, powers: Sequence[Floats], jump: Floats) -
     weights, squares = map(sample.by_pattern, powers[:2])
     slopes, raw = sums.gradients(weights) @ sums.model.realised, squares @ sums.variances
     residual, variance = hits - weights @ sums.probabilities, raw - dot(slopes, slopes)
-    if error.estimator == "multilevel":  # its fit absorbs more than the paper's, so the test is on the safe side
+    if error.estimator in (
+        "multilevel",
+        "imputed",
+    ):  # its fit absorbs more than the paper's, so the test is on the safe side
         own = error.truth.columns
         residual = hits - sample.by_cell(powers[0]) @ own.probabilities
         variance *= divide(sample.by_cell(powers[1]) @ own.variances, raw)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Sparse
+from gmse_core.arrays import Floats, Mask, Sparse
 from gmse_core.lazy import lazy
 from gmse_core.model.sums import Sums
 from gmse_core.table.paper import Prediction
@@ -23,12 +23,28 @@ class Error:
         return self.estimator in ("observed", "multilevel")
 
     @property
-    def units(self) -> Floats:
+    def is_drawn(self) -> bool:
+        return self.estimator in ("draw", "imputed")
+
+    @lazy
+    def modelled(self) -> Floats:
+        """The units that are not known."""
         return self.truth.paper.size + self.truth.counts.sum(axis=1, keepdims=True)
 
     @lazy
+    def units(self) -> Floats:
+        return self.modelled + self.truth.known_counts.sum(axis=1, keepdims=True)
+
+    @lazy
+    def is_exact(self) -> Mask:
+        """Where known values and the rules leave no doubt at all."""
+        is_open = self.truth.sums.is_open
+        open_units = self.modelled if isinstance(is_open, bool) else self.whole.sizes @ is_open.astype(np.float64)
+        return (open_units < 0.5) & (np.abs(self.estimate - self.truth.mean) < 1e-6)
+
+    @lazy
     def whole(self) -> Prediction:
-        """The paper's model on all units."""
+        """The paper's model on all units that are not known."""
         return Prediction(self.truth.sums, self.truth.fitted.cells.units)
 
     @property
@@ -41,9 +57,11 @@ class Error:
         truth = self.truth
         if self.estimator == "multilevel":
             return truth.mean
+        if self.estimator == "imputed" and truth.fitted.cells.imputed is not None:
+            return truth.sums.by_category(truth.fitted.cells.imputed)
         if self.estimator == "draw":
-            return truth.sums.by_category(truth.fitted.drawn)
-        return truth.paper.total + truth.observed if self.keeps_observed else self.whole.total
+            return truth.known + truth.sums.by_category(truth.fitted.drawn)
+        return truth.known + (truth.paper.total + truth.observed if self.keeps_observed else self.whole.total)
 
     @lazy
     def gmse(self) -> Floats:
@@ -54,7 +72,7 @@ class Error:
             sample = Prediction(self.truth.sums, self.truth.fitted.cells.inclusion)
             return np.maximum(self.whole.coefficients - sample.coefficients + sample.outcomes, 0)
         # A random category for each unit adds its own variance (`remark_Y`).
-        return self.whole.coefficients + self.whole.outcomes if self.estimator == "draw" else self.whole.coefficients
+        return self.whole.coefficients + self.whole.outcomes if self.is_drawn else self.whole.coefficients
 
     @lazy
     def gmse_full(self) -> Floats:

@@ -78,15 +78,13 @@ def estimate_columns(fitted: Fitted, domains: Domains, question: Question, with_
     return columns
 
 
-def _columns(error: Error, question: Question) -> Columns:
-    truth, units = error.truth, error.units
-    low, high = interval(error, question.confidence)
+def figures(error: Error, confidence: float) -> Columns:
+    units, is_exact = error.units, error.is_exact
+    low, high = interval(error, confidence)
     # Where separation puts every unit in one category, an error of zero is as false as a total of zero.
     imputed = error.imputed
     at_the_edge = is_zero(imputed.total, imputed.size) | is_zero(imputed.size - imputed.total, imputed.size)
-    return {
-        "units": units.round().astype(np.int64),
-        "sample_size": truth.observed.astype(np.int64),
+    found = {
         "estimate": error.estimate,
         "gmse": error.gmse,
         "cv": cv(error.gmse, error.estimate, units),
@@ -94,6 +92,19 @@ def _columns(error: Error, question: Question) -> Columns:
         "cv_full": np.where(at_the_edge & (low < high - 1e-6), np.nan, cv(error.gmse_full, error.estimate, units)),
         "ci_low": low,
         "ci_high": high,
+    }
+    if is_exact.any():
+        count = error.estimate.round()
+        found = {name: np.where(is_exact, count * name.startswith(("est", "ci")), item) for name, item in found.items()}
+    return found
+
+
+def _columns(error: Error, question: Question) -> Columns:
+    truth = error.truth
+    return {
+        "units": error.units.round().astype(np.int64),
+        "sample_size": truth.observed.astype(np.int64),
+        **figures(error, question.confidence),
         **direct_columns(error),
         "gmse_multilevel": truth.variance,
         "gmse_chance": truth.variance - truth.parameter_variance,
@@ -103,7 +114,7 @@ def _columns(error: Error, question: Question) -> Columns:
 def estimate_table(fitted: Fitted, domains: Domains, question: Question, with_parts: bool) -> pd.DataFrame:
     columns = estimate_columns(fitted, domains, question, with_parts)
     shown = {name: values for name, values in columns.items() if name not in WORKINGS}
-    table = long_table(domains, question.columns, shown, notices.for_estimates(columns))
+    table = long_table(domains, question.columns, shown, notices.for_estimates(columns, question.estimator))
     table.attrs["multilevel_gain"] = notices.multilevel_gain(columns)
     return table
 

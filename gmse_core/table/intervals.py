@@ -31,7 +31,8 @@ def interval(error: Error, confidence: float) -> tuple[Floats, Floats]:
         below, above = _score_margins(truth, quantile)
         return np.hypot(below, room_below), np.hypot(above, room_above)
 
-    least, most = (truth.observed, truth.observed + truth.paper.size) if error.keeps_observed else (0, error.units)
+    least, most = (truth.observed, truth.observed + truth.paper.size) if error.keeps_observed else (0, error.modelled)
+    least, most = least + truth.known, most + truth.known
     low, high = (np.clip(limit, least, most) for limit in centred_limits(error, confidence, margins))
     return np.minimum(low, error.estimate), np.maximum(high, error.estimate)
 
@@ -82,10 +83,10 @@ def separation_margins(truth: Truth, quantile: float) -> tuple[Floats, Floats]:
     probabilities = truth.sums.probabilities
     if not truth.fitted.separated:
         return np.zeros_like(truth.observed), np.zeros_like(truth.observed)
-    below = _unseen(truth, probabilities > 1 - ZERO_SHARE, quantile)
+    below = _unseen(truth, (probabilities > 1 - ZERO_SHARE) & truth.sums.is_open, quantile)
     if truth.sums.merge is not None:
         below *= ~truth.sums.merge.all(axis=0)  # the sum of all categories is known
-    return below, _unseen(truth, probabilities < ZERO_SHARE, quantile)
+    return below, _unseen(truth, (probabilities < ZERO_SHARE) & truth.sums.is_open, quantile)
 
 
 def _unseen(truth: Truth, separated: Mask, quantile: float) -> Floats:

@@ -11,10 +11,14 @@ from gmse_core.errors import counted
 _MUCH = 1.5
 # The multilevel estimate is worth suggesting where it takes this share off the error.
 CLEAR_GAIN = 0.2
+ASSUMPTION = (
+    "The office's imputation is judged by the multilevel model. If the office used predictors that this project "
+    "lacks, its error is overstated."
+)
 
 
-def for_estimates(columns: Mapping[str, Any]) -> list[str]:
-    return [*_failed_check(columns), *_which_to_trust(columns)]
+def for_estimates(columns: Mapping[str, Any], estimator: str) -> list[str]:
+    return [*_failed_check(columns), *([ASSUMPTION] if estimator == "imputed" else _which_to_trust(columns))]
 
 
 def multilevel_gain(columns: Mapping[str, Any]) -> float:

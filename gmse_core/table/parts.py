@@ -15,7 +15,8 @@ MISSED = "error_missed_"
 
 def components(error: Error) -> dict[str, Floats]:
     truth, fitted = error.truth, error.truth.fitted
-    draw, overlap, effects = _squared_bias(error)
+    own, overlap, effects = _squared_bias(error)
+    draw = own * (error.estimator != "imputed")
     left_out = sum(truth.left_out.values(), np.zeros_like(draw))
     left_out_share = np.minimum(divide(truth.parameters, left_out), 1)
     in_model = np.maximum(truth.parameters - left_out, 0)
@@ -41,6 +42,7 @@ def components(error: Error) -> dict[str, Floats]:
         "error_outcomes": truth.chance,
         "error_overlap": overlap,
         "error_draw": draw,
+        **({"error_imputation": own} if error.estimator == "imputed" else {}),
         "error_cluster": cluster + truth.cluster_parts[0] + truth.cluster_parts[1],
         "error_selection": selection,
         **missed,
@@ -49,15 +51,20 @@ def components(error: Error) -> dict[str, Floats]:
 
 def is_missed(column: str) -> bool:
     """Whether this part comes from effects that the paper's model lacks."""
-    return column in ("error_area", "error_interactions", "error_selection") or column.startswith(MISSED)
+    return column in ("error_area", "error_interactions", "error_selection", "error_imputation") or column.startswith(
+        MISSED
+    )
 
 
 def _squared_bias(error: Error) -> Floats:
     """(θ̂ − m)², shared among the draw, the sampled units' own values, and the effects that θ̂ lacks."""
     truth = error.truth
     sources = np.zeros((3, *truth.mean.shape))
+    if error.estimator == "imputed":  # how the office came to its counts is not known
+        sources[0] = (error.estimate - truth.mean) ** 2
+        return sources
     if error.estimator == "draw":
-        sources[0] = error.estimate - error.whole.total
+        sources[0] = error.estimate - truth.known - error.whole.total
     if not error.keeps_observed:
         sources[1] = truth.by_cell(truth.fitted.cells.sampled) @ truth.columns.probabilities - truth.observed
     bias = error.estimate - truth.mean

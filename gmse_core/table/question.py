@@ -10,7 +10,7 @@ from gmse_core.arrays import Floats
 from gmse_core.domain.filters import as_list
 from gmse_core.errors import GmseError, quoted, unknown
 from gmse_core.model.fitted import Fitted
-from gmse_core.project.settings import ESTIMATORS
+from gmse_core.project.settings import ESTIMATORS, NO_IMPUTED
 from gmse_core.text import level_text
 
 MEASURES = ("total", "share")
@@ -40,6 +40,8 @@ def parse_question(
         raise unknown("measure", measure, MEASURES)
     if estimator not in ESTIMATORS:
         raise unknown("estimator", estimator, ESTIMATORS)
+    if estimator not in fitted.project.estimators:
+        raise GmseError(NO_IMPUTED)
     if not isinstance(confidence, Real) or not 0.5 <= confidence < 1:
         raise GmseError(
             f"The confidence level is a fraction from 0.5 to below 1, such as 0.95, not {quoted([confidence])}."

@@ -40,6 +40,16 @@ class Truth:
         return self.sums.merged(self.counts)
 
     @lazy
+    def known_counts(self) -> Floats:
+        """Known units in each single category."""
+        known = self.fitted.cells.known
+        return np.zeros_like(self.counts) if known is None else (self.sums.weights @ known).toarray()
+
+    @lazy
+    def known(self) -> Floats:
+        return self.sums.merged(self.known_counts)
+
+    @lazy
     def paper(self) -> Prediction:
         """The paper's model on the unsampled units."""
         return Prediction(self.sums, self.fitted.cells.unsampled)
@@ -60,7 +70,7 @@ class Truth:
     @lazy
     def mean(self) -> Floats:
         """m, the multilevel estimate."""
-        return self.observed + self.predicted
+        return self.known + self.observed + self.predicted
 
     @lazy
     def chance(self) -> Floats:

@@ -38,7 +38,8 @@ def comparison_table(
     sums, is_paper = Sums(fitted.model, domains.membership, question.merge), scheme.estimator != "multilevel"
     # The multilevel estimate keeps the observed outcomes, so only the rest of it rests on the model.
     sizes = sums.by_pattern(fitted.cells.units) if is_paper else sums.weights.multiply(fitted.cells.unsampled).tocsr()
-    kept = 0 if is_paper else linearised["sample_size"]
+    known = 0 if fitted.cells.known is None else sums.by_category(fitted.cells.known)
+    kept = known + (0 if is_paper else linearised["sample_size"])
 
     def work(batch: range) -> Observations:
         numbers = np.array(batch)[converged[batch]]
@@ -49,11 +50,14 @@ def comparison_table(
             seen["fixed"] = seen["square"]
         elif isinstance(scheme, Bootstrap):
             moved = [
-                sums.by_pattern(scheme.units(number)) @ item
+                known + sums.by_pattern(scheme.units(number)) @ item
                 for number, item in zip(numbers, probabilities, strict=True)
             ]
             if question.share:  # a share is of the replicate's own domain; where that is empty, of the real one
-                own = [(sums.weights @ scheme.units(number))[:, None] for number in numbers]
+                own = [
+                    (sums.weights @ (scheme.units(number) + fitted.cells.sizes - fitted.cells.units))[:, None]
+                    for number in numbers
+                ]
                 moved = [
                     np.where(n > 0, divide(item * units, n), fixed)
                     for item, n, fixed in zip(moved, own, totals, strict=True)
@@ -121,7 +125,7 @@ def _against_realised(
         truth, (low, high) = error.truth, interval(error, question.confidence)
         found = {"estimate": error.estimate, "gmse": error.gmse, "gmse_full": error.gmse_full, "low": low, "high": high}
         scatter = np.sqrt(divide(truth.chance + truth.cluster_parts[1], truth.chance, 1.0))
-        return found | {"observed": truth.observed, "scatter": scatter}
+        return found | {"observed": truth.known + truth.observed, "scatter": scatter}
 
     for number in numbers:
         fitted = scheme.model.fitted_at(coefficients[number], scheme.observed(number))

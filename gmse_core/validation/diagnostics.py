@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import log_loss
 
@@ -54,7 +53,7 @@ def cross_validate(fitted: Fitted, progress: Progress = quietly) -> CrossValidat
         training[pattern, category] -= sizes
         (coefficients,), (converged,) = refit(design, fitted.model.coefficients, training[None])
         not_converged += not converged
-        predictions.append(softmax(design.matrix[pattern] @ coefficients, axis=1))
+        predictions.append(design.probabilities(coefficients)[pattern])
         shares.append(np.tile(training.sum(axis=0) / max(1, training.sum()), (len(pattern), 1)))
     outcome, weight = np.tile(category, FOLDS), held_out.ravel()
 

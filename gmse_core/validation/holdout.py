@@ -122,7 +122,9 @@ def _training(fitted: Fitted, held_out: Floats, coefficients: Floats, effects: F
     if clusters is not None:
         clusters = replace(clusters, count=clusters.count - held_out, weight=clusters.count - held_out)
     inclusion = whole.inclusion * (1 - 1 / FOLDS)
-    cells = replace(whole, units=whole.sampled, inclusion=inclusion, sample=sample, clusters=clusters, strata=None)
+    cells = replace(
+        whole, units=whole.sampled, inclusion=inclusion, sample=sample, clusters=clusters, strata=None, known=None
+    )
     model = model_at(cells, fitted.model.design, coefficients, fitted.model.convergence)
     if correlation is not None:
         correlation = replace(correlation, pairs=_parted(correlation.pairs.both_sampled))

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
-from scipy.special import softmax
 
 from gmse_core.arrays import BLOCK, Floats, Ints, Mask, Sparse
 from gmse_core.cells.data import Cells
@@ -84,7 +83,7 @@ class PaperModel:
         return refit(self.fitted.model.design, self.fitted.model.coefficients, counts)
 
     def probabilities_at(self, parameters: Floats) -> Floats:
-        return softmax(self.fitted.model.design.matrix @ parameters, axis=1)
+        return self.fitted.model.design.probabilities(parameters)
 
     def fitted_at(self, parameters: Floats, observed: Floats) -> Fitted:
         """The paper's model is the truth here, so the multilevel one has no effects."""

@@ -85,7 +85,7 @@ def plans(
         states.append([stacked(fitted, domains, question, work) for domains in tables])
 
     for domains, (same, *others) in zip(tables, zip(*states, strict=True), strict=True):
-        now, units = stacked(fitted, domains, question, today), (domains.membership @ cells.units)[:, None]
+        now, units = stacked(fitted, domains, question, today), (domains.membership @ cells.sizes)[:, None]
         published, full = [], []
         for state in others:
             gmse, scaled, imputed = (divide(state[name], same[name]) for name in ("gmse", "full", "imputed"))
@@ -117,7 +117,7 @@ def _paper_at(fitted: Fitted, factor: float) -> tuple[float, Work]:
             rest = Prediction(sums, cells.units - inclusion)
             gmse = np.maximum(whole.coefficients - sample.coefficients + sample.outcomes, 0)
             return {"gmse": gmse, "full": rest.coefficients + rest.outcomes, "imputed": rest.size}
-        gmse = whole.coefficients + whole.outcomes * (error.estimator == "draw")
+        gmse = whole.coefficients + whole.outcomes * error.is_drawn
         full = np.maximum(gmse + whole.outcomes - 2 * dot(whole.gradients, sample.gradients), 0)
         return {"gmse": gmse, "full": full, "imputed": whole.size}
 

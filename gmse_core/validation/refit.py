@@ -23,11 +23,14 @@ class _Loss:
 
     features: Floats  # (patterns × terms)
     n_free: int
+    barred: Mask | None  # (categories × patterns) that cannot occur
 
     def evaluate(self, coefficients: Floats, counts: Floats) -> tuple[Floats, Floats]:
         """The loss and the probabilities, (replicates × categories × patterns)."""
         logits = np.zeros(counts.shape)
         logits[:, :-1] = coefficients @ self.features.T
+        if self.barred is not None:
+            logits[:, self.barred] = -1e9
         logits -= logits.max(axis=1, keepdims=True)
         odds = np.exp(logits)
         total = odds.sum(axis=1, keepdims=True)
@@ -76,7 +79,11 @@ def refit(design: Design, start: Floats, counts: Floats) -> tuple[Floats, Mask]:
     """
     seen = np.flatnonzero(counts.any(axis=(0, 2)))
     counts = np.ascontiguousarray(counts[:, seen].transpose(0, 2, 1), dtype=np.float64)
-    loss = _Loss(design.matrix[seen] @ design.basis, start.shape[1] - 1)
+    loss = _Loss(
+        design.matrix[seen] @ design.basis,
+        start.shape[1] - 1,
+        None if design.allowed is None else ~design.allowed[seen].T,
+    )
     current = np.tile(np.linalg.solve(design.basis, start[:, :-1] - start[:, -1:]).T, (len(counts), 1, 1))
     fitted, converged, active = current.copy(), np.zeros(len(counts), dtype=bool), np.arange(len(counts))
     value, probabilities = loss.evaluate(current, counts)

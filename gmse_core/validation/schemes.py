@@ -152,7 +152,7 @@ class DesignBased(Scheme):
         cells = self.fitted.cells
         total, squared = (self.by_row(item) for item in (cells.inclusion, self.inclusion_squared()))
         sizes = np.maximum.reduce(
-            [np.round(total**2 / squared), np.ceil(total - 1e-9), self._sampled, np.ones(len(total))]
+            [np.round(divide(total**2, squared)), np.ceil(total - 1e-9), self._sampled, np.ones(len(total))]
         )
         others = self.outcomes(self.random(REGISTER, 0), sizes - self._sampled, self.probabilities)
         return (self.from_entries(cells.sample.count) + others).astype(np.int64), np.minimum(total / sizes, 1)

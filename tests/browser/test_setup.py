@@ -1,5 +1,6 @@
 import os
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -29,6 +30,9 @@ def test_from_an_upload_to_the_log_cv_plot_and_nobody_else_sees_it(new_page, add
     page.locator("input[type=file]").set_input_files(file)
     expect(page.get_by_text("No problem found: 900 units")).to_be_visible()
     (tmp_path / "project.toml").write_bytes(download(page, "Download the project file").read_bytes())
+    press(page, "Download the register with a value in every row")
+    written = pd.read_parquet(download(page, "Download the imputed register"))
+    assert (len(written), written["education_imputed"].count()) == (900, 900)
     press(page, "Fit and explore")
 
     expect(page.get_by_role("heading", name="anagrafe")).to_be_visible()

@@ -132,7 +132,11 @@ class Multilevel:
         logits = self.offsets.take(self.model.design.pattern_of_cell, axis=1)
         for row, vector in zip(logits, effects, strict=True):
             row += self.layout.logits(vector)
-        return self.tree.probabilities(logits)
+        probabilities, design = self.tree.probabilities(logits), self.model.design
+        if design.allowed is not None:  # the offsets make them tiny, but not zero
+            probabilities *= design.allowed[design.pattern_of_cell]
+            probabilities /= probabilities.sum(axis=1, keepdims=True)
+        return probabilities
 
     def prepare(self, merge: Floats | None) -> "Columns":
         """All that tables of single categories, or of these sums, share. It is made here once, not by each thread."""

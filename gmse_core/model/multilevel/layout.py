@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gmse_core.arrays import BLOCK, Floats, Ints, Sparse, freeze, one_per_row, sums
+from gmse_core.arrays import BLOCK, Floats, Ints, Sparse, divide, freeze, one_per_row, sums
 from gmse_core.cells.data import Cells
 from gmse_core.lazy import lazy
 from gmse_core.model.design import Design
@@ -173,7 +173,7 @@ def _own_columns(cells: Cells, design: Design, pattern_of_cell: Ints, pattern_ce
     """The project's own terms. A number counts with its mean in each pattern; the offset has its exact value."""
     if not numeric:
         return design.matrix[design.pattern_of_cell[pattern_cell]]
-    shares = cells.units / sums(pattern_of_cell, cells.units, len(pattern_cell))[pattern_of_cell]
+    shares = divide(cells.units, sums(pattern_of_cell, cells.units, len(pattern_cell))[pattern_of_cell])
     return Sparse((shares, (pattern_of_cell, design.pattern_of_cell)), (len(pattern_cell), len(design))) @ design.matrix
 
 

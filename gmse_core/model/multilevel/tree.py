@@ -133,5 +133,5 @@ def _first_axis(cells: Cells, model: Model, external: Sequence[str]) -> Floats:
         residuals = divide(table - expected, np.sqrt(expected))
         inertia += residuals.T @ residuals
     values, vectors = np.linalg.eigh(inertia)
-    scores = vectors[:, -1] / np.sqrt(sizes) * (values[-1] > 1e-9)
+    scores = divide(vectors[:, -1], np.sqrt(sizes)) * (values[-1] > 1e-9)
     return scores * np.sign(scores[np.abs(scores).argmax()])

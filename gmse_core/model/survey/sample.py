@@ -60,7 +60,9 @@ class Survey:
         if not (self.is_weighted or self.psus):
             return ones, 0 * ones
         # Weights that go with the outcome shift the shares from the paper's.
-        weighted, plain = (sums(sample.category, item, 0) for item in (self.weights[0], sample.count))
+        weighted, plain = (
+            sums(sample.category, item, len(self.cells.categories)) for item in (self.weights[0], sample.count)
+        )
         shifted = model.probabilities * divide(weighted, plain)
         shares = np.ascontiguousarray(expit(tree.logits(shifted)).T).take(model.design.pattern_of_entry, axis=0)
         sides = np.ascontiguousarray(tree.sides.T).take(sample.category, axis=0)

@@ -98,7 +98,7 @@ def _expected(cells: Cells, model: Model, first: Floats, second: Floats) -> Floa
     levels = [item.codes.take(sample.cell) for item in cells.variables.values()]
     for _ in range(_SWEEPS):
         factors = _factors(sample.category, sample.count, first / fitted, second / fitted**2)
-        by_category *= factors
+        by_category[: len(factors)] *= factors
         fitted *= factors.take(sample.category)
         for level in levels:
             fitted *= _factors(level, sample.count, first / fitted, second / fitted**2).take(level)

@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
 from hypothesis import given, settings
@@ -62,6 +63,25 @@ def assert_joins_a_sample_file(register, database, folder):
     sample.assign(years=np.arange(len(sample))).to_csv(keys["sample_file"], index=False)
     with pytest.raises(GmseError, match="is repeated in the register in 900 rows"):
         fit(register, database=database, id="years", **keys)
+
+
+def assert_imputes_a_new_table(register, database, target, read):
+    keys = {
+        **KEYS,
+        "area": "province",
+        "domains": [ODD, "band"],
+        "recodes": {"band": {"column": "years", "bands": [18]}},
+    }
+    summary = gmse_core.impute(register, target, database=database, probabilities=True, **keys)
+    written = read(target).sort_values("number", ignore_index=True)
+    assert written[["code", "province"]].to_numpy().tolist() == REGISTER[["code", "province"]].to_numpy().tolist()
+    assert (written["education_imputed"] == REGISTER["education"])[REGISTER["sampled"]].all()
+    assert written["education_imputed"].value_counts().sort_index().tolist() == summary["total"].tolist()
+    engine = gmse_core.fit(target, database=database, imputed="education_imputed", **keys)
+    assert engine.compare_estimators(engine.variables)["gap"].abs().max() < 1
+    np.testing.assert_allclose(written.filter(like="_p_").sum(), engine.estimate(estimator="multilevel")["estimate"])
+    with pytest.raises(GmseError, match="already"):
+        gmse_core.impute(register, target, database=database, **keys)
 
 
 def need(module):
@@ -116,6 +136,14 @@ def test_postgresql_gives_the_embedded_table(cursor, keys):
 
 def test_postgresql_joins_a_sample_file(cursor, tmp_path):
     assert_joins_a_sample_file("People", "postgresql", tmp_path)
+
+
+def test_postgresql_gets_an_imputed_table(cursor):
+    def read(name):
+        cursor.execute('SELECT * FROM "All; of ""them"""')
+        return cursor.fetch_arrow_table().to_pandas()
+
+    assert_imputes_a_new_table("People", "postgresql", 'All; of "them"', read)
 
 
 def test_an_enum_keeps_its_order_and_other_types_are_read(cursor, engine):
@@ -212,6 +240,10 @@ def test_spark_gives_the_embedded_table(spark_folder, keys):
 
 def test_spark_joins_a_sample_file(spark_folder):
     assert_joins_a_sample_file(str(spark_folder / "people"), "spark", spark_folder)
+
+
+def test_spark_gets_an_imputed_table(spark_folder):
+    assert_imputes_a_new_table(str(spark_folder / "people"), "spark", str(spark_folder / "imputed"), pd.read_parquet)
 
 
 def test_spark_finds_the_files_that_the_built_in_reader_finds(spark_folder):

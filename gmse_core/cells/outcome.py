@@ -1,0 +1,113 @@
+"""Each group's category: observed in the sample, known from another source, or imputed by the office."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gmse_core import limits
+from gmse_core.arrays import Ints, Mask
+from gmse_core.cells.groups import Groups, TooManyValuesError
+from gmse_core.cells.levels import read_values
+from gmse_core.cells.numeric import band_names
+from gmse_core.cells.recoding import NONE, Levels, labels_of
+from gmse_core.cells.relation import KNOWN_VALUE
+from gmse_core.cells.sampling import read_flag
+from gmse_core.cells.variables import variable_levels
+from gmse_core.errors import DataError, Problem, quoted
+from gmse_core.project.settings import Project
+from gmse_core.text import NUMBER, level_key, number_text, tidy
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    categories: tuple[str, ...]
+    category: Ints  # NONE where it is neither observed nor known
+    known: Mask
+    imputed: Ints | None
+
+    @property
+    def sampled(self) -> Mask:
+        """A known unit is not, since the model is of the others."""
+        return (self.category != NONE) & ~self.known
+
+
+def read_outcome(groups: Groups, project: Project) -> Outcome:
+    name, flag, fix = project.outcome, None, "Fill it in, or remove those units from the sample's file."
+    known = read_flag(groups, project, project.known, "known") if project.known else np.zeros(len(groups.units), bool)
+    if project.sample:
+        flag = read_flag(groups, project, project.sample)
+        fix = f"Fill it in, or mark those units as not sampled in '{project.sample}'."
+    elif project.sample_file is not None:
+        flag = groups.numbers("in_sample") == 1
+    found = variable_levels(groups, project, name, None if flag is None else flag | known)
+    if found is None:
+        raise DataError(groups.problems)
+    categories, category = found
+    if flag is not None:
+        groups.report(flag & ~known & (category == NONE), name, "is missing", fix, "sampled unit")
+    elif (category != NONE).all():
+        groups.notices.append(
+            f"Every unit has a value of '{name}', so all {'the others ' * bool(known.any())}count as sampled. If some "
+            "values are imputed, set 'sample' to the column that marks the observed ones."
+        )
+    if KNOWN_VALUE in groups.columns:
+        categories, own = _as_categories(groups, project, KNOWN_VALUE, categories, known)
+        category = np.where(own != NONE, own, category)
+    imputed = None
+    if project.imputed:
+        categories, imputed = _as_categories(groups, project, project.imputed, categories, None)
+        category = np.where(known & (category == NONE), imputed, category)
+        imputed = np.where(imputed == NONE, category, imputed)
+        groups.report(imputed == NONE, project.imputed, "is missing", "The office's imputation must cover every unit.")
+    groups.report(
+        known & (category == NONE), name, "is missing", f"Fill it in, or change '{project.known}'.", "known unit"
+    )
+
+    outcome = Outcome(categories, category, known, imputed)
+    seen = [categories[code] for code in np.flatnonzero(np.bincount(category[outcome.sampled]))]
+    if not seen:
+        groups.problems.append(Problem(name, f"No sampled unit has a value of '{name}'. Check 'outcome' and 'sample'."))
+    elif len(seen) == 1:
+        message = f"The sample has only one category of '{name}', {quoted(seen)}. The model needs at least two."
+        groups.problems.append(Problem(name, message))
+    return outcome
+
+
+def _as_categories(
+    groups: Groups, project: Project, name: str, categories: tuple[str, ...], used: Mask | None
+) -> Levels:
+    """Another column of the outcome's categories, by their names or in its codes. New ones are added at the end."""
+    recode, title = project.recode(project.outcome), groups.columns[name].name
+    try:
+        texts, index = read_values(groups, project, name, "outcome", used, limits.DOMAIN_LEVELS)
+    except TooManyValuesError as error:
+        raise DataError(
+            [Problem(title, f"'{title}' has {error.count:,} different values. Give the categories.")]
+        ) from None
+    known = {key(category): category for key in (level_key, str) for category in categories}
+    labels = labels_of(groups, project, project.outcome) | dict(groups.columns[name].labels)
+    labels = {key(code): tidy(label) for key in (level_key, str) for code, label in labels.items()}
+    merged = {level_key(member): tidy(new) for new, members in recode.merge.items() for member in members}
+
+    def recoded(text: str) -> str:
+        if recode.bands and NUMBER.fullmatch(text):
+            text = band_names(recode.bands)[np.searchsorted(recode.bands, float(number_text(text)), side="right")]
+        label = labels.get(text) or labels.get(level_key(text)) or text
+        label = f"{label} ({text})" if f"{label} ({text})" in known else label
+        label = merged.get(level_key(label)) or merged.get(level_key(text)) or label
+        return known.get(label) or known.setdefault(level_key(label), label)
+
+    are_names = all(text in categories for text in texts.values())
+    names = {number: text if are_names else recoded(text) for number, text in texts.items()}
+    new = sorted(set(names.values()) - set(categories))
+    if (name == project.imputed and 2 * len(new) >= len(set(names.values())) > 0) or len(categories) + len(
+        new
+    ) > limits.CATEGORIES:
+        message = f"'{title}' has {quoted(new, 4)}, but the categories are {quoted(categories, 4)}. Code the two alike."
+        raise DataError([*groups.problems, Problem(title, message)])
+    if new and name == project.imputed:
+        groups.notices.append(f"'{title}' has {quoted(new)}, which no sampled unit has. It is added as a category.")
+    categories += tuple(new)
+    codes = np.full(int(index.max()) + 1, NONE, np.int32)
+    codes[list(names)] = list(map(categories.index, names.values()))
+    return categories, codes.take(index) if used is None else np.where(used, codes.take(index), NONE)

@@ -1,0 +1,1 @@
+"""Write a register in which every unit has a value."""

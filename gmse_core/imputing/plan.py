@@ -1,0 +1,105 @@
+"""Which categories the rows of each kind get. Rows are of one *kind* if they agree on all that the plan depends on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from gmse_core.arrays import Floats, Ints, Ranges, group, sums
+from gmse_core.cells.build import Reduction
+from gmse_core.cells.groups import encoded
+from gmse_core.imputing.balance import round_counts
+from gmse_core.model.fitted import Fitted
+
+SOURCES = ("observed", "known", "imputed")
+_OBSERVED, _KNOWN, _IMPUTED = range(3)
+_SHUFFLED_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    fitted: Fitted
+    # For each key of the GROUP BY that tells kinds apart: its distinct values, and which of them each kind has.
+    values: dict[str, pa.Array]
+    codes: dict[str, Ints]
+    cell: Ints
+    source: Ints
+    sizes: Ints
+    # Each unit's category, kind by kind from `starts`, and in random order within a kind.
+    categories: Ints
+    starts: Ints
+
+    def probabilities(self, kind: Ints, category: Ints) -> Floats:
+        """An observed or known value is certain."""
+        own = self.fitted.multilevel.probabilities.take(self.cell.take(kind), axis=0)
+        given = np.flatnonzero(self.source.take(kind) != _IMPUTED)
+        own[given] = np.eye(own.shape[1])[category[given]]
+        return own
+
+    def counts(self) -> tuple[Ints, Ints, Ints]:
+        """The kinds and categories that occur together, and how often."""
+        width, parts = len(self.fitted.cells.categories), []
+        for kinds in _runs(self.sizes):
+            units = self.categories[self.starts[kinds.start] :][: self.sizes[kinds].sum()]
+            parts.append(
+                np.unique(
+                    np.repeat(np.arange(kinds.start, kinds.stop) * width, self.sizes[kinds]) + units, return_counts=True
+                )
+            )
+        key, count = map(np.concatenate, zip(*parts, strict=True))
+        return key // width, key % width, count
+
+    def summary(self) -> pd.DataFrame:
+        """Kinds are in the order of their source, so each source's units are one stretch."""
+        names = self.fitted.cells.categories
+        parts = np.split(self.categories, np.cumsum(sums(self.source, self.sizes, len(SOURCES))[:-1]).astype(np.int64))
+        counts = ([np.count_nonzero(part == code) for code in range(len(names))] for part in parts)
+        table = pd.DataFrame(dict(zip(SOURCES, counts, strict=True)))
+        return pd.DataFrame({"category": names, **table, "total": table.sum(axis=1)})
+
+
+def make_plan(fitted: Fitted, reduction: Reduction, keys: list[str], seed: int) -> Plan:
+    cells, outcome, random = fitted.cells, reduction.outcome, np.random.default_rng(seed)
+    columns = {key: encoded(reduction.groups.table[key]) for key in keys}
+    source = np.select([outcome.known, outcome.sampled], [_KNOWN, _OBSERVED], _IMPUTED)
+    # The order must not depend on that of the GROUP BY's rows, which changes from run to run.
+    ranks = [_ranks(column.dictionary).take(column.indices.to_numpy()) for column in columns.values()]
+    kind, member = group([source, reduction.cell_of_group, *ranks], len(source))
+    source, sizes = source[member], sums(kind, reduction.groups.units, len(member)).astype(np.int64)
+
+    places = sorted((cells.variables[name] for name in fitted.places), key=lambda item: -len(item.levels))
+    counts = round_counts(
+        cells.unsampled[:, None] * fitted.multilevel.probabilities, [item.codes for item in places], random
+    )
+    given = source != _IMPUTED
+    kept = np.repeat(outcome.category[member[given]].astype(np.uint8), sizes[given])
+    return Plan(
+        fitted=fitted,
+        values={key: column.dictionary for key, column in columns.items()},
+        codes={key: column.indices.to_numpy().take(member) for key, column in columns.items()},
+        cell=reduction.cell_of_group[member],
+        source=source,
+        sizes=sizes,
+        categories=np.concatenate([kept, *(_shuffled(counts[run], random) for run in _runs(counts.sum(axis=1)))]),
+        starts=Ranges(sizes, sizes).offsets[:-1],
+    )
+
+
+def _ranks(values: pa.Array) -> Ints:
+    return pa.compute.rank(values, tiebreaker="first").to_numpy().astype(np.int64)
+
+
+def _runs(sizes: Ints) -> list[slice]:
+    """Neighbours in runs of a few million units."""
+    edges = np.unique(np.searchsorted(sizes.cumsum(), np.arange(0, sizes.sum() + 1, _SHUFFLED_AT_ONCE)[1:]))
+    return [slice(*ends) for ends in zip([0, *edges.tolist()], [*edges.tolist(), len(sizes)], strict=True)]
+
+
+def _shuffled(counts: Ints, random: np.random.Generator) -> Ints:
+    """The categories of the cells' units, by one sort of numbers made of the cell, random bits and the category."""
+    cell, category = np.nonzero(counts)
+    keys = np.repeat(cell << 39 | category, counts[cell, category])
+    keys |= random.integers(2**32, size=len(keys)) << 7
+    keys.sort()
+    return (keys & 127).astype(np.uint8)

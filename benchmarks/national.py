@@ -6,6 +6,7 @@ python -m benchmarks.national [UNITS]       (needs 6 GB in the temporary folder)
 import statistics
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,10 @@ import pandas as pd
 import gmse_core
 from benchmarks.country import DESIGN, KEYS, register_file, snapshot_file
 from benchmarks.measure import in_new_process, median_seconds, peak_megabytes, print_markdown, timed
+from gmse_core.release.judging import judge
+from gmse_core.release.publishing import publish
+from gmse_core.release.rules import Rules
+from gmse_core.table.question import parse_question
 
 ROUNDS = 3
 
@@ -73,6 +78,13 @@ def tables(engine: gmse_core.Engine) -> Iterator[list[str]]:
         works = (engine.estimate, partial(engine.estimate, estimator="multilevel"), with_pandas)
         paper, multilevel, baseline = (1000 * median_seconds(partial(work, *question), 11) for work in works)
         yield [name, f"{paper:,.0f} ms; multilevel {multilevel:,.0f} ms", f"{baseline:,.0f} ms"]
+    rules, question = Rules.of(engine._project, is_preview=True), parse_question(engine._fitted)
+    rules = replace(rules, minimum_units=300)  # so that some municipalities are too small
+
+    def protected() -> None:
+        publish(engine._fitted, judge(engine._fitted, "municipality", None, question, rules), None, question, rules)
+
+    yield ["all municipalities, protected and perturbed", f"{1000 * median_seconds(protected, 3):,.0f} ms", ""]
 
 
 def rows(units: int) -> Iterator[list[str]]:

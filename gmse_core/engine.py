@@ -103,6 +103,10 @@ class Engine:
     def levels(self, variable: str) -> tuple[str, ...]:
         return self._cells.variable(variable).levels
 
+    def label(self, variable: str) -> str:
+        """The name that people read for a variable or the outcome."""
+        return self._fitted.label(variable)
+
     def coefficients(self, baseline: str | None = None) -> pd.DataFrame:
         """Coefficients and standard errors against `baseline`, by default the best-sampled category."""
         return report.coefficient_table(self._cells, self._model, baseline)

@@ -21,7 +21,7 @@ from gmse_core.model.survey.report import design_notices
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.file import read_project
 from gmse_core.project.settings import Project, parse_project
-from gmse_core.release.geography import best_match, match, read_geojson, unmatched
+from gmse_core.release.geography import best_match, read_map, unmatched
 from gmse_core.snapshot.container import is_snapshot
 from gmse_core.snapshot.contents import read_snapshot
 
@@ -90,11 +90,11 @@ def _checked_with_map(
     project: Project, read: Callable[[], Cells], stored: bytes | None = None
 ) -> tuple[Cells, list[str]]:
     """Raises one DataError with the problems of both."""
-    features, problems = [], []
+    layers, problems = [], []
     try:
         if content := project.read_map() or stored:
-            features = read_geojson(content, project.map.name if project.map else "the map")
-            match(features, [], project.map_property)
+            layers = read_map(content, project.map.name if project.map else "the map")
+            best_match(layers, {}, project.map_property)
     except GmseError as error:
         problems.append(Problem("map", str(error)))
     try:
@@ -103,12 +103,12 @@ def _checked_with_map(
         raise DataError([*error.problems, *problems]) from None
     if problems:
         raise DataError(problems)
-    if not features:
+    if not layers:
         return cells, []
-    found = best_match(features, {name: item.levels for name, item in cells.variables.items()}, project.map_property)
+    found = best_match(layers, {name: item.levels for name, item in cells.variables.items()}, project.map_property)
     if found is None:
         raise GmseError(
-            f"No variable has the names of the map's areas, such as {quoted(features[0].properties.values(), 4)}. "
+            f"No variable has the names of the map's areas, such as {quoted(layers[0][0].properties.values(), 4)}. "
             "Give the map a property with the register's names or codes, and check 'map_property'."
         )
     return cells, unmatched(*found)

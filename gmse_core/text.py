@@ -67,6 +67,14 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "").split())
 
 
+def readable(name: str) -> str:
+    """Age class for age_class, age.class, ageClass and AGE_CLASS."""
+    words = tidy(re.sub(r"_|\.(?=\D)|(?<=[a-z])(?=[A-Z][a-z])", " ", name))
+    if " " in name or not words:
+        return name[:1].upper() + name[1:]
+    return words if words.isupper() and len(words) < 5 else words.capitalize()
+
+
 def folded(text: str) -> str:
     """A key on which names agree that differ only by case, spaces or typography, such as the kind of apostrophe."""
     return unicodedata.normalize("NFKC", tidy(text).translate(_TYPOGRAPHY)).casefold().replace(" ", "")

@@ -7,7 +7,9 @@ import streamlit as st
 
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseError
+from gmse_core.language import ENGLISH, Language, load_language
 from gmse_core.opening import open_engine, source_files
+from gmse_core.project.file import read_project
 from gmse_core.register.parquet import data_files
 from gmse_core.snapshot.container import is_snapshot
 from gmse_ui import launch
@@ -22,7 +24,22 @@ def current_engine() -> Engine:
     except GmseError as error:
         # The message may quote the data, and paths on the server.
         logging.getLogger("gmse_ui").error("The project cannot be opened: %s", error)
-        raise GmseError("The data are not available at the moment. The server's log says why.") from None
+        raise GmseError(say("The data are not available at the moment. The server's log says why.")) from None
+
+
+def public_language() -> Language:
+    """The project's in preview mode, also where its data cannot be opened. Analysts read English."""
+    path = launch.project_path()
+    if not (launch.is_preview() and path):
+        return ENGLISH
+    try:
+        return load_language((shared_engine()._project if is_snapshot(path) else read_project(path)).language)
+    except GmseError:
+        return ENGLISH
+
+
+def say(text: str, **values: object) -> str:
+    return st.session_state.get("language", ENGLISH).say(text, **values)
 
 
 def own_engine() -> Engine | None:

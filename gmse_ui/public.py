@@ -8,8 +8,12 @@ import streamlit as st
 
 from gmse_core.domain.conditions import Condition
 from gmse_core.engine import Engine
-from gmse_core.errors import GmseError, unknown
+from gmse_core.errors import GmseError
+from gmse_core.release.publishing import method
+from gmse_core.release.rules import Rules
+from gmse_core.table.question import parse_question
 from gmse_ui import link
+from gmse_ui.loading import say
 from gmse_ui.selection import MOST_BREAKDOWNS, Selection, default_breakdown, searched
 from gmse_ui.words import plain
 
@@ -20,23 +24,34 @@ def sidebar(engine: Engine) -> Selection:
     allowed, depth = engine._project.public_variables, engine._project.preview_depth
     by, levels = _from_link(engine, allowed)
     if len(by) + len(levels) > depth or len(by) > MOST_BREAKDOWNS:
-        raise GmseError(f"A table may use {depth} of the variables at most, as breakdowns and filters together.")
+        raise GmseError(
+            say("A table may use {depth} of the variables at most, as breakdowns and filters together.", depth=depth)
+        )
     with st.sidebar:
         st.multiselect(
-            "**Break down by**",
+            f"**{say('Break down by')}**",
             [name for name in allowed if name not in levels],
+            format_func=engine.label,
             max_selections=max(1, min(MOST_BREAKDOWNS, depth - len(levels))),
             disabled=len(levels) == depth,
-            placeholder="No breakdown",
+            placeholder=say("No breakdown"),
             select_all=False,
             **link.bind("by", by, lambda names: {"by": names or [""], "columns": []}),
         )
-        st.markdown("**Filter**")
+        st.markdown(f"**{say('Filter')}**")
         for name in allowed:
             is_full = name in by or (name not in levels and len(by) + len(levels) == depth)
             _level_picker(engine, name, levels.get(name), by, is_full)
-        st.caption(f"A table may use up to {depth} variables.")
+        st.caption(say("A table may use up to {depth} variables.", depth=depth))
     return Selection(tuple(by), tuple(Condition(name, (level,)) for name, level in levels.items()), match_any=False)
+
+
+def explain(engine: Engine) -> None:
+    rules = Rules.of(engine._project, is_preview=True)
+    example = say("A total of 10,000 with a CV of 2% is typically off by 200, and seldom by more than 400.")
+    first, second, last = method(engine._fitted, parse_question(engine._fitted), rules.language)
+    for text in (first, second, example, rules.sentence(), last):
+        st.markdown(plain(text))
 
 
 def _from_link(engine: Engine, allowed: tuple[str, ...]) -> tuple[list[str], dict[str, str]]:
@@ -45,24 +60,24 @@ def _from_link(engine: Engine, allowed: tuple[str, ...]) -> tuple[list[str], dic
         if key.startswith("in.") and len(values) == 1:
             levels[key.removeprefix("in.")] = values[0]
         elif key not in _PARAMETERS:
-            raise GmseError("This link asks for something that the preview does not offer.")
+            raise GmseError(say("This link asks for something that the preview does not offer."))
     by = list(dict.fromkeys(filter(None, link.values("by") or ([] if levels else default_breakdown(engine, allowed)))))
     for name in (*by, *levels):
         if name not in allowed:
-            raise unknown("variable", name, allowed)
+            raise GmseError(say("Unknown variable in this link: {name}.", name=name[:80]))
     for name, level in levels.items():
         if level not in engine.levels(name):
-            raise unknown("level", level, engine.levels(name), f"of '{name}'")
+            raise GmseError(say("Unknown level in this link: {name}.", name=level[:80]))
     return [name for name in by if name not in levels], levels
 
 
 def _level_picker(engine: Engine, name: str, level: str | None, by: list[str], disabled: bool) -> None:
     binding = link.bind(f"in.{name}", level, lambda new: {f"in.{name}": [new] if new else [], "by": by or [""]})
     st.selectbox(
-        plain(name),
-        searched(name, engine.levels(name), [level] if level else []),
+        plain(engine.label(name)),
+        searched(engine.label(name), engine.levels(name), [level] if level else []),
         None,
-        placeholder="All",
+        placeholder=say("All"),
         disabled=disabled,
         **binding,
     )

@@ -11,8 +11,9 @@ from gmse_core.domain.membership import build_domains
 from gmse_core.engine import Engine
 from gmse_core.errors import quoted
 from gmse_core.export.formats import FORMATS, export
-from gmse_core.export.html import STATUS_WORDS, report_html, table_html
+from gmse_core.export.html import report_html, table_html
 from gmse_core.export.layout import Layout, lay_out
+from gmse_core.language import ENGLISH
 from gmse_core.locations import ASSETS
 from gmse_core.progress import Progress
 from gmse_core.project.file import toml_value
@@ -20,16 +21,19 @@ from gmse_core.project.settings import RULE_PRESETS
 from gmse_core.release.advice import advise
 from gmse_core.release.briefing import Briefing, brief
 from gmse_core.release.judging import judge
-from gmse_core.release.publishing import Release, publish
-from gmse_core.release.rules import SOURCES, STATUSES, Rules, share_text
+from gmse_core.release.publishing import publish
+from gmse_core.release.rules import SOURCES, STATUSES, Rules, share_text, status_words
+from gmse_core.release.table import Release
 from gmse_core.table.question import Question, parse_question
 from gmse_ui import charts, launch, link, public, selection, tables
 from gmse_ui.jobs import shared
+from gmse_ui.loading import say
 from gmse_ui.results import figures, file_name
 from gmse_ui.selection import Selection
 from gmse_ui.view import View, view_from_link, view_options
 from gmse_ui.words import chart_text, plain
 
+STATUS_WORDS = status_words(ENGLISH)
 STATUS_COLOURS = {"release": "#2B83BA", "caution": "#E69F00", "suppressed": "#B4BDC4", "confidential": "#A8437C"}
 _ROWS_ON_PAGE, _ROWS_IN_HEAT_MAP, _MERGES_ON_PAGE = 400, 400, 4
 
@@ -59,7 +63,7 @@ def sidebar(engine: Engine) -> Request:
     if launch.is_preview():
         chosen = public.sidebar(engine)
         view = View(link.chosen("show", ["total", "share"]) == "share", engine.estimator, 0.95, ())
-        return Request(chosen, view, Rules.of(engine._project))
+        return Request(chosen, view, Rules.of(engine._project, is_preview=True))
     chosen, view = selection.sidebar(engine), view_options(engine)
     with st.sidebar:
         st.markdown("**Release rules**")
@@ -78,7 +82,7 @@ def _publish(engine: Engine, request: Request, progress: Progress) -> tuple[Rele
     chosen, question = request.selection, request.question(engine)
     judged = judge(engine._fitted, chosen.by, chosen.where, question, request.rules)
     release = publish(engine._fitted, judged, chosen.where, question, request.rules)
-    return release, judged.publishable() if len(judged.units) else (0.0, 0.0), judged.multilevel_gain
+    return release, judged.publishable(), judged.multilevel_gain
 
 
 def release_for(engine: Engine, request: Request) -> tuple[Release, tuple[float, float], float]:
@@ -136,17 +140,17 @@ def show_html(html: str) -> None:
 def table_block(engine: Engine, release: Release) -> Layout:
     layout = linked_layout(release)
     with st.container(horizontal=True, vertical_alignment="center"):
-        link.switch("Show", "show", {"total": "Totals", "share": "Shares"})
+        link.switch(say("Show"), "show", {"total": say("Totals"), "share": say("Shares")})
         st.selectbox(
-            "In columns",
+            say("In columns"),
             release.dimensions[::-1],
-            format_func="Columns: {}".format,
+            format_func=lambda name: say("Columns: {name}", name=release.labels[name]),
             label_visibility="collapsed",
             width=240,
             **link.bind("columns", layout.across, lambda new: {"columns": [new]}),
         )
         st.space("stretch")
-        with st.popover("Export", icon=":material/download:"):
+        with st.popover(say("Export"), icon=":material/download:"):
             _downloads(engine, layout)
     show_html(table_html(layout, _ROWS_ON_PAGE))
     return layout
@@ -161,7 +165,10 @@ def _downloads(engine: Engine, layout: Layout) -> None:
         ("\t", ","): "1,5 tab 2,5",
     }
     separator, decimal = st.selectbox(
-        "Separator and decimal mark of CSV", list(dialects), format_func=dialects.__getitem__
+        say("Separator and decimal mark of CSV"),
+        list(dialects),
+        int(layout.release.language.decimal == ","),
+        format_func=dialects.__getitem__,
     )
 
     def content(form: str) -> bytes:
@@ -170,7 +177,12 @@ def _downloads(engine: Engine, layout: Layout) -> None:
     for form, item in FORMATS.items():
         name = file_name(engine, f"release{item.suffix}")
         st.download_button(
-            item.label, partial(content, form), name, key=f"export.{form}", on_click="ignore", width="stretch"
+            say("HTML report") if form == "html" else item.label,
+            partial(content, form),
+            name,
+            key=f"export.{form}",
+            on_click="ignore",
+            width="stretch",
         )
 
 
@@ -180,7 +192,7 @@ def report_button(engine: Engine, request: Request, briefing: Briefing) -> None:
         st.caption("The Release page's selection has no unit, so there is no report to download.")
         return
     st.download_button(
-        "Download the report",
+        briefing.language.say("Download the report"),
         partial(report_html, linked_layout(release), briefing),
         file_name(engine, "briefing.html"),
         icon=":material/download:",
@@ -192,7 +204,10 @@ def report_button(engine: Engine, request: Request, briefing: Briefing) -> None:
 def heat_map(layout: Layout) -> None:
     st.subheader("Statuses at a glance")
     statuses, rows = layout.grid("status", "empty")[:_ROWS_IN_HEAT_MAP], layout.rows[:_ROWS_IN_HEAT_MAP]
-    names, is_small = [chart_text(" · ".join(labels), 40) for labels in rows], len(rows) <= 40
+    names, is_small = (
+        [chart_text(" · ".join(text for text, _ in layout.labels(row)), 40) for row in rows],
+        len(rows) <= 40,
+    )
     lookup = np.vectorize(lambda table, status: table.get(status, ""), otypes=[object], excluded=[0])
     steps = [[(code + end) / 4, colour] for code, colour in enumerate(STATUS_COLOURS.values()) for end in (0, 1)]
     figure = go.Figure(

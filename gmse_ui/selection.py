@@ -11,6 +11,7 @@ from gmse_core.domain.filters import Filter, describe, select
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseError
 from gmse_ui import link, loading
+from gmse_ui.loading import say
 from gmse_ui.words import plain
 
 MOST_BREAKDOWNS = 3
@@ -135,12 +136,12 @@ def searched(name: str, levels: Sequence[str], chosen: Sequence[str]) -> Sequenc
     if len(levels) <= _MOST_OPTIONS:
         return levels
     text = st.text_input(
-        f"Search {plain(name)}", placeholder=f"Part of a name, among {len(levels):,}", key=f"search.{name}"
+        plain(say("Search {name}", name=name)), placeholder=say("Part of a name"), key=f"search.{name}"
     )
     wanted = text.strip().casefold()
     found = [level for level in levels if wanted in level.casefold()]
     if wanted and not 0 < len(found) <= _MOST_FOUND:
-        st.caption(f"{len(found):,} match" + (f"; the first {_MOST_FOUND} are offered." if found else "."))
+        st.caption(say("Matches: {number}. At most {most} are offered.", number=len(found), most=_MOST_FOUND))
     return list(dict.fromkeys([*chosen, *found[:_MOST_FOUND]]))
 
 

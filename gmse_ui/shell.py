@@ -13,7 +13,7 @@ from gmse_core.engine import Engine
 from gmse_core.errors import GmseError
 from gmse_core.locations import APP_FOLDER, ASSETS
 from gmse_ui import access, launch, link
-from gmse_ui.loading import current_engine, is_synthetic
+from gmse_ui.loading import current_engine, is_synthetic, public_language, say
 from gmse_ui.server import allow_long_links, forbid_address_lookups
 from gmse_ui.words import plain
 
@@ -30,6 +30,10 @@ PAGES = {
 }
 
 
+def _title(name: str) -> str:
+    return {"release": say("Release"), "method": say("Method")}.get(name) or PAGES[name]
+
+
 def script(name: str) -> Path:
     return APP_FOLDER / "pages" / f"{name}.py"
 
@@ -39,16 +43,17 @@ def navigation() -> Any:
     if allow_long_links():
         st.session_state["link_may_be_lost"] = True
     st.session_state["routed"] = True
+    st.session_state["language"] = public_language()
     home, *others = access.PUBLIC_PAGES if launch.is_preview() else PAGES
-    pages = [st.Page(script(home), title=PAGES[home], url_path="home", default=True)]
-    pages += [st.Page(script(name), title=PAGES[name]) for name in others]
+    pages = [st.Page(script(home), title=_title(home), url_path="home", default=True)]
+    pages += [st.Page(script(name), title=_title(name)) for name in others]
 
     def go_home() -> None:
         link.synchronise()
         st.switch_page(pages[0])
 
     # The default page answers at "/" alone, so a hidden page forwards from its name.
-    pages.append(st.Page(go_home, title=PAGES[home], url_path=home, visibility="hidden"))
+    pages.append(st.Page(go_home, title=_title(home), url_path=home, visibility="hidden"))
     return st.navigation(pages, position="top")
 
 
@@ -58,7 +63,7 @@ def page(name: str) -> Iterator[None]:
     if not st.session_state.get("routed"):
         navigation()
         st.rerun()
-    st.set_page_config(f"{PAGES[name]} · GMSE Explorer", str(ASSETS / "icon.svg"), layout="wide")
+    st.set_page_config(f"{_title(name)} · GMSE Explorer", str(ASSETS / "icon.svg"), layout="wide")
     st.logo(str(ASSETS / "logo.svg"), size="large")
     st.html(ASSETS / "style.css")
     link.synchronise()
@@ -74,12 +79,12 @@ def page(name: str) -> Iterator[None]:
     except GmseError as error:
         st.error(plain(error), icon=":material/error:")
         if link.parameters():
-            st.button("Clear the selection", on_click=link.clear)
+            st.button(say("Clear the selection"), on_click=link.clear)
     except MemoryError:
         st.error("The server ran out of memory. Ask for a smaller table.", icon=":material/error:")
     except Exception:
         logging.getLogger("gmse_ui").exception("The page '%s' failed", name)
-        st.error("This page met a fault of ours. The server's log has the details.", icon=":material/error:")
+        st.error(say("This page met a fault of ours. The server's log has the details."), icon=":material/error:")
 
 
 def heading(text: str | None = None) -> Engine:
@@ -94,7 +99,7 @@ def title(text: str, project: str | None = None, with_badge: bool = True) -> Non
     with st.container(horizontal=True, vertical_alignment="center"):
         st.title(plain(text), width="stretch")
         if with_badge and is_synthetic():
-            st.badge("Synthetic demo data", icon=":material/science:", color="orange", help=SYNTHETIC_NOTICE)
+            st.badge(say("Synthetic demo data"), icon=":material/science:", color="orange", help=SYNTHETIC_NOTICE)
         elif project:
             st.badge(plain(project), color="gray")
 

@@ -8,8 +8,8 @@ import streamlit as st
 from gmse_core.domain.filters import Filter
 from gmse_core.domain.membership import build_domains
 from gmse_core.engine import Engine
+from gmse_core.table.planning import Plan, plan
 from gmse_core.table.question import parse_question
-from gmse_core.validation.planning import Plan, plan
 from gmse_ui import charts, tables
 from gmse_ui.jobs import shared
 from gmse_ui.words import chart_text, percent, plain

@@ -4,15 +4,16 @@ import streamlit as st
 
 from gmse_core.release.publishing import LIMITS_OF_PROTECTION
 from gmse_ui import launch, maps, releasing, shell
+from gmse_ui.loading import say
 from gmse_ui.view import offer_multilevel
 
 with shell.page("release"):
     for_analysts = not launch.is_preview()
-    engine = shell.heading("What may be published" if for_analysts else "Build a table")
+    engine = shell.heading("What may be published" if for_analysts else say("Build a table"))
     request = releasing.sidebar(engine)
     release, shares, gain = releasing.release_for(engine, request)
     if release.table.empty:
-        shell.stop_with("No unit of the register is in this domain. Remove or widen a filter.")
+        shell.stop_with(release.notes[0])
 
     if for_analysts:
         releasing.summary(release, shares)

@@ -21,7 +21,7 @@ from gmse_core.progress import Progress, quietly
 from gmse_core.project.settings import Project
 from gmse_core.register.codebook import read_codebook
 from gmse_core.register.source import Workspace, workspace
-from gmse_core.text import folded
+from gmse_core.text import folded, tidy
 
 # The data rows of a full sheet, in Excel 2003 and since.
 _FULL_SHEETS = (65_535, 1_048_575)
@@ -118,5 +118,10 @@ def _interpret(everyone: Groups, project: Project) -> tuple[Cells, Ints, Outcome
         known=by_category(outcome.category, outcome.known) if outcome.known.any() else None,
         imputed=None if outcome.imputed is None else by_category(outcome.imputed, slice(None)),
         allowed=None if allowed is None else allowed[member],
+        titles={
+            name: title
+            for name in (*project.variables, project.outcome)
+            if (title := tidy(groups.columns[name].title)) and folded(project.column_of(name)) == folded(name)
+        },
     )
     return cells, cell_of_group, outcome

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -173,6 +173,8 @@ class Cells:
     known: Sparse | None = None
     imputed: Sparse | None = None
     allowed: Mask | None = None
+    # The file's own labels of the variables and the outcome.
+    titles: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         freeze(self)

@@ -38,7 +38,7 @@ def read_allowed(
         except GmseError as error:
             groups.problems.append(Problem("impossible", f"In {title}: {error}"))
             continue
-        allowed[np.ix_(np.flatnonzero(inside), barred)] = False
+        allowed[np.ix_(np.flatnonzero(inside), np.array(barred))] = False
         broken = inside & np.isin(category, barred)
         fault = f"is {quoted(categories[code] for code in np.unique(category[broken]))}, against {title},"
         groups.report(broken, project.outcome, fault, "Correct those units, or the rule.", "sampled or known unit")

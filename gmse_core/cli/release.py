@@ -25,7 +25,7 @@ def add_commands(commands: Any) -> None:
     add_question(parser)
     parser.add_argument("--format", choices=["table", *FORMATS], help="default: by the ending of --output, or table")
     parser.add_argument("--output", type=Path, metavar="FILE", help="write to FILE, whole or not at all")
-    parser.add_argument("--margins", action="store_true", help="add the totals; xlsx and html always have them")
+    parser.add_argument("--margins", action="store_true", help="add the totals; xlsx, px and html always have them")
     parser.add_argument("--columns", metavar="COL", help="the variable across an xlsx or html table; default: category")
     parser.add_argument("--briefing", action="store_true", help="put the internal briefing in front of an html table")
     parser.add_argument("--rules", choices=list(RULE_PRESETS), help="use this preset's thresholds, not the project's")
@@ -61,7 +61,7 @@ def _release(options: argparse.Namespace) -> None:
     rules = Rules.of(fitted.project, options.rules, options.rounding)
     judged = judge(fitted, selection["by"], selection["where"], question, rules)
     release = publish(fitted, judged, selection["where"], question, rules)
-    if not (options.margins or form in ("xlsx", "html")):
+    if not (options.margins or form in ("xlsx", "html", "px")):
         release = release.without_margins()
     tell([*release.notes, LIMITS_OF_PROTECTION])
     if form == "table" or (release.table.empty and form in ("csv", "json") and not options.output):

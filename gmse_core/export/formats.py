@@ -13,9 +13,10 @@ from gmse_core.export.excel import to_excel
 from gmse_core.export.html import report_html
 from gmse_core.export.jsonstat import to_json_stat
 from gmse_core.export.layout import lay_out
+from gmse_core.export.px import to_px
 from gmse_core.export.sdmx import to_sdmx_csv
 from gmse_core.release.briefing import Briefing
-from gmse_core.release.publishing import Release
+from gmse_core.release.table import Release
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ FORMATS = {
     "parquet": Format("Parquet", ".parquet", is_text=False),
     "json-stat": Format("JSON-stat", ".jsonstat.json"),
     "sdmx-csv": Format("SDMX-CSV", ".sdmx.csv"),
+    "px": Format("PX", ".px"),
     "html": Format("HTML report", ".html"),
     "json": Format("JSON", ".json"),
 }
@@ -61,6 +63,8 @@ def export(
             return to_json_stat(release).encode()
         case "sdmx-csv":
             return to_sdmx_csv(release).encode()
+        case "px":
+            return to_px(release).encode("utf-8-sig")
         case "html":
             return report_html(lay_out(release, across), briefing).encode()
         case "xlsx":

@@ -1,16 +1,15 @@
 """The release table and the briefing as HTML, for the pages and for one offline report."""
 
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from gmse_core.export.layout import Layout
+from gmse_core.language import Language
 from gmse_core.locations import ASSETS
 from gmse_core.release.briefing import Briefing
-from gmse_core.release.rules import share_text
-
-STATUS_WORDS = {"release": "Release", "caution": "Caution", "suppressed": "Suppressed", "confidential": "Confidential"}
+from gmse_core.release.rules import share_text, status_words
 
 
 @cache
@@ -22,19 +21,23 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(words=STATUS_WORDS, zip=zip, islice=islice)
-    environment.filters["share"] = share_text
+    environment.globals.update(zip=zip, islice=islice)
     return environment
 
 
+def _render(template: str, language: Language, **values: object) -> str:
+    helpers = {"say": language.say, "words": status_words(language), "share": partial(share_text, language=language)}
+    return _environment().get_template(template).render(language=language, **helpers, **values)
+
+
 def table_html(layout: Layout, most_rows: int | None = None) -> str:
-    return _environment().get_template("table.html").render(layout=layout, most_rows=most_rows)
+    return _render("table.html", layout.release.language, layout=layout, most_rows=most_rows)
 
 
 def briefing_html(briefing: Briefing) -> str:
-    return _environment().get_template("briefing.html").render(briefing=briefing)
+    return _render("briefing.html", briefing.language, briefing=briefing)
 
 
 def report_html(layout: Layout, briefing: Briefing | None) -> str:
     """One file that needs no script, font or picture from anywhere."""
-    return _environment().get_template("report.html").render(layout=layout, briefing=briefing, most_rows=None)
+    return _render("report.html", layout.release.language, layout=layout, briefing=briefing, most_rows=None)

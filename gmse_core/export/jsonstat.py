@@ -6,22 +6,15 @@ from math import prod
 import numpy as np
 import pandas as pd
 
-from gmse_core.release.publishing import Release
+from gmse_core.release.table import Release
 from gmse_core.table.frame import by_column
 
-_LABELS = {
-    "estimate": "Estimate",
-    "cv_full": "Full coefficient of variation",
-    "cv": "Published coefficient of variation",
-    "ci_low": "Lower limit of the interval",
-    "ci_high": "Upper limit of the interval",
-}
 # Beyond this size, values are given by position, since nested variables leave most of the cube empty.
 _LARGEST_ARRAY = 1_000_000
 
 
 def to_json_stat(release: Release) -> str:
-    metric = by_column("measure", release.dimensions)
+    metric, say = by_column("measure", release.dimensions), release.language.say
     levels = {name: release.levels(name) for name in release.dimensions}
     sizes = [*map(len, levels.values()), len(release.figures)]
     codes = [pd.Categorical(release.table[name], levels[name]).codes[:, None] for name in levels]
@@ -33,17 +26,20 @@ def to_json_stat(release: Release) -> str:
     statuses = release.table["status"].repeat(len(release.figures))
 
     dimensions = {
-        name: {"label": name, "category": {"index": names, "label": dict(zip(names, names, strict=True))}}
+        name: {
+            "label": release.labels[name],
+            "category": {"index": names, "label": {level: release.shown(name, level) for level in names}},
+        }
         for name, names in levels.items()
     }
-    unit = {"label": "share", "decimals": 3} if release.share else {"label": "units", "decimals": 0}
+    unit = {"label": say("share"), "decimals": 3} if release.share else {"label": say("units"), "decimals": 0}
     dimensions[metric] = {
-        "label": metric,
+        "label": say("Figure"),
         "category": {
             "index": release.figures,
-            "label": {name: _LABELS[name] for name in release.figures},
+            "label": release.figure_names,
             "unit": {
-                name: {"label": "fraction", "decimals": 3} if name.startswith("cv") else unit
+                name: {"label": say("fraction"), "decimals": 3} if name.startswith("cv") else unit
                 for name in release.figures
             },
         },
@@ -62,7 +58,7 @@ def to_json_stat(release: Release) -> str:
         "status": dict(zip(positions, statuses, strict=True)),
         "extension": {
             "provenance": release.provenance,
-            "status": {"label": {"release": "Released.", **release.rules.meanings}},
+            "status": {"label": {"release": say("Released."), **release.meanings}},
         },
     }
     return json.dumps(dataset, ensure_ascii=False, allow_nan=False) + "\n"

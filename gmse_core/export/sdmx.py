@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from gmse_core.export.delimited import to_csv
-from gmse_core.release.publishing import Release
+from gmse_core.release.table import Release
 
 # An office's own imputation is E, estimated; I would mean imputed by the receiver. U is low reliability,
 # and Q is suppressed. Statistics Canada's letters mean other things.
@@ -19,7 +19,7 @@ _DATAFLOW = "GMSE:DF_RELEASE(1.0)"
 
 def to_sdmx_csv(release: Release) -> str:
     table, status = release.table, release.table["status"]
-    is_count = (table["category"] == release.totals["category"]) & (status == "release")
+    is_count = (table["category"] == release.totals["category"]) & (status == "release") & (not release.rules.perturbed)
     observations = {
         "OBS_VALUE": _cleared(table["estimate"]),
         "OBS_STATUS": status.map(OBS_STATUS).mask(is_count, "A"),

@@ -1,5 +1,6 @@
 """All that is fitted once and then serves every domain."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ from gmse_core.model.survey.sample import Survey
 from gmse_core.model.survey.weighting import choose_weighting
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.settings import Project
+from gmse_core.text import readable
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,18 @@ class Fitted:
 
     @property
     def title(self) -> str:
-        return self.project.title or self.project.outcome
+        return self.project.title or self.label(self.project.outcome)
+
+    def label(self, name: str) -> str:
+        """What people read for a variable: the project's label, the file's own, or the name made readable."""
+        return self._labels.get(name, name)
+
+    @lazy
+    def _labels(self) -> dict[str, str]:
+        given = {**self.cells.titles, **self.project.variable_labels}
+        labels = {name: given.get(name) or readable(name) for name in (*self.cells.variables, self.project.outcome)}
+        times = Counter(labels.values())
+        return {name: label if times[label] == 1 else f"{label} ({name})" for name, label in labels.items()}
 
     def read_map(self) -> bytes | None:
         return self.project.read_map() or self.geojson

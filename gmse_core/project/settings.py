@@ -9,6 +9,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from gmse_core.errors import GmseError, unknown
+from gmse_core.language import load_language
 from gmse_core.project import values
 from gmse_core.project.recodes import Recode, parse_recode
 from gmse_core.project.rules import Impossible, parse_rules
@@ -65,6 +66,9 @@ class Project:
     release_cv: str = setting(values.choice("cv_full", "cv"), "cv_full")
     minimum_units: int = setting(values.whole(1), 10)
     rounding: int = setting(values.whole(1), 1)
+    perturbation: bool | None = setting(values.switch)
+    language: str | Path = setting(values.language, "en")
+    variable_labels: Mapping[str, str] = setting(values.each(values.text), {})
     preview_variables: tuple[str, ...] | None = setting(values.names)
     preview_depth: int = setting(values.whole(1), 2)
     map: Path | None = setting(values.path)
@@ -173,6 +177,7 @@ def parse_project(keys: Mapping[str, object], folder: Path | None = None) -> Pro
     project = Project(**parsed)
     _check_together(project)
     _check_names(project)
+    load_language(project.language)
     return project
 
 
@@ -233,6 +238,7 @@ def _check_names(project: Project) -> None:
         )
     references = {
         "missing_values": (map(folded, project.missing_values), tuple(map(folded, project.columns))),
+        "variable_labels": (project.variable_labels, (*project.variables, project.outcome)),
         "numeric": (project.numeric, project.variables),
         "preview_variables": (project.public_variables, project.variables),
         "recodes": (project.recodes, (*project.variables, project.outcome)),

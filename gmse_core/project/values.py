@@ -98,6 +98,12 @@ def path(key: str, value: object) -> Path:
     return found
 
 
+def language(key: str, value: object) -> str | Path:
+    return (
+        path(key, value) if isinstance(value, os.PathLike) or text(key, value).lower().endswith(".po") else str(value)
+    )
+
+
 def fraction(key: str, value: object) -> float:
     if not isinstance(value, Real) or isinstance(value, bool) or not 0 < float(value) <= 1:
         raise wrong(key, "a fraction above 0 and up to 1, such as 0.25 for 25%", value)

@@ -8,14 +8,15 @@ import numpy as np
 from gmse_core import limits
 from gmse_core.arrays import group
 from gmse_core.domain.membership import build_domains
-from gmse_core.errors import counted, quoted
+from gmse_core.errors import quoted
+from gmse_core.language import Language
 from gmse_core.model.fitted import Fitted
 from gmse_core.progress import Progress, quietly
 from gmse_core.release.judging import Judged, judge
 from gmse_core.release.rules import CAUTION, STATUS_OF_REASON, STATUSES, Rules, share_text
 from gmse_core.table.notices import CLEAR_GAIN
+from gmse_core.table.planning import plans
 from gmse_core.table.question import parse_question
-from gmse_core.validation.planning import plans
 
 # A level of detail is supported if this share of its figures can be published.
 SUPPORTED = 0.9
@@ -27,14 +28,11 @@ class Detail:
     """One level of detail."""
 
     by: tuple[str, ...]
+    name: str
     n_domains: int
     statuses: dict[str, float]  # the share of figures with each
     population: float  # the share of it in publishable figures
     if_doubled: float  # the share of figures publishable with twice the sample
-
-    @property
-    def name(self) -> str:
-        return " × ".join(self.by) or "Whole register"
 
     @property
     def publishable(self) -> float:
@@ -43,6 +41,7 @@ class Detail:
 
 @dataclass(frozen=True)
 class Briefing:
+    language: Language
     headline: str
     details: tuple[Detail, ...]
     supports: tuple[str, ...]
@@ -65,6 +64,7 @@ def brief(fitted: Fitted, rules: Rules, estimator: str | None = None, progress: 
         details.append(
             Detail(
                 by,
+                _name(fitted, by, rules.language),
                 int(inner.sum()),
                 shares,
                 judged.publishable()[1],
@@ -77,14 +77,19 @@ def brief(fitted: Fitted, rules: Rules, estimator: str | None = None, progress: 
             gains = 1 - then[now > 1e-6] / now[now > 1e-6]
 
     details.sort(key=lambda detail: detail.n_domains)
-    supported = [detail for detail in details if detail.publishable >= SUPPORTED]
+    language = rules.language
     return Briefing(
-        _headline(supported),
+        language,
+        _headline(details, language),
         tuple(details),
-        _supports(details, supported),
-        _weaknesses(fitted, tables),
-        _larger_sample(fitted, details, float(np.median(gains)) if len(gains) else 0.0),
+        _supports(details, language),
+        _weaknesses(fitted, tables, language),
+        _larger_sample(fitted, details, float(np.median(gains)) if len(gains) else 0.0, language),
     )
+
+
+def _name(fitted: Fitted, by: tuple[str, ...], language: Language) -> str:
+    return " × ".join(map(fitted.label, by)) or language.say("Whole register")
 
 
 def _breakdowns(fitted: Fitted) -> list[tuple[str, ...]]:
@@ -106,59 +111,85 @@ def _breakdowns(fitted: Fitted) -> list[tuple[str, ...]]:
     return [by for by in options if rows(by) <= limits.TABLE_ROWS][:_MOST_LEVELS]
 
 
-def _headline(supported: list[Detail]) -> str:
-    if not supported:
-        return "The sample is too small for reliable figures in every category, even for the whole register."
-    finest = supported[-1]
-    if not finest.by:
-        return "The register supports figures for the whole population, but no complete breakdown."
-    return f"The register supports figures down to {finest.name}: {share_text(finest.publishable)} can be published."
-
-
-def _supports(details: list[Detail], supported: list[Detail]) -> tuple[str, ...]:
-    sentences = []
-    if names := [detail.name for detail in supported]:
-        sentences.append(f"At least nine figures in ten can be published for: {'; '.join(names)}.")
-    if (finest := details[-1]) not in supported:
-        sentences.append(
-            f"For {finest.name} ({counted(finest.n_domains, 'group')}), {share_text(finest.publishable)} can. "
-            f"Those figures cover {share_text(finest.population)} of the population."
+def _headline(details: list[Detail], language: Language) -> str:
+    """It names what passes or what fails, since a finer table may pass where a coarser one does not."""
+    say = language.say
+    passing, failing = (
+        [item.name for item in details if (item.publishable >= SUPPORTED) == passes] for passes in (True, False)
+    )
+    if not failing:
+        return say("The register supports every level of detail below.")
+    if not passing:
+        return say("The sample is too small to support any level of detail below in all categories.")
+    counts = {"some": len(passing), "all": len(details)}
+    if len(failing) < len(passing):
+        return say(
+            "The register supports {some} of the {all} levels of detail below, but not: {names}.",
+            **counts,
+            names="; ".join(failing),
         )
+    return say(
+        "The register supports {some} of the {all} levels of detail below: {names}.", **counts, names="; ".join(passing)
+    )
+
+
+def _supports(details: list[Detail], language: Language) -> tuple[str, ...]:
+    say, finest = language.say, details[-1]
+    sentences = [say("A level of detail is supported if at least nine of its figures in ten can be published.")]
+    sentences.append(
+        say(
+            "For the finest, {name}, {figures} can. Those figures cover {population} of the population.",
+            name=finest.name,
+            figures=share_text(finest.publishable, language),
+            population=share_text(finest.population, language),
+        )
+    )
     return tuple(sentences)
 
 
-def _weaknesses(fitted: Fitted, tables: list[Judged]) -> tuple[str, ...]:
-    sentences = []
+def _weaknesses(fitted: Fitted, tables: list[Judged], language: Language) -> tuple[str, ...]:
+    say, sentences = language.say, []
     clean = np.mean([(table.statuses[table.inner] == 0).mean(axis=0) for table in tables], axis=0)
     if weak := [fitted.cells.categories[k] for k in np.argsort(clean) if clean[k] < 0.5]:
-        sentences.append(f"Figures for {quoted(weak, 3)} mostly carry a warning or are withheld.")
+        names = quoted(weak[:3]) + f" {say('and {number} more', number=len(weak) - 3)}" * (len(weak) > 3)
+        sentences.append(say("Figures for {names} mostly carry a warning or are withheld.", names=names))
     for table in tables:
         if len(table.by) == 1 and (small := int(table.protected[table.inner].sum())):
-            sentences.append(f"By {table.by[0]}, {counted(small, 'group')} must stay confidential.")
+            values = {"name": fitted.label(table.by[0]), "number": language.number(small)}
+            sentences.append(say("Groups by {name} that must stay confidential: {number}.", **values))
     if failed := sum(int(table.check_failed[table.inner].sum()) for table in tables):
+        number = language.number(failed)
         sentences.append(
-            f"The sample contradicts the model for {counted(failed, 'figure')}; a methodologist should look."
+            say(
+                "The sample contradicts the model for {number} of the figures; a methodologist should look.",
+                number=number,
+            )
         )
     if (best := max(tables, key=lambda table: table.multilevel_gain)).multilevel_gain >= CLEAR_GAIN:
-        sentences.append(
-            f"For {' × '.join(best.by) or 'the whole register'}, the multilevel estimate would make errors "
-            f"{best.multilevel_gain:.0%} smaller."
-        )
-    return tuple(sentences) or ("No weak spot was found at these levels of detail.",)
+        values = {"name": _name(fitted, best.by, language), "gain": language.percent(best.multilevel_gain, ".0f")}
+        sentences.append(say("For {name}, the multilevel estimate would make errors {gain} smaller.", **values))
+    return tuple(sentences) or (say("No weak spot was found at these levels of detail."),)
 
 
-def _larger_sample(fitted: Fitted, details: list[Detail], gain: float) -> tuple[str, ...]:
-    more = min(fitted.cells.sample_size, int(fitted.cells.units.sum()) - fitted.cells.sample_size)
-    if more == 0:
-        return ("Every unit is sampled already.",)
-    sentences = [f"Sampling {more:,} more units would cut the errors for the whole register by {gain:.0%}."]
-    best = max(details, key=lambda detail: detail.if_doubled - detail.publishable)
+def _larger_sample(fitted: Fitted, details: list[Detail], gain: float, language: Language) -> tuple[str, ...]:
+    say, cells = language.say, fitted.cells
+    if (more := min(cells.sample_size, int(cells.units.sum()) - cells.sample_size)) == 0:
+        return (say("Every unit is sampled already."),)
+    values = {"number": language.number(more), "gain": language.percent(gain, ".0f")}
+    sentences = [say("Sampling {number} more units would cut the errors for the whole register by {gain}.", **values)]
+    best, finest = max(details, key=lambda detail: detail.if_doubled - detail.publishable), details[-1]
     if best.if_doubled - best.publishable >= 0.01:
+        then, now = (share_text(share, language) for share in (best.if_doubled, best.publishable))
         sentences.append(
-            f"The gain is largest for {best.name}: {share_text(best.if_doubled)} of figures publishable, "
-            f"up from {share_text(best.publishable)}."
+            say(
+                "The gain is largest for {name}: {then} of figures publishable, up from {now}.",
+                name=best.name,
+                then=then,
+                now=now,
+            )
         )
-    finest = details[-1]
     if finest.if_doubled < SUPPORTED and finest.if_doubled - finest.publishable < 0.05:
-        sentences.append(f"It would do little for {finest.name}. Merging small groups or rare categories helps more.")
+        sentences.append(
+            say("It would do little for {name}. Merging small groups or rare categories helps more.", name=finest.name)
+        )
     return tuple(sentences)

@@ -1,6 +1,6 @@
 """Judge a table and all its margins. The result still holds withheld figures: `publishing` removes them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -10,14 +10,18 @@ from gmse_core import limits
 from gmse_core.arrays import Floats, Ints, Mask
 from gmse_core.cells.data import Cells
 from gmse_core.domain.filters import Filter
-from gmse_core.domain.membership import build_domains
+from gmse_core.domain.membership import Domains, build_domains
 from gmse_core.errors import GmseError
 from gmse_core.model.fitted import Fitted
-from gmse_core.release.protection import TOTAL, protect
+from gmse_core.release.persons import Persons
+from gmse_core.release.perturbation import noisy_sizes, perturbed
+from gmse_core.release.protection import Names, Protection, nesting
 from gmse_core.release.rules import CAUTION, STATUS_OF_REASON, Rules
-from gmse_core.table.estimates import estimate_columns
+from gmse_core.table.estimates import Columns, estimate_columns
 from gmse_core.table.notices import multilevel_gain
 from gmse_core.table.question import Question
+
+TOTAL = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +29,14 @@ class Judged:
     """Arrays run over domains, margins included, then over categories."""
 
     by: tuple[str, ...]
+    above: Mapping[str, Names]  # what each variable nests in
     codes: Ints  # (domains × by), with TOTAL in margins
     units: Floats
+    sizes: Floats  # as they are published
     figures: dict[str, Floats]
     check_failed: Mask
     protected: Mask
     reasons: Ints
-    notices: tuple[str, ...]
     multilevel_gain: float  # in the inner cells
 
     @property
@@ -45,7 +50,7 @@ class Judged:
     def publishable(self) -> tuple[float, float]:
         """The share of the inner cells that carry a figure, and of the population that is in those cells."""
         shown, people = self.statuses[self.inner] <= CAUTION, self.figures["total"][self.inner]
-        return float(shown.mean()), float(people[shown].sum() / max(people.sum(), 1e-12))
+        return float(shown.sum() / max(shown.size, 1)), float(people[shown].sum() / max(people.sum(), 1e-12))
 
 
 def judge(
@@ -63,33 +68,54 @@ def judge(
     names = tuple(finest.by)
     if len(names) > limits.RELEASE_DIMENSIONS:
         raise GmseError(f"A release table may have {limits.RELEASE_DIMENSIONS} breakdowns. Leave some out.")
-    codes, parts = [], []
+    above, persons, weights = nesting(cells, names), Persons(fitted, question), finest.membership
+    own = {name: cells.variables[name].codes[_first_cells(finest)] for name in above}
+    protection = (
+        Protection(above, own, persons.facts(finest), persons.is_sensitive, rules.minimum_units)
+        if len(finest)
+        else None
+    )
+    domain_of_cell = np.zeros(len(cells), dtype=np.int32)
+    domain_of_cell[weights.indices] = np.repeat(np.arange(len(finest)), np.diff(weights.indptr))
+
+    parts: list[Columns] = []
     for subset in (subset for size in range(len(names), -1, -1) for subset in combinations(names, size)):
         domains = finest if subset == names else build_domains(cells, subset, where)
-        codes.append(np.full((len(domains), len(names)), TOTAL))
+        part = _figures(fitted, replace(domains, variables=(*domains.variables, *merged_from)), question, rules)
+        part["codes"] = np.full((len(domains), len(names)), TOTAL)
         for name, label in domains.by.items():
-            codes[-1][:, names.index(name)] = label.codes
-        domains = replace(domains, variables=(*domains.variables, *merged_from))
-        parts.append(estimate_columns(fitted, domains, question))
+            part["codes"][:, names.index(name)] = label.codes
+        withheld = protection.withheld(subset) if protection else np.zeros(0, dtype=bool)
+        parts.append(part | {"protected": withheld[domain_of_cell[_first_cells(domains)]]})
 
-    all_codes = np.concatenate(codes)
-    order = np.lexsort(np.where(all_codes == TOTAL, 2**31, all_codes).T[::-1]) if names else np.arange(len(all_codes))
+    codes = np.concatenate([part["codes"] for part in parts])
+    order = np.lexsort(np.where(codes == TOTAL, 2**31, codes).T[::-1]) if names else np.arange(len(codes))
     columns = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
-    units = columns["units"][:, 0].astype(np.float64)
-    protected = protect(all_codes[order], units, rules.minimum_units)
-    figures = {name: columns[name] for name in ("estimate", rules.basis, "ci_low", "ci_high")}
-    figures["total"] = columns["estimate"] * (columns["units"] if question.share else 1)
-    # At a fitted share of one, the paper's CV is a false zero.
-    judged_cv = np.where(np.isnan(columns["cv_full"]), np.nan, columns[rules.basis])
-    reasons = rules.reasons(judged_cv, columns["check_failed"], protected[:, None])
     return Judged(
-        names,
-        all_codes[order],
-        units,
-        figures,
-        columns["check_failed"],
-        protected,
-        reasons,
-        finest.notices,
-        multilevel_gain(parts[0]),
+        by=names,
+        above=above,
+        codes=columns["codes"],
+        units=columns["units"][:, 0].astype(np.float64),
+        sizes=columns["sizes"],
+        figures={name: columns[name] for name in ("estimate", rules.basis, "ci_low", "ci_high", "total")},
+        check_failed=columns["check_failed"],
+        protected=columns["protected"],
+        reasons=rules.reasons(columns[rules.basis], columns["check_failed"], columns["protected"][:, None]),
+        multilevel_gain=multilevel_gain(parts[0]),
     )
+
+
+def _first_cells(domains: Domains) -> Ints:
+    return domains.membership.indices[domains.membership.indptr[:-1]]
+
+
+def _figures(fitted: Fitted, domains: Domains, question: Question, rules: Rules) -> Columns:
+    columns = estimate_columns(fitted, domains, replace(question, share=False))
+    # At a fitted share of one, the paper's CV is a false zero.
+    columns[rules.basis] = np.where(np.isnan(columns["cv_full"]), np.nan, columns[rules.basis])
+    columns |= {"total": columns["estimate"], "sizes": columns["units"][:, 0].astype(np.float64)}
+    if rules.perturbed:
+        columns["sizes"] = noisy_sizes(fitted.cells, domains.membership, rules.minimum_units)
+        return columns | perturbed(columns, columns["sizes"], question, rules.basis)
+    divisor = columns["units"] if question.share else 1
+    return columns | {name: columns[name] / divisor for name in ("estimate", "ci_low", "ci_high")}

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gmse_core.arrays import Floats, Ints, Mask
+from gmse_core.language import ENGLISH, Language, load_language
 from gmse_core.project.settings import RULE_PRESETS, Project
 from gmse_core.project.values import parse_fields
 
@@ -25,16 +26,30 @@ class Rules:
     basis: str  # the column that is judged: cv_full or cv
     minimum_units: int
     rounding: int
+    perturbed: bool
+    language: Language
 
     @classmethod
-    def of(cls, project: Project, preset: str | None = None, rounding: int | None = None) -> "Rules":
+    def of(
+        cls, project: Project, preset: str | None = None, rounding: int | None = None, is_preview: bool = False
+    ) -> "Rules":
         """The project's rules, perhaps with a preset's thresholds or another rounding."""
         changes = parse_fields(Project, {"release_rules": preset, "rounding": rounding})
         if preset:
             changes |= {"caution_cv": None, "suppress_cv": None}
         project = replace(project, **changes)
         source = project.release_rules if project.thresholds == RULE_PRESETS[project.release_rules] else "own"
-        return cls(source, *project.thresholds, project.release_cv, project.minimum_units, project.rounding)
+        perturbed = is_preview if project.perturbation is None else project.perturbation
+        sizes = project.minimum_units, project.rounding
+        return cls(
+            source,
+            *project.thresholds,
+            project.release_cv,
+            sizes[0],
+            sizes[1],
+            perturbed,
+            load_language(project.language),
+        )
 
     @property
     def symbols(self) -> dict[str, str]:
@@ -51,39 +66,55 @@ class Rules:
         return np.select(list(tests.values()), list(tests), PASSES)
 
     @property
-    def reason_texts(self) -> tuple[str, ...]:
+    def _limits(self) -> dict[str, str]:
+        cvs = {"caution": self.caution, "suppress": self.suppress}
+        limits = {name: self.language.percent(cv, ".6g") for name, cv in cvs.items()}
+        return limits | {"minimum": self.language.number(self.minimum_units)}
+
+    def reason_texts(self, has_answers: bool) -> tuple[str, ...]:
+        say, limits = self.language.say, self._limits
         # A small domain and one that hides it get the same words, or the reason would point at the small one.
         return (
             "",
-            f"CV above {_percent(self.caution)}",
-            "The sample contradicts the model",
-            f"CV above {_percent(self.suppress)}",
-            "Its error cannot be estimated",
-            f"Fewer than {self.minimum_units:,} units, or withheld to protect such a domain",
+            say("CV above {limit}", limit=limits["caution"]),
+            say("The sample contradicts the model"),
+            say("CV above {limit}", limit=limits["suppress"]),
+            say("Its error cannot be estimated"),
+            say(
+                "Fewer than {minimum} units, a risk of telling a person's answer, or withheld to protect such a domain",
+                **limits,
+            )
+            if has_answers
+            else say("Fewer than {minimum} units, or withheld to protect such a domain", **limits),
         )
 
-    @property
-    def meanings(self) -> dict[str, str]:
+    def meanings(self, has_answers: bool) -> dict[str, str]:
         """The footnote of each symbol."""
+        say, limits, reason = self.language.say, self._limits, self.reason_texts(has_answers)[PROTECTED]
         return {
-            "caution": f"Use with caution: CV above {_percent(self.caution)}, or the sample contradicts the model.",
-            "suppressed": f"Too unreliable to publish: CV above {_percent(self.suppress)}, or no CV can be estimated.",
-            "confidential": f"Confidential: {self.reason_texts[PROTECTED].lower()}.",
+            "caution": say("Use with caution: CV above {caution}, or the sample contradicts the model.", **limits),
+            "suppressed": say("Too unreliable to publish: CV above {suppress}, or no CV can be estimated.", **limits),
+            "confidential": say("Confidential: {reason}.", reason=reason[:1].lower() + reason[1:]),
         }
 
     def sentence(self) -> str:
-        return (
-            f"{SOURCES[self.source]} thresholds, on the {'full' if self.basis == 'cv_full' else 'published'} CV: "
-            f"caution above {_percent(self.caution)}, suppressed above {_percent(self.suppress)}. "
-            f"Minimum domain size {self.minimum_units:,}."
-            + ("" if self.source == "own" else " These thresholds were written for surveys, not for imputed registers.")
+        say = self.language.say
+        text = say(
+            "{source} thresholds, on {cv}: caution above {caution}, suppressed above {suppress}. "
+            "Minimum domain size {minimum}.",
+            source=say("The office's own") if self.source == "own" else SOURCES[self.source],
+            cv=say("the full CV") if self.basis == "cv_full" else say("the paper's CV"),
+            **self._limits,
         )
+        warning = say("These thresholds were written for surveys, not for imputed registers.")
+        return text if self.source == "own" else f"{text} {warning}"
 
 
-def share_text(fraction: float) -> str:
+def status_words(language: Language) -> dict[str, str]:
+    say = language.say
+    return dict(zip(STATUSES, (say("Release"), say("Caution"), say("Suppressed"), say("Confidential")), strict=True))
+
+
+def share_text(fraction: float, language: Language = ENGLISH) -> str:
     """A publishable share in whole percents, rounded down so that 100% means all."""
-    return f"{np.floor(fraction * 100 + 1e-9):.0f}%"
-
-
-def _percent(fraction: float) -> str:
-    return f"{fraction * 100:.6g}%"
+    return language.percent(np.floor(fraction * 100 + 1e-9) / 100, ".0f")

@@ -14,6 +14,7 @@ import pandas as pd
 from gmse_core.arrays import Sparse
 from gmse_core.cells.data import Cells, Clusters, Pairs, Sample, Variable
 from gmse_core.errors import GmseError
+from gmse_core.language import catalogue_text
 from gmse_core.model.design import Design
 from gmse_core.model.fitted import Fitted, complete
 from gmse_core.model.multinomial import model_at
@@ -30,10 +31,12 @@ _SPARSE = ("data", "indices", "indptr")
 
 
 def write_snapshot(fitted: Fitted, file: BinaryIO) -> None:
-    cells, design = fitted.cells, fitted.model.design
+    cells, design, language = fitted.cells, fitted.model.design, fitted.project.language
     multilevel, effect_arrays = effects.describe(fitted.survey, fitted.multilevel)
     metadata = {
-        "project": {key: value for key, value in vars(fitted.project).items() if key not in _SOURCE_KEYS},
+        "project": {key: value for key, value in vars(fitted.project).items() if key not in _SOURCE_KEYS}
+        | {"language": catalogue_text(language) if isinstance(language, Path) else language},
+        "titles": cells.titles,
         "synthetic": fitted.synthetic,
         "categories": cells.categories,
         "levels": {name: variable.levels for name, variable in cells.variables.items()},
@@ -148,7 +151,12 @@ def _cells(arrays: Arrays, metadata: dict[str, Any], project: Project) -> Cells:
     sizes = arrays["units"], arrays["inclusion"], arrays.get("inclusion_squared")
     counts = {name: _sparse(arrays, name, len(categories)) for name in ("known", "imputed") if f"{name}_data" in arrays}
     designs = {name: design(name) for name in ("clusters", "strata")}
-    more: dict[str, Any] = {**counts, **designs, "allowed": arrays.get("allowed")}
+    more: dict[str, Any] = {
+        **counts,
+        **designs,
+        "allowed": arrays.get("allowed"),
+        "titles": dict(metadata.get("titles", {})),
+    }
     return Cells(variables, categories, *sizes, sample, pairs, tuple(metadata["notices"]), **more)
 
 

@@ -35,7 +35,9 @@ _KEYS: dict[str, tuple[str, object]] = {
     "recodes": ("Bands, labels, merged levels and order.", {"age_class": {"column": "age", "bands": [30, 50, 70]}}),
     "codebook": ("A table of labels with the columns variable, code and label.", "codebook.csv"),
     "release_rules": ("Whose thresholds decide what may be published: statcan or abs.", "statcan"),
-    "map": ("A GeoJSON file with the areas' outlines.", "provinces.geojson"),
+    "map": ("The areas' outlines: GeoJSON, TopoJSON, a GeoPackage or a zipped shapefile.", "provinces.geojson"),
+    "language": ("What outsiders and directors read: en, it, or a .po file.", "it"),
+    "variable_labels": ("The names that people read.", {"age_class": "Age"}),
     "missing_values": ("Values that mean missing, by column.", {"education": ["99"]}),
 }
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gmse_core.cli.selection import command_line
-from gmse_core.release.geography import read_geojson
+from gmse_core.release.geography import read_map
 from tests.support.registers import write_project
 
 
@@ -26,7 +26,7 @@ def squares(names, corners, side):
     [([(500_000 + 10_000 * step, 4_600_000) for step in range(3)], 10_000), ([(178, -1), (179, -1), (-180, -1)], 1)],
 )
 def test_a_map_in_metres_or_across_180_degrees_is_three_squares_in_a_row(corners, side):
-    features = read_geojson(squares("abc", corners, side).encode(), "map")
+    (features,) = read_map(squares("abc", corners, side).encode(), "map")
     ends = [[*item.rings[0].min(axis=0), *item.rings[0].max(axis=0)] for item in features]
     np.testing.assert_allclose(ends, [[500 * step, 0, 500 * step + 500, 500] for step in range(3)], atol=1)
 

@@ -74,6 +74,25 @@ def test_statuses_are_the_same_without_the_margins(inner):
     pd.testing.assert_frame_equal(released(inner)[1], expected)
 
 
+@given(tables())
+def test_a_domain_has_one_status_in_the_tables_of_a_hierarchy(inner):
+    inner = inner.reset_index().assign(a=lambda frame: frame["index"] // 4, b=lambda frame: frame["index"])[
+        ["a", "b", "n"]
+    ]
+    both = released(inner, margins=True)[1].query("category == 'Total'")
+    for name, other in ("ab", "ba"):
+        sample = pd.DataFrame({"y": ["yes", "no"], "n": 5_000, "part": "sample", "a": 0, "b": 0})
+        engine = gmse_core.fit(
+            pd.concat([inner.assign(part="table"), sample]),
+            outcome="y",
+            covariates=[],
+            domains=["a", "b", "part"],
+            count="n",
+        )
+        alone = engine.release(name, {"part": "table"}, margins=True).query("category == 'Total'")
+        assert alone["status"].tolist() == both.loc[both[other] == "Total", "status"].tolist()
+
+
 def test_one_small_cell_costs_three_more_and_no_margin():
     inner = pd.DataFrame([(a, b, 100 + 10 * a + b) for a in range(4) for b in range(4)], columns=["a", "b", "n"])
     inner.loc[15, "n"] = 3

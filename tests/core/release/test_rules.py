@@ -7,7 +7,7 @@ import pytest
 from gmse_core import GmseError
 from gmse_core.release.advice import advise
 from gmse_core.release.briefing import brief
-from gmse_core.release.geography import match, read_geojson
+from gmse_core.release.geography import match, read_map
 from gmse_core.release.rules import Rules
 from gmse_core.table.question import parse_question
 from tests.support.registers import fit, random_register
@@ -101,7 +101,11 @@ def test_the_briefing_agrees_with_the_release_tables(demo):
     for detail in briefing.details:
         assert detail.publishable == pytest.approx(demo.release(detail.by)["estimate"].notna().mean())
         assert detail.if_doubled >= detail.publishable
-    assert "municipality" in briefing.supports[-1]
+    assert "Municipality" in briefing.supports[-1]
+    named = briefing.headline.rstrip(".").split(": ")[1].split("; ")
+    assert named == [
+        item.name for item in briefing.details if (item.publishable < 0.9) == ("but not" in briefing.headline)
+    ]
 
 
 def test_a_map_is_matched_by_its_best_property_and_reports_the_rest():
@@ -117,7 +121,7 @@ def test_a_map_is_matched_by_its_best_property_and_reports_the_rest():
         {"properties": None, "geometry": None},
     ]
     matched = match(
-        read_geojson(json.dumps({"type": "FeatureCollection", "features": features}).encode(), "m"), ["MI", "NA", "RM"]
+        read_map(json.dumps({"type": "FeatureCollection", "features": features}).encode(), "m")[0], ["MI", "NA", "RM"]
     )
     assert (matched.key, list(matched.shapes), matched.without_shape) == ("code", ["MI", "NA"], ["RM"])
     assert [item.properties["code"] for item in matched.without_level] == ["TO"]
@@ -135,4 +139,4 @@ def test_a_cv_of_zero_from_a_single_sampled_unit_is_not_released():
 )
 def test_a_bad_map_is_a_message(raw):
     with pytest.raises(GmseError, match="not a GeoJSON"):
-        read_geojson(raw, "m.json")
+        read_map(raw, "m.json")

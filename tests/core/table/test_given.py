@@ -87,12 +87,14 @@ def test_known_units_add_their_counts_and_nothing_else(register, engine, estimat
 
 
 @pytest.mark.parametrize("in_a_file", [False, True])
-def test_a_domain_of_known_units_is_exact_and_is_released(register, in_a_file):
+def test_a_domain_of_known_units_is_exact_and_is_released_where_it_tells_nothing(register, in_a_file):
     both, keys = with_known(register).assign(id=range(1_100)), {}
     if in_a_file:
         keys = {"sample": None, "id": "id", "sample_file": both.query("sampled == 1")[["id", "education"]]}
         both["education"] = both["education"].where(both["known"] == 1)
-    engine = fit(both, known="known", **keys)
+    assert set(fit(both, known="known", **keys).release(where={"age": "child"})["status"]) == {"confidential"}
+    rule = {"where": {"age": "child"}, "categories": ["level 1", "level 2", "level 3"]}
+    engine = fit(both, known="known", impossible=[rule], **keys)
     table = engine.release(where={"age": "child"}).set_index("category")
     assert table["estimate"].to_dict() == {"child": 100, "level 1": 0, "level 2": 0, "level 3": 0}
     assert set(table["status"]) == {"release"}
@@ -126,6 +128,7 @@ def test_a_rule_gives_the_fit_of_the_categories_that_can_occur():
 def test_an_impossible_cell_is_an_exact_zero_for_every_estimator_also_from_a_snapshot(gmse, tmp_path, register):
     rule = 'impossible = [{ where = { age = "young" }, categories = ["level 3"] }]'
     register = with_office(with_known(without_young_degrees(register)))
+    register.loc[1_000:, "education"] = register.loc[1_000:, "office"] = "level 1"
     project = write_project(tmp_path, register, rule, 'known = "known"', 'imputed = "office"')
     engine, stored = gmse_core.load(project), gmse_core.load(gmse("build", project)[1].strip())
     for estimator in engine.estimators:

@@ -6,9 +6,9 @@ from sklearn.model_selection import KFold, cross_val_score
 
 import gmse_core
 from gmse_core.domain.membership import build_domains
+from gmse_core.table.planning import plan
 from gmse_core.table.question import parse_question
 from gmse_core.validation.diagnostics import cross_validate, findings, residuals
-from gmse_core.validation.planning import plan
 from tests.support.reference import reference
 from tests.support.registers import PLACES, fit, random_register, with_places
 

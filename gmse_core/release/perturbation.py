@@ -1,0 +1,90 @@
+"""The cell-key method: the same people get the same noise in every table, so asking again teaches nothing."""
+
+import hashlib
+import weakref
+from functools import cache
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, minimize
+
+from gmse_core.arrays import Floats, Sparse
+from gmse_core.cells.data import Cells
+from gmse_core.table.estimates import Columns
+from gmse_core.table.intervals import two_sided
+from gmse_core.table.question import Question
+
+# A size moves by this much at most, and with this variance at most.
+MOST_NOISE, VARIANCE = 2, 1.0
+_NOISES = np.arange(-MOST_NOISE, MOST_NOISE + 1)
+_KEYS: weakref.WeakKeyDictionary[Cells, Floats] = weakref.WeakKeyDictionary()
+
+
+def cell_keys(cells: Cells) -> Floats:
+    """A secret number in [0, 1) for each cell. With 32 bits, their sums are exact.
+
+    The secret is the register's own cells, hashed otherwise than for the fingerprint that provenance prints. So it
+    is stored nowhere, and stays the same with a new sample or model.
+    """
+    if cells not in _KEYS:
+        codes = [cells.variables[name].key for name in sorted(cells.variables)]
+        order, digest = np.lexsort(codes) if codes else np.zeros(1, dtype=int), hashlib.shake_256(b"cell keys")
+        for array in (*codes, cells.sizes):
+            digest.update(array[order].astype("<i8").tobytes())
+        keys = np.empty(len(cells))
+        keys[order] = np.frombuffer(digest.digest(4 * len(cells)), "<u4")
+        _KEYS[cells] = keys / 2**32
+    return _KEYS[cells]
+
+
+@cache
+def noise_table(room: int) -> Floats:
+    """The chances of the noises −2 to 2 for a size that may fall by `room`.
+
+    They have the most entropy with mean 0 and a variance within the limit, and none is likelier than a smaller one.
+    """
+    if room == 0:
+        return (_NOISES == 0).astype(np.float64)
+    noises = _NOISES[-room <= _NOISES]
+    outwards = np.diff(np.eye(len(noises)), axis=0) * np.where(noises[1:] > 0, -1, 1)[:, None]
+    equal = LinearConstraint([noises**0, noises], [1, 0], [1, 0])
+    within = LinearConstraint([-(noises**2), *outwards], [-VARIANCE, *[0] * len(outwards)])
+    best = minimize(
+        lambda chances: (chances @ np.log(chances), np.log(chances) + 1),
+        np.full(len(noises), 1 / len(noises)),
+        jac=True,
+        bounds=Bounds(1e-9, 1),
+        constraints=[equal, within],
+        method="SLSQP",
+        tol=1e-14,
+    )
+    # Rounded, so that every machine has the same table.
+    return np.pad(best.x.round(7), (len(_NOISES) - len(noises), 0))
+
+
+def noisy_sizes(cells: Cells, membership: Sparse, minimum: int) -> Floats:
+    """No size falls below the minimum, since only one true size could have given that."""
+    sizes, keys = membership @ cells.sizes, membership @ cell_keys(cells) % 1
+    room = np.clip(sizes - (minimum if minimum > 1 else 0), 0, MOST_NOISE).astype(int)
+    ends = np.array([noise_table(step).cumsum()[:-1] for step in range(MOST_NOISE + 1)])
+    return sizes + _NOISES[(keys[:, None] >= ends[room]).sum(axis=1)]
+
+
+def perturbed(columns: Columns, sizes: Floats, question: Question, basis: str) -> Columns:
+    """From the totals of whole domains to what is published. Each figure comes from whole numbers and the new size."""
+    sizes, estimate = sizes[:, None], columns["estimate"]
+    scale, share, divisor = sizes / columns["units"], estimate / columns["units"], np.maximum(sizes, 1)
+    noise = two_sided(question.confidence) * share * np.sqrt(VARIANCE)
+    totals = _adding_up(estimate * scale) if question.merge is None else (estimate * scale).round()
+    low = np.floor(estimate * scale - np.hypot((estimate - columns["ci_low"]) * scale, noise)).clip(0, totals)
+    high = np.ceil(estimate * scale + np.hypot((columns["ci_high"] - estimate) * scale, noise))
+    found = {"estimate": totals, "ci_low": low, "ci_high": high.clip(totals, sizes + MOST_NOISE)}
+    if question.share:
+        found = {name: np.minimum(values / divisor, 1) for name, values in found.items()}
+    return found | {basis: np.sqrt(columns[basis] ** 2 + (estimate > 0) * VARIANCE / divisor**2)}
+
+
+def _adding_up(totals: Floats) -> Floats:
+    """Round by largest remainders. Small counts that were each rounded alone would add up to the true size again."""
+    whole = np.floor(totals + 1e-9)
+    rank = np.argsort(np.argsort(whole - totals, axis=1, kind="stable"), axis=1)
+    return whole + (rank < (totals - whole).sum(axis=1, keepdims=True).round())

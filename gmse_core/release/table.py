@@ -1,0 +1,117 @@
+"""The table as the public may see it. Pages and exports get this alone, so none can leak a withheld figure."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from gmse_core.arrays import Ints, group
+from gmse_core.domain.filters import describe
+from gmse_core.language import Language
+from gmse_core.release.rules import Rules
+
+
+@dataclass(frozen=True, eq=False)
+class Release:
+    title: str
+    selection: str
+    table: pd.DataFrame  # the dimensions, then the figures, status and reason
+    order: Mapping[str, tuple[str, ...]]  # each dimension's column, with its levels and last its margin
+    labels: Mapping[str, str]  # of the dimensions
+    above: Mapping[str, Sequence[str]]  # the dimensions that each nests in
+    rules: Rules
+    share: bool
+    meanings: Mapping[str, str]  # of the statuses
+    notes: tuple[str, ...]
+    method: tuple[str, ...]
+    provenance: Mapping[str, str]
+
+    @property
+    def language(self) -> Language:
+        return self.rules.language
+
+    @property
+    def dimensions(self) -> list[str]:
+        return list(self.order)
+
+    @property
+    def totals(self) -> dict[str, str]:
+        return {name: levels[-1] for name, levels in self.order.items()}
+
+    def levels(self, name: str) -> list[str]:
+        """A dimension's levels that the table has, in order."""
+        present = set(self.table[name].unique())
+        return [level for level in self.order[name] if level in present]
+
+    def shown(self, name: str, level: str) -> str:
+        """A level as people read it."""
+        own = {"Total": self.language.say("Total"), "(missing)": self.language.say("(missing)")}
+        is_ours = level == "(missing)" or (level == self.order[name][-1] == "Total")
+        return own[level] if is_ours else level
+
+    @property
+    def figures(self) -> list[str]:
+        return ["estimate", self.rules.basis, "ci_low", "ci_high"]
+
+    @property
+    def figure_names(self) -> dict[str, str]:
+        say = self.language.say
+        cv = (
+            say("Full coefficient of variation")
+            if self.rules.basis == "cv_full"
+            else say("The paper's coefficient of variation")
+        )
+        names = (say("Estimate"), cv, say("Lower limit of the interval"), say("Upper limit of the interval"))
+        return dict(zip(self.figures, names, strict=True))
+
+    @property
+    def subtitle(self) -> str:
+        say = self.language.say
+        what = say("Estimated shares") if self.share else say("Estimated number of units")
+        if by := f" {say('and')} ".join(self.labels[name] for name in self.dimensions[:-1]):
+            what = say("{figures}, by {variables}", figures=what, variables=by)
+        return say("{figures}. Covers: {domain}.", figures=what, domain=self.selection)
+
+    def stubs(self, names: Sequence[str]) -> list[list[str]]:
+        """These dimensions, with nested ones together from the coarsest down."""
+        stubs: list[list[str]] = []
+        for name in sorted(names, key=lambda name: len(self.above[name])):
+            chain = next((stub for stub in stubs if stub[-1] in self.above[name]), None)
+            stubs.append([name]) if chain is None else chain.append(name)
+        return sorted(stubs, key=lambda stub: min(map(list(names).index, stub)))
+
+    def heading(self, stub: Sequence[str]) -> str:
+        return " / ".join(self.labels[name] for name in stub)
+
+    def listed(self, stub: Sequence[str]) -> tuple[Ints, list[tuple[str, ...]]]:
+        """A stub as one list, each level before those within it and the total last; and each row's place in it.
+
+        An item is the path to a level. The place is −1 for a row that only repeats another, under a coarser total.
+        """
+        codes = np.array([pd.Categorical(self.table[name], self.order[name]).codes for name in stub], dtype=np.int64)
+        is_total = codes == np.array([[len(self.order[name]) - 1] for name in stub])
+        kept = np.flatnonzero(~(is_total[:-1] & ~is_total[1:]).any(axis=0))
+        place, member = group([codes[0, kept], *np.where(is_total, 0, codes + 1)[1:, kept]], len(kept))
+        places = np.full(len(self.table), -1)
+        places[kept] = place
+        paths = zip(codes[:, kept[member]].T.tolist(), (~is_total[:, kept[member]]).sum(axis=0).tolist(), strict=True)
+        return places, [
+            tuple(self.order[name][code] for name, code in zip(stub[: depth or 1], path, strict=False))
+            for path, depth in paths
+        ]
+
+    def without_margins(self) -> "Release":
+        inner = np.all([self.table[name] != label for name, label in self.totals.items()], axis=0)
+        return replace(self, table=self.table[inner].reset_index(drop=True))
+
+    def sliced(self, levels: Mapping[str, str]) -> "Release":
+        """The part of the table at one level of some dimensions, with the statuses that it has in the whole."""
+        if not levels:
+            return self
+        kept = np.all([self.table[name] == level for name, level in levels.items()], axis=0)
+        order = {name: item for name, item in self.order.items() if name not in levels}
+        table = self.table[kept].drop(columns=list(levels)).reset_index(drop=True)
+        return replace(
+            self, table=table, order=order, selection=describe(levels, self.labels.__getitem__, self.language)
+        )

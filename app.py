@@ -1,5 +1,5 @@
-"""The dashboard's entry point. Each page gets the cached engine through `gmse_ui.shell.page`."""
+"""The dashboard's entry point. Each page gets the cached engine through `gmse_ui.widgets.frame`."""
 
-from gmse_ui.shell import navigation
+from gmse_ui.widgets.frame import navigation
 
 navigation().run()

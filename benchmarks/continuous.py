@@ -1,6 +1,7 @@
 """A register with a continuous covariate, where every unit is a cell of its own."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,16 +9,25 @@ import pandas as pd
 from sklearn.linear_model import LogisticRegression
 
 import gmse_core
-from benchmarks.measure import in_new_process, peak_megabytes, print_markdown, timed
+from benchmarks.measure import in_new_process, median_seconds, peak_megabytes, print_markdown, timed
 from gmse_core import demo
 
-KEYS = demo.definition()["project"] | {"domains": ["province"], "area": "province", "numeric": ["income"]}
+KEYS = demo.definition()["project"] | {"domains": ["province"], "area": "province", "imputed": None}
 KEYS["covariates"] = [*KEYS["covariates"], "income"]
 
 
-def ours(path: Path) -> tuple[float, float, float]:
-    opening, engine = timed(lambda: gmse_core.fit(path, **KEYS))
-    return opening, timed(lambda: engine.estimate("province"))[0], peak_megabytes()
+def ours(path: Path) -> list[float]:
+    opening, engine = timed(lambda: gmse_core.fit(path, **KEYS, numeric=["income"]))
+    memory, banded = (
+        peak_megabytes(),
+        gmse_core.fit(path, **KEYS, recodes={"income": {"bands": [13e3, 19e3, 26e3, 36e3]}}),
+    )
+    questions = ((engine, None), (banded, None), (engine, {"income": {"min": 21_000}}))
+    return [
+        opening,
+        memory,
+        *(1000 * median_seconds(partial(item.estimate, "province", where), 7) for item, where in questions),
+    ]
 
 
 def baseline(path: Path) -> tuple[float, float]:
@@ -39,17 +49,10 @@ def main() -> None:
         for units in (300_000, 3_000_000):
             path = Path(folder, f"{units}.parquet")
             demo.simulate(units, 1).assign(income=np.random.default_rng(1).lognormal(10, 0.6, units)).to_parquet(path)
-            (opening, table, memory), plain = in_new_process(ours, path), in_new_process(baseline, path)
-            rows.append(
-                [
-                    f"{units:,}",
-                    f"{opening:.1f} s",
-                    f"{table:.1f} s",
-                    f"{memory:,.0f} MB",
-                    "{:.1f} s, {:,.0f} MB".format(*plain),
-                ]
-            )
-    print_markdown(["units", "open and fit", "province table", "peak memory", "plain fit, no errors"], rows)
+            found, plain = in_new_process(ours, path), in_new_process(baseline, path)
+            times = [f"{milliseconds:,.0f} ms" for milliseconds in found[2:]]
+            rows.append([f"{units:,}", *("{:.1f} s, {:,.0f} MB".format(*item) for item in (found, plain)), *times])
+    print_markdown(["units", "open", "a plain fit", "province table", "banded", "filtered on the number"], rows)
 
 
 if __name__ == "__main__":

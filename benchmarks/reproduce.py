@@ -20,7 +20,7 @@ from gmse_core.model.multinomial import model_at
 from gmse_core.validation.replicates import run
 from gmse_core.validation.schemes import SCHEMES, MonteCarlo
 
-KEYS = demo.definition()["project"] | {"domains": ["province"], "area": None}
+KEYS = demo.definition()["project"] | {"domains": ["province"], "area": None, "imputed": None}
 METHODS = [method.replace("-", "_") for method in SCHEMES]
 
 

@@ -137,6 +137,14 @@ def row_kronecker(left: Sparse, right: Sparse) -> Sparse:
     )
 
 
+def gram(matrix: Sparse) -> Floats:
+    """MᵀM. Many short rows are quicker in dense blocks."""
+    if matrix.shape[1] > 40:
+        return (matrix.T @ matrix).toarray()
+    parts = (row_view(matrix, block).toarray() for block in blocks(matrix.shape[0], 30 * matrix.shape[1]))
+    return np.sum([part.T @ part for part in parts], axis=0)
+
+
 def dot(left: Floats, right: Floats) -> Floats:
     """Inner products along the last axis."""
     return np.einsum("...i,...i->...", left, right)

@@ -11,7 +11,7 @@ from gmse_core.arrays import Floats, Ints, Mask, group
 from gmse_core.locations import ASSETS
 from gmse_core.project.settings import Project, parse_project
 
-SYNTHETIC_NOTICE = "Synthetic demo data: simulated from the paper's published margins and model. No figure is real."
+SYNTHETIC_NOTICE = "Synthetic demo data, simulated from the paper's published margins and model: no figure is real."
 
 
 def definition() -> dict[str, Any]:

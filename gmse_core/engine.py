@@ -1,8 +1,10 @@
 """The fitted register, which answers for any domain."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -15,17 +17,23 @@ from gmse_core.model import report
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multinomial import Model
 from gmse_core.model.survey.report import design_notices
+from gmse_core.names import FORMATS, format_of
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.settings import Project
-from gmse_core.release.judging import judge
-from gmse_core.release.publishing import publish
-from gmse_core.release.rules import Rules
+from gmse_core.project.values import fraction
 from gmse_core.table import estimates
 from gmse_core.table.differences import difference_table
 from gmse_core.table.estimators import estimator_table
 from gmse_core.table.frame import long_table
+from gmse_core.table.planning import needed_sample, plan_table
 from gmse_core.table.question import CategorySums, parse_question
-from gmse_core.validation.replicates import Replicates, check_size, resample
+from gmse_core.table.rows import fewest_cells, find_rows
+
+# What only some methods need is imported in them, so that a first table comes quickly.
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+    from gmse_core.validation.replicates import Replicates
 
 By = Sequence[str] | str | None
 
@@ -131,8 +139,7 @@ class Engine:
         `components` adds the parts of `gmse_full`. Sentences that belong beside the table are in `attrs["notices"]`.
         """
         question = parse_question(self._fitted, categories, measure, estimator, confidence)
-        rows = build_domains(self._cells, by, where, domains)
-        return estimates.estimate_table(self._fitted, rows, question, components)
+        return estimates.estimate_table(*find_rows(self._fitted, by, where, domains), question, components)
 
     def difference(
         self,
@@ -148,7 +155,7 @@ class Engine:
     ) -> pd.DataFrame:
         """The first domain less the second, with its error, its interval and whether it is significant."""
         question = parse_question(self._fitted, categories, measure, estimator, confidence)
-        return difference_table(self._fitted, first, second, by, where, question)
+        return difference_table(fewest_cells(self._fitted, first, second, where), first, second, by, where, question)
 
     def compare_estimators(
         self,
@@ -161,14 +168,14 @@ class Engine:
     ) -> pd.DataFrame:
         """Each estimator's estimate and full CV, and how far the office's imputation is from the multilevel one."""
         question = parse_question(self._fitted, categories, measure)
-        return estimator_table(self._fitted, build_domains(self._cells, by, where, domains), question)
+        return estimator_table(*find_rows(self._fitted, by, where, domains), question)
 
     def cumulated_gmse(
         self, by: By = None, where: Filter | None = None, *, domains: Mapping[str, Filter] | None = None
     ) -> pd.DataFrame:
         """The GMSE summed over categories (`eq: global_gmse_def`), one row for each domain."""
-        rows = build_domains(self._cells, by, where, domains)
-        table = estimates.estimate_columns(self._fitted, rows, parse_question(self._fitted, estimator="expected"))
+        fitted, rows = find_rows(self._fitted, by, where, domains)
+        table = estimates.estimate_columns(fitted, rows, parse_question(self._fitted, estimator="expected"))
         columns = {
             name: table[name].sum(axis=1, keepdims=True) for name in ("units", "sample_size", "gmse", "gmse_full")
         }
@@ -203,14 +210,73 @@ class Engine:
 
         Statuses are the same with and without `margins`, which adds the totals.
         """
-        question, rules = (
-            parse_question(self._fitted, categories, measure, estimator, confidence),
-            Rules.of(self._project),
-        )
-        release = publish(self._fitted, judge(self._fitted, by, where, question, rules), where, question, rules)
+        from gmse_core.release import make_release
+
+        question = parse_question(self._fitted, categories, measure, estimator, confidence)
+        release = make_release(self._fitted, by, where, question)[0]
         table = (release if margins else release.without_margins()).table
         table.attrs.update(notices=list(release.notes), provenance=dict(release.provenance))
         return table
+
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        by: By = None,
+        where: Filter | None = None,
+        *,
+        margins: bool = False,
+        columns: str | None = None,
+        briefing: bool = False,
+        **question: Any,
+    ) -> None:
+        """Write `release`'s table in the format of the path's ending. `question` is the rest of its arguments."""
+        from gmse_core.export.files import replacing
+        from gmse_core.export.formats import export
+        from gmse_core.release import brief, make_release
+
+        if (form := format_of(str(path))) is None:
+            raise GmseError(f"'{path}' must end in one of {', '.join(item.suffix for item in FORMATS.values())}.")
+        if Path(path).resolve() in {file.resolve() for file in self._project.files}:
+            raise GmseError(f"'{path}' is one of the project's own files. Name another.")
+        asked = parse_question(self._fitted, **question)
+        release = make_release(self._fitted, by, where, asked)[0]
+        summary = brief(self._fitted, release.rules, asked.estimator) if briefing else None
+        with replacing(Path(path)) as file:
+            file.write(export(release, form, margins=margins, across=columns, briefing=summary))
+
+    def plot_cv(
+        self,
+        by: By = None,
+        where: Filter | None = None,
+        *,
+        against: str = "sample_size",
+        cv: str = "cv_full",
+        **options: Any,
+    ) -> "Figure":
+        """The log CV against "sample_size" or "estimate", with the release thresholds. `options` are `estimate`'s."""
+        from gmse_core.plots import cv_figure
+
+        return cv_figure(self.estimate(by, where, **options), against, cv, self._project.thresholds)
+
+    def plan(
+        self,
+        by: By = None,
+        where: Filter | None = None,
+        *,
+        target: float | None = None,
+        estimator: str | None = None,
+        progress: Progress = quietly,
+    ) -> pd.DataFrame:
+        """The CVs at other sizes of the sample; or, for a `target` CV, the size that each cell needs."""
+        question, rows = parse_question(self._fitted, estimator=estimator), build_domains(self._cells, by, where)
+        curves = plan_table(self._fitted, rows, question, progress)
+        return curves if target is None else needed_sample(curves, fraction("target", target))
+
+    def diagnostics(self, kind: str = "terms", by: str | None = None, *, progress: Progress = quietly) -> pd.DataFrame:
+        """A table on the fit: "summary", "terms", "calibration", "sparse", or "residuals" by a variable."""
+        from gmse_core.validation.tables import diagnostic_table
+
+        return diagnostic_table(self._fitted, kind, by, progress)
 
     def resample(
         self,
@@ -221,8 +287,10 @@ class Engine:
         seed: int = 0,
         workers: int | None = None,
         progress: Progress = quietly,
-    ) -> Replicates:
+    ) -> "Replicates":
         """Refit the model under "bootstrap", "model", "design", "monte-carlo" or "holdout", to validate any domains."""
+        from gmse_core.validation.replicates import resample
+
         return resample(self._fitted, method, estimator, replicates, seed, workers, progress)
 
     def validate(
@@ -239,6 +307,8 @@ class Engine:
         **options: Any,
     ) -> pd.DataFrame:
         """`resample`, then `Replicates.validate`, which takes the further options."""
+        from gmse_core.validation.replicates import check_size
+
         # A misspelt name or too large a table should not cost a run.
         rows = build_domains(self._cells, by, where, options.get("domains"))
         check_size(rows, parse_question(self._fitted, options.get("categories")))

@@ -6,7 +6,7 @@ from streamlit import net_util
 from streamlit.runtime.state import query_params
 from streamlit.web import cli
 
-from gmse_core.locations import APP_FOLDER
+from gmse_core.dashboard import APP_FOLDER
 
 # More than fit in the length that Streamlit allows.
 _MOST_FIELDS = 1_000_000

@@ -1,6 +1,5 @@
 """Users' text, made safe for the places that interpret markup, and numbers as they are shown."""
 
-import html
 import math
 import re
 
@@ -14,14 +13,6 @@ def plain(text: object) -> str:
     """Text that Streamlit's Markdown shows letter for letter."""
     escaped = _PUNCTUATION.sub(r"\\\g<0>", _FOUND_LATER.sub("\u2060", str(text).strip()))
     return escaped.replace("\n", "  \n")
-
-
-def chart_text(text: object, longest: int = 120) -> str:
-    """Text that Plotly shows letter for letter."""
-    text = str(text)
-    return html.escape(text if len(text) <= longest else text[: longest - 1] + "…", quote=False).replace(
-        "%{", "%\u2060{"
-    )
 
 
 def percent(fraction: float, decimals: int = 1) -> str:

@@ -2,27 +2,22 @@
 
 import streamlit as st
 
-from gmse_core.release.publishing import LIMITS_OF_PROTECTION
-from gmse_ui import launch, maps, releasing, shell
-from gmse_ui.loading import say
-from gmse_ui.view import offer_multilevel
+from gmse_ui import preview, release
+from gmse_ui.session import launch
+from gmse_ui.session.engine import say
+from gmse_ui.widgets import frame, options, publishing
 
-with shell.page("release"):
-    for_analysts = not launch.is_preview()
-    engine = shell.heading("What may be published" if for_analysts else say("Build a table"))
-    request = releasing.sidebar(engine)
-    release, shares, gain = releasing.release_for(engine, request)
-    if release.table.empty:
-        shell.stop_with(release.notes[0])
+with frame.page("release"):
+    if launch.is_preview():
+        preview.show(frame.heading(say("Build a table")))
+        st.stop()
 
-    if for_analysts:
-        releasing.summary(release, shares)
-        offer_multilevel(engine, gain)
-    layout = releasing.table_block(engine, release)
-    maps.map_block(engine, release)
-
-    if for_analysts:
-        releasing.heat_map(layout)
-        releasing.advice_block(engine, request, release)
-        st.subheader("What the rules do not protect against")
-        st.markdown(LIMITS_OF_PROTECTION)
+    engine = frame.heading("What may be published")
+    request = publishing.sidebar(engine)
+    found = publishing.published(engine, request)
+    if found.release.table.empty:
+        frame.stop_with(found.release.notes[0])
+    release.summary(found.release, found.shares)
+    options.offer_multilevel(engine, found.multilevel_gain)
+    release.table_block(engine, found.release)
+    release.details(engine, request, found.release)

@@ -2,24 +2,26 @@
 
 import streamlit as st
 
-from gmse_ui import draft, setup_form, shell
+from gmse_ui import setup
+from gmse_ui.session import draft
+from gmse_ui.widgets import frame
 
-with shell.page("setup"):
+with frame.page("setup"):
     project = draft.current()
     # Once a file is chosen, the page shows the visitor's data and not the demo's.
-    shell.title("Bring your own register", with_badge=not project.files)
-    setup_form.forget_button()
+    frame.title("Bring your own register", with_badge=not project.files)
+    setup.forget_button()
 
     st.subheader("1. Choose a file")
-    setup_form.choose_files(project)
-    register, sample = setup_form.preview(project)
+    setup.choose_files(project)
+    register, sample = setup.preview(project)
 
     st.subheader("2. Say what the columns are")
     st.caption("These start as guesses from the names and values. Correct them.")
-    setup_form.assign_roles(project, register, sample)
+    setup.assign_roles(project, register, sample)
 
     st.subheader("3. Check the data")
-    ready = setup_form.check(project)
+    ready = setup.check(project)
 
     st.subheader("4. Fit the model")
-    setup_form.finish(project, ready)
+    setup.finish(project, ready)

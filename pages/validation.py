@@ -2,32 +2,32 @@
 
 import streamlit as st
 
-from gmse_ui import resampling, shell
-from gmse_ui.selection import sidebar
+from gmse_ui import validation
+from gmse_ui.widgets import filters, frame
 from gmse_ui.words import plain
 
-with shell.page("validation"):
-    engine = shell.heading("Does the formula hold?")
-    selection = sidebar(engine)
-    st.markdown(plain(selection.sentence()))
+with frame.page("validation"):
+    engine = frame.heading("Does the formula hold?")
+    selection = filters.sidebar(engine)
+    st.markdown(plain(selection.sentence(engine)))
 
-    run = resampling.controls(engine)
+    run = validation.controls(engine)
     if run is None:
-        shell.stop_with(
+        frame.stop_with(
             "The CV comes from an approximation. Each method checks it by refitting the model many times; "
             "held-out units check the predictions themselves on your own sample. "
             "After one run, any other domain is checked without refitting."
         )
-    found = resampling.results(run, selection)
+    found = validation.results(run, selection)
     if not found:
         st.stop()
     if (first := next(iter(found.values()))).empty:
-        shell.stop_with(first.attrs["notices"][0])
+        frame.stop_with(first.attrs["notices"][0])
 
-    resampling.show_verdicts(found)
+    validation.show_verdicts(found)
     if resampled := {method: table for method, table in found.items() if method != "holdout"}:
-        resampling.chart(resampled)
-        resampling.table_block(run, resampled)
+        validation.chart(resampled)
+        validation.table_block(run, selection.by, resampled)
     if "holdout" in found:
-        resampling.held_out_block(run, found["holdout"])
-    resampling.commands(run, selection, found)
+        validation.held_out_block(run, selection.by, found["holdout"])
+    validation.commands(run, selection, found)

@@ -27,19 +27,25 @@ class Variable:
     def __post_init__(self) -> None:
         freeze(self)
 
-    @property
+    @lazy
     def key(self) -> Ints:
         """Codes that differ wherever the variable does, also within a band."""
         return self.codes if self.values is None else np.unique(self.values, return_inverse=True)[1]
 
     def at(self, rows: Ints | Mask | slice) -> "Variable":
-        return Variable(self.name, self.levels, self.codes[rows], None if self.values is None else self.values[rows])
+        part = Variable(self.name, self.levels, self.codes[rows], None if self.values is None else self.values[rows])
+        if self.values is not None and "key" in vars(self):  # it takes a sort
+            vars(part)["key"] = self.key[rows]
+        return part
 
     def follows_from(self, other: "Variable") -> bool:
         """Whether each level of the other lies within one level of this, as towns lie within provinces."""
         parent = np.zeros(len(other.levels), dtype=self.codes.dtype)
-        parent[other.codes] = self.codes
-        return bool((parent[other.codes] == self.codes).all())
+        for rows in (slice(None, None, 97), slice(None)):  # a few rows mostly settle it
+            parent[other.codes[rows]] = self.codes[rows]
+            if (parent.take(other.codes[rows]) != self.codes[rows]).any():
+                return False
+        return True
 
     @lazy
     def positions(self) -> dict[str, int]:
@@ -232,6 +238,18 @@ class Cells:
     @lazy
     def unsampled(self) -> Floats:
         return self.units - self.sampled
+
+    def weighting(self, name: str) -> Floats:
+        """For each cell: "units", "unsampled", "sampled", "inclusion", or the sample's "weight" or "square"."""
+        return getattr(self, name)
+
+    @lazy
+    def weight(self) -> Floats:
+        return sums(self.sample.cell, self.sample.weights[0], len(self))
+
+    @lazy
+    def square(self) -> Floats:
+        return sums(self.sample.cell, self.sample.weights[1], len(self))
 
     @lazy
     def sample_size(self) -> int:

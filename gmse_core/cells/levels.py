@@ -10,6 +10,7 @@ from gmse_core.cells.groups import Groups
 from gmse_core.cells.order import natural_order
 from gmse_core.cells.recoding import NONE, Levels, labels_of
 from gmse_core.errors import quoted
+from gmse_core.notes import Aside
 from gmse_core.project.settings import Project
 from gmse_core.register.missing import Role, read_missing
 from gmse_core.text import NUMBER, folded, level_key, number_text, tidy
@@ -69,7 +70,7 @@ def _merge_spellings(groups: Groups, name: str, texts: list[str], labels: Mappin
             merged.append(f"{quoted(values)} as '{level}'")
     if merged:
         more = f"; and {len(merged) - 5:,} more" if len(merged) > 5 else ""
-        groups.notices.append(f"In '{name}', spellings of one level were merged: {'; '.join(merged[:5])}{more}.")
+        groups.notices.append(Aside(f"In '{name}', spellings of one level were merged: {'; '.join(merged[:5])}{more}."))
     return names
 
 

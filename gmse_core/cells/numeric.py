@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from gmse_core.arrays import Floats
+from gmse_core.arrays import Floats, sums
+from gmse_core.cells.data import Variable
 from gmse_core.cells.groups import Groups
 from gmse_core.cells.recoding import NONE, Levels
 
@@ -30,21 +31,28 @@ def band_names(breaks: Sequence[float]) -> list[str]:
 
 def declared_bands(band: Floats, breaks: Sequence[float]) -> Levels:
     """Levels for the band numbers that the GROUP BY gave. Empty bands are left out."""
-    names, present = band_names(breaks), np.unique(band[np.isfinite(band)])
+    names, present = band_names(breaks), np.flatnonzero(np.bincount(band[np.isfinite(band)].astype(np.intp)))
     return tuple(names[int(number)] for number in present), np.where(
         np.isnan(band), NONE, np.searchsorted(present, band)
     )
 
 
-def automatic_bands(values: Floats, units: Floats) -> Levels:
-    """Levels for breaking a number down: its values if they are few, else fifths of the units at round limits."""
-    known = np.isfinite(values)
-    distinct = np.unique(values[known])
-    if len(distinct) <= _MOST_VALUES:
-        return tuple(f"{value:.15g}" for value in distinct), np.where(known, np.searchsorted(distinct, values), NONE)
-    low, *inner, high = np.quantile(
-        values[known], [0.1, 0.2, 0.4, 0.6, 0.8, 0.9], weights=units[known], method="inverted_cdf"
-    )
-    digits = 1 - int(np.floor(np.log10(high - low or distinct[-1] - distinct[0])))
-    breaks = np.unique(np.round(inner, digits))
-    return declared_bands(np.where(known, np.searchsorted(breaks, values, side="right"), np.nan), breaks.tolist())
+def numeric_variable(name: str, values: Floats, units: Floats) -> Variable:
+    """Its levels, for breaking down, are its values if they are few, else fifths of the units at round limits."""
+    distinct, key = np.unique(values, return_inverse=True)
+    known = distinct[np.isfinite(distinct)]
+    if len(known) <= _MOST_VALUES:
+        levels, codes = (
+            tuple(f"{value:.15g}" for value in known),
+            np.where(np.isnan(distinct), NONE, np.arange(len(distinct))),
+        )
+    else:
+        below = sums(key, units, 0)[: len(known)].cumsum()
+        low, *inner, high = known[np.searchsorted(below / below[-1], [0.1, 0.2, 0.4, 0.6, 0.8, 0.9])]
+        digits = 1 - int(np.floor(np.log10(high - low or known[-1] - known[0])))
+        breaks = np.unique(np.round(inner, digits))
+        bands = np.where(np.isnan(distinct), np.nan, np.searchsorted(breaks, distinct, side="right"))
+        levels, codes = declared_bands(bands, breaks.tolist())
+    variable = Variable(name, levels, codes.astype(np.int32).take(key), values)
+    vars(variable)["key"] = key
+    return variable

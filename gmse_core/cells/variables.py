@@ -9,7 +9,7 @@ from gmse_core.arrays import Mask
 from gmse_core.cells.data import Variable
 from gmse_core.cells.groups import Groups, TooManyValuesError
 from gmse_core.cells.levels import read_levels
-from gmse_core.cells.numeric import automatic_bands, declared_bands, read_numbers
+from gmse_core.cells.numeric import declared_bands, numeric_variable, read_numbers
 from gmse_core.cells.recoding import NONE, Levels, recode_levels
 from gmse_core.cells.relation import Relation
 from gmse_core.errors import DataError, Problem, counted, quoted, unknown
@@ -99,8 +99,7 @@ def read_variables(groups: Groups, project: Project, sampled: Mask, modelled: Ma
 
 def _read_variable(groups: Groups, project: Project, name: str) -> Variable | None:
     if name in project.numeric:
-        values = read_numbers(groups, name)
-        return Variable(name, *automatic_bands(values, groups.units), values)
+        return numeric_variable(name, read_numbers(groups, name), groups.units)
     found = variable_levels(groups, project, name)
     return None if found is None else Variable(name, *found)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from gmse_core.arrays import Floats, Ints, Mask
 from gmse_core.cells.groups import ABSENT, BELOW_ONE, NOT_A_NUMBER, OUT_OF_RANGE, VALID, ZERO, Groups
+from gmse_core.notes import Aside
 from gmse_core.project.settings import Project
 
 _POWERS = np.array([1, 2, 3])
@@ -29,8 +30,10 @@ def read_inclusion(groups: Groups, project: Project, sampled: Mask, cluster: Int
     if name is None:
         fraction = max(1, sample_size) / size
         groups.notices.append(
-            f"No inclusion probabilities were given, so every unit has n/N = {sample_size:,.0f}/{size:,.0f} = "
-            f"{fraction:.4g}. If the design is unequal, set 'inclusion_probability' or 'weight'."
+            Aside(
+                f"No inclusion probabilities were given, so every unit has n/N = {sample_size:,.0f}/{size:,.0f} = "
+                f"{fraction:.4g}. If the design is unequal, set 'inclusion_probability' or 'weight'."
+            )
         )
         weights = np.outer(groups.units * sampled, fraction**-_POWERS)
         return Inclusion(groups.units * fraction, groups.units * fraction**2, weights)
@@ -57,8 +60,10 @@ def read_inclusion(groups: Groups, project: Project, sampled: Mask, cluster: Int
         _check_weights(groups, name, weights[:, 0].sum(), spread, sample_size / total.sum())
         return Inclusion(total, groups.numbers("pi_2"), weights)
     groups.notices.append(
-        f"'{name}' is known only for sampled units, so errors use the sample's own information matrix "
-        "instead of its expectation over the design."
+        Aside(
+            f"'{name}' is known only for sampled units, so errors use the sample's own information matrix "
+            "instead of its expectation over the design."
+        )
     )
     return Inclusion(groups.units * sampled, None, _rescaled(groups, name, weights, spread, sample_size))
 

@@ -1,31 +1,33 @@
 """The `gmse` command. Results go to standard output; progress and warnings to standard error."""
 
-import argparse
 import errno
 import io
 import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from importlib import import_module
 
-from gmse_core.cli import app, build, estimate, impute, release, starting, validate
+from gmse_core.cli.parser import make_parser
 from gmse_core.errors import GmseError
+from gmse_core.names import software
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(
-        prog="gmse", description="Totals and their errors for any domain of a mass-imputed register."
-    )
-    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for module in (app, starting, estimate, validate, release, impute, build):
-        module.add_commands(commands)
+    parser = make_parser()
     # Windows would otherwise write a redirected stream in a code page that lacks most letters.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     options = parser.parse_args(arguments)
+    if options.version:
+        print(software())
+        return 0
+    if "run" not in options:
+        parser.error("the following arguments are required: COMMAND")
+    module, name = options.run.split(".")
     try:
-        status = options.run(options) or 0
+        status = getattr(import_module(f"gmse_core.cli.{module}"), f"{name}_command")(options) or 0
         sys.stdout.flush()
     except GmseError as error:
         print(f"Error: {error}", file=sys.stderr)

@@ -5,30 +5,15 @@ import os
 import socket
 import subprocess
 import sys
-from pathlib import Path
-from typing import Any
 
-from gmse_core.cli.common import add_command
-from gmse_core.cli.exposure import EXPOSED, find_sign_in, is_loopback
+from gmse_core.dashboard.exposure import EXPOSED, find_sign_in, is_loopback
 from gmse_core.errors import GmseError
 from gmse_core.opening import source_files
 
 _USUAL_PORTS = range(8501, 8551)
 
 
-def add_commands(commands: Any) -> None:
-    parser = add_command(commands, "app", "Open the dashboard.", _app)
-    parser.add_argument("--port", type=int, metavar="N", help="default: 8501, or the next free one")
-    parser.add_argument("--host", default="127.0.0.1", metavar="H", help="default: 127.0.0.1, this machine alone")
-    parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
-    parser.add_argument("--data-folder", type=Path, metavar="DIR", help="the Set-up page may open files in DIR")
-    parser.add_argument("--preview", action="store_true", help="serve outside users: released figures alone")
-    parser.add_argument("--secrets", type=Path, metavar="FILE", help="a Streamlit secrets file with an [auth] section")
-    parser.add_argument("--behind-proxy", action="store_true", help="a proxy in front of this server checks access")
-    parser.add_argument("--base-path", metavar="PREFIX", help="serve under /PREFIX")
-
-
-def _app(options: argparse.Namespace) -> int:
+def app_command(options: argparse.Namespace) -> int:
     source_files(options.project)  # a mistake in the project file shows here, not in the browser
     if options.data_folder and (options.preview or not options.data_folder.is_dir()):
         raise GmseError(f"--data-folder needs a folder, and no --preview. Check '{options.data_folder}'.")

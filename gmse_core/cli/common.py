@@ -2,39 +2,25 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from gmse_core.demo import SYNTHETIC_NOTICE
 from gmse_core.engine import Engine
-from gmse_core.errors import GmseError
+from gmse_core.errors import GmseError, counted
 from gmse_core.export.delimited import to_csv, to_json
+from gmse_core.notes import ranked
 from gmse_core.opening import open_engine, source_files
 from gmse_core.progress import Progress
 
-FORMATS = ("table", "csv", "json")
-
-
-def add_command(
-    commands: Any, name: str, summary: str, run: Callable[[argparse.Namespace], int | None]
-) -> argparse.ArgumentParser:
-    """Add a command that works on a project."""
-    parser: argparse.ArgumentParser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-    parser.add_argument(
-        "project", nargs="?", type=Path, metavar="PROJECT", help="a project file or a snapshot (default: the demo)"
-    )
-    parser.set_defaults(run=run)
-    return parser
-
 
 @contextmanager
-def progress_shown() -> Iterator[Progress]:
+def progress_shown(options: argparse.Namespace) -> Iterator[Progress]:
     def show(done: float, step: str) -> None:
-        if sys.stderr.isatty():
+        if sys.stderr.isatty() and not options.quiet:
             print(f"\r{f'{done:4.0%} {step}' if done < 1 else '':<70}\r", end="", file=sys.stderr, flush=True)
 
     try:
@@ -43,15 +29,13 @@ def progress_shown() -> Iterator[Progress]:
         show(1, "")
 
 
-def opening_notices(engine: Engine) -> list[str]:
-    return [SYNTHETIC_NOTICE] * engine.synthetic + list(engine.notices)
-
-
 def open_project(options: argparse.Namespace) -> Engine:
-    with progress_shown() as progress:
-        engine = open_engine(options.project, progress)
-    tell(opening_notices(engine))
-    return engine
+    with progress_shown(options) as progress:
+        return open_engine(options.project, progress)
+
+
+def data_notes(engine: Engine) -> list[str]:
+    return [SYNTHETIC_NOTICE] * engine.synthetic + list(engine.notices)
 
 
 def check_output(output: Path | None, project: Path | None) -> None:
@@ -59,13 +43,18 @@ def check_output(output: Path | None, project: Path | None) -> None:
         raise GmseError(f"'{output}' is one of the project's own files. Name another with --output.")
 
 
-def tell(notices: Iterable[str]) -> None:
-    for notice in notices:
-        print(f"Note: {notice}", file=sys.stderr)
+def tell(options: argparse.Namespace, of_data: Iterable[str], of_table: Sequence[str] = ()) -> None:
+    """Print the notes that may change a decision, or with --verbose all of them."""
+    of_data = list(of_data)
+    shown, folded = ([*of_data, *of_table], []) if options.verbose else ranked(of_data, of_table)
+    if folded:
+        last = f"--verbose gives {counted(len(folded), 'note')} in full."
+        shown[-1:] = [f"{shown[-1]} ({last})" if shown else last]
+    for note in () if options.quiet else shown:
+        print(f"Note: {note}", file=sys.stderr)
 
 
 def print_table(table: pd.DataFrame, form: str) -> None:
-    tell(table.attrs.get("notices", ()))
     if form == "csv":
         sys.stdout.write(to_csv(table))
     elif form == "json":

@@ -1,30 +1,15 @@
 """`gmse estimate`."""
 
 import argparse
-from typing import Any
 
-from gmse_core.cli.common import FORMATS, add_command, open_project, print_table, tell
-from gmse_core.cli.question import add_question, read_question
-from gmse_core.cli.selection import add_selection, read_domain, read_selection
+from gmse_core.cli.common import data_notes, open_project, print_table, tell
+from gmse_core.cli.question import read_question
+from gmse_core.cli.selection import read_domain, read_selection
 from gmse_core.errors import GmseError
 from gmse_core.table.notices import CLEAR_GAIN
 
 
-def add_commands(commands: Any) -> None:
-    parser = add_command(commands, "estimate", "Print totals, GMSE and CV for a selection.", _estimate)
-    add_selection(parser)
-    add_question(parser)
-    parser.add_argument("--components", action="store_true", help="add the parts of gmse_full")
-    parser.add_argument(
-        "--difference",
-        nargs=2,
-        metavar=("FIRST", "SECOND"),
-        help="print FIRST less SECOND instead; each is COL=V1,V2 or a name from --domains",
-    )
-    parser.add_argument("--format", choices=FORMATS, default="table")
-
-
-def _estimate(options: argparse.Namespace) -> None:
+def estimate_command(options: argparse.Namespace) -> None:
     engine = open_project(options)
     selection, question = read_selection(engine, options), read_question(engine, options)
     if options.difference:
@@ -36,5 +21,8 @@ def _estimate(options: argparse.Namespace) -> None:
     else:
         table = engine.estimate(**selection, **question, components=options.components)
     print_table(table, options.format)
+    notes = list(table.attrs["notices"])
     if (gain := table.attrs.get("multilevel_gain", 0)) >= CLEAR_GAIN:
-        tell([f"With --estimator multilevel, this table's errors would be {gain:.0%} smaller."])
+        advice = f"With --estimator multilevel, this table's errors would be {gain:.0%} smaller."
+        notes.insert(0, advice)
+    tell(options, data_notes(engine), notes)

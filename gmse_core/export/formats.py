@@ -2,7 +2,6 @@
 
 import io
 import json
-from dataclasses import dataclass
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -19,29 +18,11 @@ from gmse_core.release.briefing import Briefing
 from gmse_core.release.table import Release
 
 
-@dataclass(frozen=True)
-class Format:
-    label: str
-    suffix: str
-    is_text: bool = True
-
-
-FORMATS = {
-    "csv": Format("CSV", ".csv"),
-    "xlsx": Format("Excel", ".xlsx", is_text=False),
-    "parquet": Format("Parquet", ".parquet", is_text=False),
-    "json-stat": Format("JSON-stat", ".jsonstat.json"),
-    "sdmx-csv": Format("SDMX-CSV", ".sdmx.csv"),
-    "px": Format("PX", ".px"),
-    "html": Format("HTML report", ".html"),
-    "json": Format("JSON", ".json"),
-}
-
-
 def export(
     release: Release,
     form: str,
     *,
+    margins: bool = True,
     across: str | None = None,
     separator: str = ",",
     decimal: str = ".",
@@ -51,6 +32,7 @@ def export(
     """A CSV file starts with a byte-order mark, for Excel. What is piped to another program does not."""
     if release.table.empty:
         raise GmseError(release.notes[0])
+    release = release if margins or form in ("xlsx", "html", "px") else release.without_margins()
     match form:
         case "csv" if separator == decimal:
             raise GmseError("The separator and the decimal mark must differ. Use ; with a decimal comma.")

@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 from scipy.special import softmax
 
 from gmse_core import limits
-from gmse_core.arrays import BLOCK, Floats, Ints, Mask, Sparse, freeze, group, sums
+from gmse_core.arrays import BLOCK, Floats, Ints, Mask, Sparse, blocks, freeze, gram, group, row_view, sums
 from gmse_core.cells.data import Cells, Variable
 from gmse_core.errors import GmseError
 from gmse_core.lazy import lazy
@@ -39,8 +39,16 @@ class Design:
 
     def probabilities(self, coefficients: Floats) -> Floats:
         """(`eq: mult_model`), among the categories that can occur."""
-        logits = self.matrix @ coefficients
-        return softmax(logits if self.allowed is None else np.where(self.allowed, logits, -np.inf), axis=1)
+        shares = np.empty((len(self), coefficients.shape[1]))
+        for block in blocks(len(self), 100 * shares.shape[1]):  # small enough to stay in the cache
+            logits = np.ascontiguousarray((row_view(self.matrix, block) @ coefficients).T)
+            logits = logits if self.allowed is None else np.where(self.allowed[block].T, logits, -np.inf)
+            shares[block] = softmax(logits, axis=0).T
+        return shares
+
+    @lazy
+    def gram(self) -> Floats:
+        return gram(self.matrix)
 
     def features(self, patterns: Ints) -> Floats:
         """The rows of these patterns, in the basis."""
@@ -73,18 +81,18 @@ def build_design(cells: Cells, project: Project) -> Design:
     parts = list(build_terms(predictors, project, units, sampled))
     matrix = sparse.hstack([part.matrix for part in parts], format="csr")
     kept = independent_columns(matrix)
-    matrix = matrix[:, kept]
+    matrix = matrix if len(kept) == matrix.shape[1] else matrix[:, kept]
     check_combinations(matrix, list(predictors.values()), units, sampled)
 
     seen = np.flatnonzero(sampled)
-    gram = (matrix[seen].T @ matrix[seen].multiply(sampled[seen, None] / sampled.sum())).toarray()
+    square = (matrix[seen].T @ matrix[seen].multiply(sampled[seen, None] / sampled.sum())).toarray()
     names = [name for part in parts for name in part.names]
     return Design(
         terms=tuple(names[column] for column in kept),
         scales=np.array([part.scale for part in parts for _ in part.names])[kept],
         references=tuple(part.reference for part in parts if part.reference),
         matrix=matrix,
-        basis=linalg.solve_triangular(linalg.cholesky(gram), np.eye(len(kept))),
+        basis=linalg.solve_triangular(linalg.cholesky(square), np.eye(len(kept))),
         pattern_of_cell=pattern_of_cell,
         pattern_of_entry=pattern_of_cell[cells.sample.cell],
         allowed=None if cells.allowed is None else cells.allowed[member],

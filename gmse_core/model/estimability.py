@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gmse_core import arrays
 from gmse_core.arrays import Floats, Sparse
 from gmse_core.cells.data import Variable
 from gmse_core.errors import DataError, Problem, counted
@@ -13,7 +14,7 @@ _RANK_TOLERANCE = 1e-10
 
 def independent_columns(matrix: Sparse) -> list[int]:
     """The columns that are not combinations of earlier ones, found by a Cholesky pass that skips them."""
-    gram = (matrix.T @ matrix).toarray()
+    gram = arrays.gram(matrix)
     factor = np.zeros_like(gram)
     kept: list[int] = []
     for column in range(len(gram)):
@@ -27,7 +28,7 @@ def independent_columns(matrix: Sparse) -> list[int]:
 def undetermined(matrix: Sparse, sampled: Floats) -> Floats:
     """How far each pattern's row lies outside the span of the sampled rows; 0 where it is inside."""
     seen = matrix[np.flatnonzero(sampled)]
-    values, vectors = np.linalg.eigh((seen.T @ seen).toarray())
+    values, vectors = np.linalg.eigh(arrays.gram(seen))
     distance = np.abs(matrix @ vectors[:, values <= 1e-13 * values[-1]]).sum(axis=1)
     return np.where(distance > 1e-7, distance, 0.0)
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from gmse_core.arrays import Floats, Sparse
 from gmse_core.cells.data import Cells
 from gmse_core.lazy import lazy
 from gmse_core.model.clusters import Correlation, design_effects, fit_correlation
-from gmse_core.model.multilevel.effects import Multilevel
+from gmse_core.model.condensed import Condensed, Grouping
+from gmse_core.model.multilevel.effects import Columns, Multilevel
 from gmse_core.model.multilevel.fit import fit_multilevel
 from gmse_core.model.multilevel.tree import Tree, grow_tree
 from gmse_core.model.multinomial import Model
@@ -31,6 +33,8 @@ class Fitted:
     synthetic: bool = False
     # The map that a snapshot brought along.
     geojson: bytes | None = None
+    # Where the cells are groups of the real ones.
+    condensed: Condensed | None = None
 
     @property
     def title(self) -> str:
@@ -57,6 +61,31 @@ class Fitted:
         random = np.random.default_rng(self.project.seed)
         return Sparse(random.multinomial(self.cells.units.astype(np.int64), probabilities).astype(np.float64))
 
+    def columns(self, merge: Floats | None) -> Columns:
+        return self.condensed.columns(merge) if self.condensed else self.multilevel.prepare(merge)
+
+    @lazy
+    def sums_of_groups(self) -> Condensed | None:
+        """None where it would not pay, or where the design needs single cells."""
+        if self.survey.is_weighted or self.cells.clusters or self.cells.strata or self.correlation:
+            return None
+        grouping = Grouping.of(self.cells, self.model, self.multilevel)
+        return None if grouping is None else Condensed(grouping)
+
+    def on_groups(self, condensed: Condensed) -> "Fitted":
+        return _OnGroups(
+            self.project,
+            condensed.cells,
+            self.model,
+            None,
+            self.survey,
+            condensed.grouping.of_groups,
+            self.synthetic,
+            None,
+            condensed,
+            self,
+        )
+
     @property
     def places(self) -> tuple[str, ...]:
         return self.multilevel.layout.places
@@ -64,6 +93,15 @@ class Fitted:
     @lazy
     def separated(self) -> bool:
         return bool(self.model.vanishing.any())
+
+
+@dataclass(frozen=True, eq=False)
+class _OnGroups(Fitted):
+    whole: Any = None
+
+    @lazy
+    def drawn(self) -> Sparse:
+        return self.condensed.by_category("drawn", lambda: self.whole.drawn) if self.condensed else self.whole.drawn
 
 
 def dispersions(survey: Survey, model: Model, correlation: Correlation | None, tree: Tree) -> Floats:
@@ -86,5 +124,4 @@ def complete(
         survey = Survey.of(project, cells, choose_weighting(cells, model, tree, project.use_weights))
         dispersion = dispersions(survey, model, correlation, tree)
         stored = survey, fit_multilevel(project, survey.counts, cells, model, tree, dispersion, progress)
-    stored[1].prepare(None)
     return Fitted(project, cells, model, correlation, *stored)

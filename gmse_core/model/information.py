@@ -3,10 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import helmert
+from scipy.linalg import helmert, lapack
 
 from gmse_core.arrays import Floats, Sparse, blocks, row_kronecker, row_view
 from gmse_core.model.design import Design
+from gmse_core.parallel import on_all_cores
 
 # Directions with less information than this, relative to the best known one, are separated and dropped.
 # Anything from 1e-8 to 1e-12 gives the same GMSE; 1e-15 lets rounding noise in.
@@ -35,6 +36,8 @@ def kronecker_sum(left: Sparse, right: Sparse, middle: Callable[[slice], Floats]
 
 def information(matrix: Sparse, probabilities: Floats, inclusion: Floats) -> Floats:
     """I = Σ Π · S ⊗ x xᵀ, which is minus the paper's Ā (`eq: A_multin` at λ = π)."""
+    if 2 * len(used := np.flatnonzero(inclusion)) < len(inclusion):
+        matrix, probabilities, inclusion = matrix[used], probabilities[used], inclusion[used]
     if matrix.shape[0] > 2_000 and matrix.shape[1] * matrix.shape[0] <= _DENSE * matrix.nnz:
         return _dense_information(matrix, probabilities, inclusion)
 
@@ -47,11 +50,18 @@ def information(matrix: Sparse, probabilities: Floats, inclusion: Floats) -> Flo
 def _dense_information(matrix: Sparse, probabilities: Floats, inclusion: Floats) -> Floats:
     """As products of dense blocks, which is quicker for many patterns of few terms."""
     n_terms, width = matrix.shape[1], probabilities.shape[1]
-    total = np.zeros((width * n_terms, width * n_terms))
-    for block in blocks(matrix.shape[0], 16 * width * n_terms):
-        rows = row_view(matrix, block).toarray().T * np.sqrt(inclusion[block])
-        scaled = (np.ascontiguousarray(probabilities[block].T)[:, None] * rows).reshape(len(total), -1)
-        total -= scaled @ scaled.T
+
+    def part(cuts: list[slice]) -> Floats:
+        found = np.zeros((width * n_terms, width * n_terms))
+        for block in cuts:
+            rows = np.ascontiguousarray(row_view(matrix, block).toarray().T) * np.sqrt(inclusion[block])
+            scaled = (np.ascontiguousarray(probabilities[block].T)[:, None] * rows).reshape(len(found), -1)
+            found -= scaled @ scaled.T
+        return found
+
+    cuts = list(blocks(matrix.shape[0], min(16 * width * n_terms, 4_000)))  # small enough to stay in the cache
+    with on_all_cores() as mapper:
+        total = np.add(*mapper(part, [cuts[::2], cuts[1::2]]))
     # The rows of S add up to zero, which gives its diagonal without the rounding error of p − p².
     by_category, own = total.reshape(width, n_terms, width, n_terms), np.arange(width)
     by_category[own, :, own] = 0
@@ -66,7 +76,18 @@ def inverse_root(design: Design, probabilities: Floats, inclusion: Floats) -> tu
     they had the least information that is kept. Orthonormal contrasts stand in for a baseline category.
     """
     basis = np.kron(helmert(probabilities.shape[1]).T, design.basis)
-    values, vectors = np.linalg.eigh(basis.T @ information(design.matrix, probabilities, inclusion) @ basis)
-    floor = CUT_OFF * max(values[-1], inclusion.sum() / probabilities.shape[1] ** 2)
+    matrix = basis.T @ information(design.matrix, probabilities, inclusion) @ basis
+    least = inclusion.sum() / probabilities.shape[1] ** 2
+    if (root := whole_root(matrix, CUT_OFF * max(matrix.trace(), least))) is not None:
+        return basis @ root, basis[:, :0]
+    values, vectors = np.linalg.eigh(matrix)
+    floor = CUT_OFF * max(values[-1], least)
     scaled = basis @ (vectors / np.sqrt(np.maximum(values, floor)))
     return scaled[:, values > floor], scaled[:, values <= floor]
+
+
+def whole_root(matrix: Floats, floor: float) -> Floats | None:
+    """A root of the inverse, if no eigenvalue can be below the floor. It takes a tenth of the time that they do."""
+    factor, failed = lapack.dpotrf(matrix)
+    root = None if failed or not matrix.size else lapack.dtrtri(factor)[0]
+    return root if root is not None and np.vdot(root, root) * floor < 1 else None

@@ -9,7 +9,7 @@ from gmse_core.arrays import BLOCK, Floats, Mask, Matrix, Sparse, blocks, freeze
 from gmse_core.cells.data import Cells
 from gmse_core.lazy import lazy
 from gmse_core.model.design import Design, build_design
-from gmse_core.model.information import information, inverse_root, outcome_covariance
+from gmse_core.model.information import information, inverse_root, outcome_covariance, whole_root
 from gmse_core.model.solver import Convergence, solve
 from gmse_core.project.settings import Project
 
@@ -45,7 +45,9 @@ class Model:
     def realised(self) -> Floats:
         """R, such that |gᵀ L R|² is gᵀ V g with the realised sample's information in place of its expectation."""
         in_sample = information(self.design.matrix, self.probabilities, self.sampled)
-        values, vectors = np.linalg.eigh(self.root.T @ in_sample @ self.root)
+        if (root := whole_root(matrix := self.root.T @ in_sample @ self.root, 1e-8)) is not None:
+            return root
+        values, vectors = np.linalg.eigh(matrix)
         return vectors[:, values > 1e-8] / np.sqrt(values[values > 1e-8])
 
     def gradients(self, weights: Matrix) -> Floats:

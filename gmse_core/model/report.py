@@ -10,6 +10,7 @@ from gmse_core.cells.data import Cells
 from gmse_core.errors import counted, quoted, unknown
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multinomial import Model
+from gmse_core.notes import Aside
 
 # A logit with a standard error above this is not known at all: it runs to infinity.
 _INFINITE_ERROR = 100.0
@@ -63,13 +64,15 @@ def sparse_cells(cells: Cells, covariates: Sequence[str]) -> pd.DataFrame:
 
 
 def fit_notices(fitted: Fitted) -> list[str]:
-    notices = []
+    notices: list[str] = []
     if fitted.separated:
         units = fitted.model.design.pattern_sums(fitted.cells.units)[fitted.model.vanishing].sum()
         notices.append(
-            f"Separation: some categories were never sampled with some covariate levels, so {counted(units, 'unit')} "
-            "have a fitted share of zero in at least one category. This is usual and totals still converge; "
-            "a total that is zero for this reason has an interval but no CV."
+            Aside(
+                f"Separation: some categories were never sampled with some covariate levels, so "
+                f"{counted(units, 'unit')} have a fitted share of zero in at least one category. This is usual and "
+                "totals still converge; a total that is zero for this reason has an interval but no CV."
+            )
         )
     if left_out := fitted.multilevel.left_out:
         largest = sorted(left_out, key=left_out.__getitem__, reverse=True)

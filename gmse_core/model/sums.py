@@ -31,11 +31,11 @@ class Sums:
         """p (1 − p) of each pattern and column."""
         return np.maximum(self.probabilities * (1 - self.probabilities), 0)
 
-    @lazy
-    def is_open(self) -> Mask | bool:
+    def is_open(self, patterns: Ints | slice = slice(None)) -> Mask | bool:
         """Whether the rules leave a unit of each pattern free to be in each column, and free not to be."""
-        if (allowed := self.model.design.allowed) is None:
+        if self.model.design.allowed is None:
             return True
+        allowed = self.model.design.allowed[patterns]
         inside = self.merged(allowed.astype(np.float64))
         return (inside > 0) & (inside < allowed.sum(axis=1, keepdims=True))
 
@@ -99,10 +99,6 @@ class SampleSums:
             None if sums.is_plain else np.repeat(sums.weights.data[runs.offsets[:-1]], self._entries.lengths)
         )
 
-    @lazy
-    def patterns(self) -> Ints:
-        return self._entries.of(self.sums.model.design.pattern_of_entry)
-
     def picked(self, values: Floats, power: int = 1) -> Floats:
         """The values of the rows' own entries, with a power of their weights. The methods below add these up."""
         picked = self._entries.of(values)
@@ -120,6 +116,3 @@ class SampleSums:
 
     def by_cell(self, picked: Floats) -> Sparse:
         return in_rows(picked, self._entries.of(self._cell), self._starts, self.sums.weights.shape[1])
-
-    def by_pattern(self, picked: Floats) -> Matrix:
-        return added(picked, self.patterns, self._starts, len(self.sums.model.design))

@@ -10,17 +10,14 @@ import pandas as pd
 
 from gmse_core.errors import GmseError, unknown
 from gmse_core.language import load_language
+from gmse_core.names import ESTIMATORS, RULE_PRESETS, SEPARATORS
 from gmse_core.project import values
 from gmse_core.project.recodes import Recode, parse_recode
 from gmse_core.project.rules import Impossible, parse_rules
 from gmse_core.project.values import setting
 from gmse_core.text import folded
 
-ESTIMATORS = ("expected", "multilevel", "draw", "observed", "imputed")
 NO_IMPUTED = "The estimator 'imputed' needs the key 'imputed', which names the column that the office has filled in."
-SEPARATORS = (",", ";", "\t", "|")
-# The CVs above which a figure gets a caution, and is suppressed.
-RULE_PRESETS = {"statcan": (0.165, 0.333), "abs": (0.25, 0.5)}
 Data: TypeAlias = Path | pd.DataFrame
 
 

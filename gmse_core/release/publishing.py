@@ -1,7 +1,7 @@
 """From a judged table to the one that may be published, with its notes and its provenance."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from importlib.metadata import PackageNotFoundError, version
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,8 @@ from gmse_core.domain.filters import Filter, describe
 from gmse_core.language import ENGLISH, Language
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.terms import model_terms
-from gmse_core.release.judging import Judged
+from gmse_core.names import software
+from gmse_core.release.judging import Judged, judge
 from gmse_core.release.persons import has_answers
 from gmse_core.release.perturbation import MOST_NOISE, VARIANCE
 from gmse_core.release.rules import CAUTION, PASSES, PROTECTED, STATUS_OF_REASON, STATUSES, Rules
@@ -25,6 +26,15 @@ LIMITS_OF_PROTECTION = (
     "figure. A cell that is suppressed for its quality may follow from the margins."
 )
 _AUTHORS = "Deliu, Falorsi, Falorsi, Chianella, Alleva (arXiv:2502.10182)"
+
+
+def make_release(
+    fitted: Fitted, by: Sequence[str] | str | None, where: Filter | None, question: Question, rules: Rules | None = None
+) -> tuple[Release, Judged]:
+    """By default under the project's rules. The second still holds the withheld figures."""
+    rules = rules or Rules.of(fitted.project)
+    judged = judge(fitted, by, where, question, rules)
+    return publish(fitted, judged, where, question, rules), judged
 
 
 def publish(fitted: Fitted, judged: Judged, where: Filter | None, question: Question, rules: Rules) -> Release:
@@ -149,10 +159,3 @@ def provenance(fitted: Fitted, rules: Rules, estimator: str) -> dict[str, str]:
         + f" Cell-key noise with D = {MOST_NOISE} and V = {VARIANCE:g}." * rules.perturbed,
         "version": software(),
     } | ({"data": "Synthetic demo data"} if fitted.synthetic else {})
-
-
-def software() -> str:
-    try:
-        return f"GMSE Explorer {version('gmse-explorer')}"
-    except PackageNotFoundError:
-        return "GMSE Explorer, run from a checkout that is not installed"

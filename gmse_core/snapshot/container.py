@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gmse_core.errors import GmseError
+from gmse_core.names import SNAPSHOT_SUFFIX
 
-SUFFIX = ".gmse"
 VERSION = 2
 _MARK = b"GMSE snapshot\r\n\x1a"
 Arrays = Mapping[str, NDArray[Any]]
@@ -21,9 +21,9 @@ Arrays = Mapping[str, NDArray[Any]]
 def is_snapshot(path: Path) -> bool:
     try:
         with path.open("rb") as file:
-            return file.read(len(_MARK)) == _MARK or path.suffix.lower() == SUFFIX
+            return file.read(len(_MARK)) == _MARK or path.suffix.lower() == SNAPSHOT_SUFFIX
     except OSError:
-        return path.suffix.lower() == SUFFIX
+        return path.suffix.lower() == SNAPSHOT_SUFFIX
 
 
 def damaged(path: Path) -> GmseError:

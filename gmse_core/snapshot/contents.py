@@ -19,6 +19,7 @@ from gmse_core.model.design import Design
 from gmse_core.model.fitted import Fitted, complete
 from gmse_core.model.multinomial import model_at
 from gmse_core.model.solver import Convergence
+from gmse_core.notes import Aside
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.settings import Project, parse_project
 from gmse_core.snapshot import effects
@@ -41,6 +42,7 @@ def write_snapshot(fitted: Fitted, file: BinaryIO) -> None:
         "categories": cells.categories,
         "levels": {name: variable.levels for name, variable in cells.variables.items()},
         "notices": cells.notices,
+        "asides": [note for note in cells.notices if isinstance(note, Aside)],
         "terms": design.terms,
         "references": design.references,
         "convergence": dataclasses.asdict(fitted.model.convergence),
@@ -157,7 +159,15 @@ def _cells(arrays: Arrays, metadata: dict[str, Any], project: Project) -> Cells:
         "allowed": arrays.get("allowed"),
         "titles": dict(metadata.get("titles", {})),
     }
-    return Cells(variables, categories, *sizes, sample, pairs, tuple(metadata["notices"]), **more)
+    return Cells(
+        variables,
+        categories,
+        *sizes,
+        sample,
+        pairs,
+        tuple(Aside(note) if note in metadata.get("asides", ()) else note for note in metadata["notices"]),
+        **more,
+    )
 
 
 def _sparse(arrays: Arrays, prefix: str, width: int) -> Sparse:

@@ -1,1 +1,7 @@
 """From a bare data file to a first project: a look at its columns, guesses at their roles, and the TOML."""
+
+from gmse_core.starter.guess import guess_keys
+from gmse_core.starter.profile import Profile, profile_file
+from gmse_core.starter.template import project_text
+
+__all__ = ["Profile", "guess_keys", "profile_file", "project_text"]

@@ -1,11 +1,9 @@
 """The direct, design-weighted estimate, and the check of the model against it."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.special import gammainc
 
-from gmse_core.arrays import Floats, Mask, divide, dot
+from gmse_core.arrays import Floats, Mask, divide
 from gmse_core.cells.data import Pairs
 from gmse_core.model.sums import Sums
 from gmse_core.table.error import Error
@@ -22,7 +20,7 @@ def direct_columns(error: Error) -> dict[str, Floats]:
     by_category = [counts, *map(sample.by_category, powers)]
     sampled, weight, weight_2, weight_3 = (item.sum(axis=1, keepdims=True) for item in by_category)
     counts, hits, hits_2 = map(sums.merged, by_category[:3])
-    check = _check(error, hits, powers, divide(weight_3, weight_2))
+    check = _check(error, hits, divide(weight_3, weight_2))
     share = divide(hits, weight, np.nan)
     # Σ w(w − 1)(y − ȳ)², the variance under Poisson sampling.
     alone = np.maximum((hits_2 - hits) * (1 - 2 * share) + (weight_2 - weight) * share**2, 0)
@@ -51,23 +49,19 @@ def _paired_products(sums: Sums, pairs: Pairs, share: Floats) -> Floats:
     return inside @ (first * second) - share * (inside @ (first + second)) + share**2 * inside.sum(axis=1)[:, None]
 
 
-def _check(error: Error, hits: Floats, powers: Sequence[Floats], jump: Floats) -> Floats:
+def _check(error: Error, hits: Floats, jump: Floats) -> Floats:
     """The two-sided p-value of T = Σ w (y − p̂): the direct estimate less the model's, on the same units.
 
     Its tail is taken as that of a Poisson count with T's skew on that side, since a normal tail would raise
     false alarms wherever few units are expected. `jump` is the weight by which one unit moves T.
     """
-    fitted, sums, sample = error.truth.fitted, error.truth.sums, error.truth.sample
-    weights, squares = map(sample.by_pattern, powers[:2])
-    slopes, raw = sums.gradients(weights) @ sums.model.realised, squares @ sums.variances
-    residual, variance = hits - weights @ sums.probabilities, raw - dot(slopes, slopes)
-    if error.estimator in (
-        "multilevel",
-        "imputed",
-    ):  # its fit absorbs more than the paper's, so the test is on the safe side
-        own = error.truth.columns
-        residual = hits - sample.by_cell(powers[0]) @ own.probabilities
-        variance *= divide(sample.by_cell(powers[1]) @ own.variances, raw)
+    truth, fitted, sums = error.truth, error.truth.fitted, error.truth.sums
+    weighted = truth.over("weight")
+    raw, up, down = np.hsplit(truth.over("square").of_shares("tails", _tails, 3 * hits.shape[1]), 3)
+    residual, variance = hits - weighted.total, raw - weighted.realised
+    if error.estimator in ("multilevel", "imputed"):  # that fit absorbs more, so the test is on the safe side
+        residual = hits - truth.in_sample("weight")
+        variance *= divide(truth.in_sample("square", variance=True), raw)
     # Where the model holds the domain and weights are equal, T is 0 by construction and tests nothing.
     testable = (variance > 1e-6 * raw) & (variance > 1e-6 * jump**2)
     if fitted.survey.psus or fitted.cells.strata:
@@ -78,11 +72,15 @@ def _check(error: Error, hits: Floats, powers: Sequence[Floats], jump: Floats) -
         inflation = 1 + np.maximum(divide(fitted.correlation.within(sums, pairs, pairs.weight), raw), 0)
         variance, jump = variance * inflation, jump * inflation
 
-    tilt = 1 - 2 * sums.probabilities
-    up, down = (squares @ (sums.variances * np.maximum(sign * tilt, 0) ** 2) for sign in (1, -1))
     step = jump * np.maximum(np.sqrt(divide(np.where(residual > 0, up, down), raw)), 0.1)
     mean = np.where(testable, divide(variance, step**2), 1)
     return np.where(testable, np.minimum(2 * gammainc(mean + divide(np.abs(residual), step), mean), 1), 1)
+
+
+def _tails(shares: Floats, _: object) -> Floats:
+    """A unit's variance, and its parts that skew upwards and downwards."""
+    variance, tilt = np.maximum(shares * (1 - shares), 0), 1 - 2 * shares
+    return np.hstack([variance, *(variance * np.maximum(sign * tilt, 0) ** 2 for sign in (1, -1))])
 
 
 def holm(p_values: Floats, level: float) -> Mask:

@@ -38,14 +38,17 @@ class Error:
     @lazy
     def is_exact(self) -> Mask:
         """Where known values and the rules leave no doubt at all."""
-        is_open = self.truth.sums.is_open
-        open_units = self.modelled if isinstance(is_open, bool) else self.whole.sizes @ is_open.astype(np.float64)
+        sums, open_units = self.truth.sums, self.modelled
+        if sums.model.design.allowed is not None:
+            open_units = self.whole.of_shares(
+                "open", lambda _, patterns: np.multiply(sums.is_open(patterns), 1.0), self.estimate.shape[1]
+            )
         return (open_units < 0.5) & (np.abs(self.estimate - self.truth.mean) < 1e-6)
 
     @lazy
     def whole(self) -> Prediction:
         """The paper's model on all units that are not known."""
-        return Prediction(self.truth.sums, self.truth.fitted.cells.units)
+        return self.truth.over("units")
 
     @property
     def imputed(self) -> Prediction:
@@ -69,7 +72,7 @@ class Error:
         if self.estimator == "multilevel":
             return np.maximum(self.truth.gradients.variance + self.truth.cluster_parts[0], 0)
         if self.estimator == "observed":
-            sample = Prediction(self.truth.sums, self.truth.fitted.cells.inclusion)
+            sample = self.truth.over("inclusion")
             return np.maximum(self.whole.coefficients - sample.coefficients + sample.outcomes, 0)
         # A random category for each unit adds its own variance (`remark_Y`).
         return self.whole.coefficients + self.whole.outcomes if self.is_drawn else self.whole.coefficients

@@ -10,6 +10,7 @@ from gmse_core.arrays import Floats, Ints, Sparse, blocks, row_view
 from gmse_core.domain.membership import Domains
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.sums import Sums
+from gmse_core.names import MEASURES
 from gmse_core.parallel import on_all_cores
 from gmse_core.table import notices
 from gmse_core.table.direct import FALSE_ALARM, direct_columns, holm
@@ -28,7 +29,7 @@ _CELLS_FOR_TWO = 100_000
 
 def stacked(fitted: Fitted, domains: Domains, question: Question, work: Callable[[Ints, Error], Columns]) -> Columns:
     """Apply `work` to the numbers and errors of the domains, so many at a time that memory stays bounded."""
-    columns, layout = fitted.multilevel.prepare(question.merge), fitted.multilevel.layout
+    columns, layout = fitted.columns(question.merge), fitted.multilevel.layout
     weights, order = domains.membership, np.arange(len(domains))
     row_blocks = list(blocks(len(order), max(fitted.model.width, len(columns.links) * layout.border.shape[1] // 2)))
     if len(row_blocks) > 1 and len(layout.regions) > 1:  # rows of one region share their work
@@ -115,7 +116,7 @@ def estimate_table(fitted: Fitted, domains: Domains, question: Question, with_pa
     columns = estimate_columns(fitted, domains, question, with_parts)
     shown = {name: values for name, values in columns.items() if name not in WORKINGS}
     table = long_table(domains, question.columns, shown, notices.for_estimates(columns, question.estimator))
-    table.attrs["multilevel_gain"] = notices.multilevel_gain(columns)
+    table.attrs.update(multilevel_gain=notices.multilevel_gain(columns), measure=MEASURES[question.share])
     return table
 
 

@@ -12,6 +12,8 @@ from gmse_core.table.truth import Truth
 
 # From normal quantiles to how far the truth may lie below and above its mean.
 Margins = Callable[[Floats | float], tuple[Floats, Floats]]
+# Cornish and Fisher's (z² − 1) / 6 over z², at 95%. Kept fixed, so that a higher level always gives a wider interval.
+_SKEW = (1 - 1.96**-2) / 6
 
 
 def is_zero(total: Floats, units: Floats) -> Mask:
@@ -73,36 +75,28 @@ def _score_margins(truth: Truth, quantile: Floats | float) -> tuple[Floats, Floa
     inside = ~is_zero(total, units) & ~is_zero(units - total, units)
     bend = quantile**2 * divide(parameter, total * (units - total) * inside)
     skew = divide(units - 2 * total, units) * divide(variance - parameter, variance) * inside
-    tilt = bend * (units - 2 * total) / 2 + np.maximum(quantile**2 - 1, 0) / 6 * skew
+    tilt = bend * (units - 2 * total) / 2 + quantile**2 * _SKEW * skew
     reach = np.sqrt(tilt**2 + (1 + bend) * quantile**2 * variance)
     return (reach - tilt) / (1 + bend), (reach + tilt) / (1 + bend)
 
 
 def separation_margins(truth: Truth, quantile: float) -> tuple[Floats, Floats]:
     """How far a total may be off through units whose fitted probability is 1, and through those at 0."""
-    probabilities = truth.sums.probabilities
     if not truth.fitted.separated:
         return np.zeros_like(truth.observed), np.zeros_like(truth.observed)
-    below = _unseen(truth, (probabilities > 1 - ZERO_SHARE) & truth.sums.is_open, quantile)
+    below = _unseen(truth, True, quantile)
     if truth.sums.merge is not None:
         below *= ~truth.sums.merge.all(axis=0)  # the sum of all categories is known
-    return below, _unseen(truth, (probabilities < ZERO_SHARE) & truth.sums.is_open, quantile)
+    return below, _unseen(truth, False, quantile)
 
 
-def _unseen(truth: Truth, separated: Mask, quantile: float) -> Floats:
-    """An upper limit for the count of something that the sample never showed among the `separated` patterns.
+def _unseen(truth: Truth, at_one: bool, quantile: float) -> Floats:
+    """An upper limit for the count of something that the sample never showed among units with a share of 0, or 1.
 
     It is Wilson's limit for no event in n trials, with n the effective sample size behind those units:
     that of their mean under a linear model with the same covariates. Chance in the count comes on top.
     """
-    design = truth.sums.model.design
-    margin = np.zeros_like(truth.observed)
-    for column in np.flatnonzero(separated.any(axis=0)):
-        patterns = np.flatnonzero(separated[:, column])
-        sizes = truth.paper.sizes[:, patterns]
-        units = sizes @ np.ones(len(patterns))
-        direction = sizes @ design.features(patterns)
-        trials = divide(units**2 * truth.fitted.cells.sample_size, dot(direction, direction))
-        count = units * quantile**2 / (trials + quantile**2)
-        margin[:, column] = count + np.minimum(quantile * np.sqrt(count), quantile**2)
-    return margin
+    units, direction = truth.paper.separated(at_one)
+    trials = divide(units**2 * truth.fitted.model.sampled.sum(), dot(direction, direction))
+    count = units * quantile**2 / (trials + quantile**2)
+    return count + np.minimum(quantile * np.sqrt(count), quantile**2)

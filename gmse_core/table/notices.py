@@ -7,13 +7,13 @@ import numpy as np
 
 from gmse_core.errors import counted
 
-# The full CV differs much from the published one beyond this ratio, in either direction.
+# The full CV differs much from the paper's beyond this ratio, in either direction.
 _MUCH = 1.5
 # The multilevel estimate is worth suggesting where it takes this share off the error.
 CLEAR_GAIN = 0.2
 ASSUMPTION = (
-    "The office's imputation is judged by the multilevel model. If the office used predictors that this project "
-    "lacks, its error is overstated."
+    "If the office's imputation used predictors that this project lacks, its error is overstated. It is judged by "
+    "the multilevel model, which knows only the project's variables."
 )
 
 
@@ -32,8 +32,8 @@ def _failed_check(columns: Mapping[str, Any]) -> list[str]:
     if not failed:
         return []
     return [
-        f"Model check: in {counted(failed, 'cell')} the sample contradicts the model by more than chance allows "
-        "over this table. Compare with the direct estimate: the model may lack a covariate or an interaction."
+        f"Model check: in {counted(failed, 'cell')} the sample contradicts the model. That is more than chance "
+        "allows over this table. Compare with the direct estimate: the model may lack a covariate or an interaction."
     ]
 
 
@@ -49,4 +49,4 @@ def _which_to_trust(columns: Mapping[str, Any]) -> list[str]:
         cells, fault = larger, f"too small, because it leaves out {cause}"
     else:
         cells, fault = smaller, "too large, because it ignores how much of the domain was observed"
-    return [f"Trust the full CV: in {cells.sum():,} of {counted(cells.size, 'cell')} the published CV is much {fault}."]
+    return [f"Trust the full CV: in {cells.sum():,} of {counted(cells.size, 'cell')} the paper's CV is much {fault}."]

@@ -1,11 +1,15 @@
 """The paper's model on any weighted sum of cells: its estimates, and its GMSE."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from gmse_core.arrays import Floats, Matrix, dot
+from gmse_core.arrays import Floats, Ints, Mask, Matrix, dot, group, one_per_row, row_kronecker
 from gmse_core.lazy import lazy
+from gmse_core.model.condensed import Condensed
+from gmse_core.model.multinomial import ZERO_SHARE
 from gmse_core.model.sums import Sums
 
 
@@ -50,3 +54,87 @@ class Prediction:
         """v = Σ N_c p(1 − p) (Theorem 1, part II): a total scatters around its expectation."""
         sizes = self.sizes if self.sums.is_plain else self.sums.squared.by_pattern(self.units)
         return sizes @ self.sums.variances
+
+    def of_shares(self, name: str, values: Callable[[Floats, Ints | slice], Floats], width: int) -> Floats:
+        """Σ N_c values(p_c, pattern), for a function that is known by this name and has so many columns."""
+        return self.sizes @ values(self.sums.probabilities, slice(None))
+
+    def separated(self, at_one: bool) -> tuple[Floats, Floats]:
+        """The units whose share is 0 or 1 by separation, and the sum of their rows of the design, in its basis."""
+        design, is_separated = (
+            self.sums.model.design,
+            _separated(self.sums, at_one, self.sums.probabilities, slice(None)),
+        )
+        units, rows = np.zeros_like(self.total), np.zeros((*self.total.shape, len(design.basis)))
+        for column in np.flatnonzero(is_separated.any(axis=0)):
+            patterns = np.flatnonzero(is_separated[:, column])
+            sizes = self.sizes[:, patterns]
+            units[:, column], rows[:, column] = sizes @ np.ones(len(patterns)), sizes @ design.features(patterns)
+        return units, rows
+
+
+def _separated(sums: Sums, at_one: bool, shares: Floats, patterns: Ints | slice) -> Mask:
+    return (shares > 1 - ZERO_SHARE if at_one else shares < ZERO_SHARE) & sums.is_open(patterns)
+
+
+@dataclass(frozen=True, eq=False)
+class CondensedPrediction(Prediction):
+    """The same from the sums of groups of cells, which are the columns of `sums`."""
+
+    condensed: Condensed
+    weighting: str
+
+    @lazy
+    def size(self) -> Floats:
+        return (self.sums.weights @ self.units)[:, None]
+
+    @lazy
+    def total(self) -> Floats:
+        return self.sums.merged(self.sums.weights @ self.condensed.moments(self.weighting)[0])
+
+    @lazy
+    def gradients(self) -> Floats:
+        model, covariance = self.sums.model, self.condensed.moments(self.weighting)[1]
+        by_term = self._by_term(covariance.reshape(*covariance.shape[:2], -1))
+        raw = by_term.reshape(*by_term.shape[:2], *covariance.shape[2:]).transpose(0, 2, 3, 1)
+        whitened = raw.reshape(-1, len(model.root)) @ model.root
+        return self.sums.merged_gradients(whitened.reshape(*raw.shape[:2], model.root.shape[1]))
+
+    def _by_term(self, values: Floats) -> Floats:
+        """Σ value · x as (rows × terms × width), from sums times 1 and each varying column (groups × those × width)."""
+        grouping, weights, (n_groups, n_parts, width) = self.condensed.grouping, self.sums.weights, values.shape
+        number, rows = grouping.constant
+        row = np.repeat(np.arange(weights.shape[0]), np.diff(weights.indptr))
+        piece, member = group([row, number.take(weights.indices)], len(row))
+        pieces = sparse.coo_array((weights.data, (piece, weights.indices)), (len(member), n_groups))
+        found = (pieces @ values.reshape(n_groups, -1)).reshape(len(member), n_parts, width)
+        owner = one_per_row(row[member], np.ones(len(member)), weights.shape[0])
+        total = row_kronecker(owner, rows[number[weights.indices[member]]]).T @ found[:, 0]
+        total = total.reshape(weights.shape[0], rows.shape[1], width)
+        total[:, grouping.varying] += (owner.T @ found[:, 1:].reshape(len(member), (n_parts - 1) * width)).reshape(
+            len(total), n_parts - 1, width
+        )
+        return total
+
+    @lazy
+    def outcomes(self) -> Floats:
+        weights, covariance = self.sums.squared.weights, self.condensed.moments(self.weighting)[1]
+        total = (weights @ covariance.reshape(len(covariance), -1)).reshape(-1, *covariance.shape[1:])[:, 0]
+        merge = self.sums.merged(np.eye(total.shape[1]))
+        return np.maximum(((total @ merge) * merge).sum(axis=1), 0)
+
+    def of_shares(self, name: str, values: Callable[[Floats, Ints | slice], Floats], width: int) -> Floats:
+        return self.sums.weights @ self.condensed.of_shares(name, self.weighting, self.sums, values, width)
+
+    def separated(self, at_one: bool) -> tuple[Floats, Floats]:
+        numbers, width = self.condensed.grouping.numbers, self.total.shape[1]
+
+        def values(shares: Floats, patterns: Ints) -> Floats:
+            found = _separated(self.sums, at_one, shares, patterns)
+            return np.hstack([found.astype(np.float64), *(found * row.take(patterns)[:, None] for row in numbers)])
+
+        sums = self.condensed.of_shares(
+            f"separated {at_one}", self.weighting, self.sums, values, width * (1 + len(numbers))
+        )
+        rows = self._by_term(sums.reshape(len(sums), -1, width)).transpose(0, 2, 1) @ self.sums.model.design.basis
+        return self.sums.weights @ sums[:, :width], rows

@@ -66,7 +66,7 @@ def _squared_bias(error: Error) -> Floats:
     if error.estimator == "draw":
         sources[0] = error.estimate - truth.known - error.whole.total
     if not error.keeps_observed:
-        sources[1] = truth.by_cell(truth.fitted.cells.sampled) @ truth.columns.probabilities - truth.observed
+        sources[1] = truth.in_sample("sampled") - truth.observed
     bias = error.estimate - truth.mean
     sources[2] = bias - sources.sum(axis=0)
     return bias**2 * _shares(sources**2)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from gmse_core.arrays import Floats, Ints, Sparse, divide, dot
 from gmse_core.domain.membership import Domains
@@ -13,6 +14,7 @@ from gmse_core.model.multinomial import model_at
 from gmse_core.progress import Progress, quietly
 from gmse_core.table.error import Error
 from gmse_core.table.estimates import Columns, cv, stacked
+from gmse_core.table.frame import long_table
 from gmse_core.table.paper import Prediction
 from gmse_core.table.parts import components, is_missed
 from gmse_core.table.question import Question
@@ -29,20 +31,7 @@ class Plan:
     sizes: Floats
     cv: Floats
     cv_full: Floats
-
-    def needed(self, target: float) -> Floats:
-        """The sample size at which the full CV reaches the target: inf if none does, NaN without a CV.
-
-        A squared CV is linear in 1/n, until some units are sampled with certainty.
-        """
-        squares = self.cv_full**2
-        reached = squares <= target**2
-        after = reached.argmax(axis=0)
-        before = np.maximum(after - 1, 0)
-        high, low = (np.take_along_axis(squares, index[None], axis=0)[0] for index in (before, after))
-        inverse = 1 / self.sizes
-        size = 1 / (inverse[after] + divide(target**2 - low, high - low) * (inverse[before] - inverse[after]))
-        return np.where(np.isnan(squares[0]), np.nan, np.where(reached.any(axis=0), np.ceil(size), np.inf))
+    today: float  # the size that today's design expects
 
 
 def plan(
@@ -50,6 +39,36 @@ def plan(
 ) -> Plan:
     """Multiply every inclusion probability by each factor, up to 1. Both fitted models stay as they are."""
     return next(plans(fitted, [domains], question, factors, progress))
+
+
+def plan_table(fitted: Fitted, domains: Domains, question: Question, progress: Progress) -> pd.DataFrame:
+    """One row for each size of sample, domain and category."""
+    found, units = plan(fitted, domains, question, None, progress), fitted.cells.sizes.sum()
+    columns = (
+        {"sample_size": np.array(size), "fraction": np.array(size / units), "cv": paper, "cv_full": full}
+        for size, paper, full in zip(found.sizes, found.cv, found.cv_full, strict=True)
+    )
+    table = pd.concat([long_table(domains, question.columns, item) for item in columns], ignore_index=True)
+    table.attrs.update(sizes=len(found.sizes), today=found.today)
+    return table
+
+
+def needed_sample(curves: pd.DataFrame, target: float) -> pd.DataFrame:
+    """The sample size at which each full CV of a `plan_table` reaches the target: inf if none does, NaN without a CV.
+
+    A squared CV is linear in 1/n, until some units are sampled with certainty.
+    """
+    shape = curves.attrs["sizes"], len(curves) // curves.attrs["sizes"]
+    squares, inverse = (item.to_numpy().reshape(shape) for item in (curves["cv_full"] ** 2, 1 / curves["sample_size"]))
+    reached, column = squares <= target**2, np.arange(shape[1])
+    after = reached.argmax(axis=0), column
+    before = np.maximum(after[0] - 1, 0), column
+    part = divide(target**2 - squares[after], squares[before] - squares[after])
+    size = np.where(
+        reached.any(axis=0), np.ceil(1 / (inverse[after] + part * (inverse[before] - inverse[after]))), np.inf
+    )
+    cells = curves[[*curves.attrs["keys"], "category"]][: shape[1]]
+    return cells.assign(sample_needed=np.where(np.isnan(squares[0]), np.nan, size), cv_census=np.sqrt(squares[-1]))
 
 
 def plans(
@@ -86,12 +105,12 @@ def plans(
 
     for domains, (same, *others) in zip(tables, zip(*states, strict=True), strict=True):
         now, units = stacked(fitted, domains, question, today), (domains.membership @ cells.sizes)[:, None]
-        published, full = [], []
+        paper, full = [], []
         for state in others:
             gmse, scaled, imputed = (divide(state[name], same[name]) for name in ("gmse", "full", "imputed"))
-            published.append(cv(now["gmse"] * gmse, now["estimate"], units))
+            paper.append(cv(now["gmse"] * gmse, now["estimate"], units))
             full.append(cv(np.maximum(now["rest"], 0) * scaled + now["missed"] * imputed**2, now["estimate"], units))
-        yield Plan(np.array(sizes[1:]), np.array(published), np.array(full))
+        yield Plan(np.array(sizes[1:]), np.array(paper), np.array(full), sizes[0])
 
 
 def _inclusion(fitted: Fitted) -> Floats:

@@ -10,10 +10,10 @@ from gmse_core.arrays import Floats
 from gmse_core.domain.filters import as_list
 from gmse_core.errors import GmseError, quoted, unknown
 from gmse_core.model.fitted import Fitted
-from gmse_core.project.settings import ESTIMATORS, NO_IMPUTED
+from gmse_core.names import ESTIMATORS, MEASURES
+from gmse_core.project.settings import NO_IMPUTED
 from gmse_core.text import level_text
 
-MEASURES = ("total", "share")
 CategorySums = Mapping[str, Sequence[str]]
 
 

@@ -14,7 +14,7 @@ from gmse_core.model.multilevel.spread import Gradients
 from gmse_core.model.multilevel.terms import Term
 from gmse_core.model.sums import SampleSums, Sums
 from gmse_core.table.own_sample import OwnSample
-from gmse_core.table.paper import Prediction
+from gmse_core.table.paper import CondensedPrediction, Prediction
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,23 @@ class Truth:
     @lazy
     def paper(self) -> Prediction:
         """The paper's model on the unsampled units."""
-        return Prediction(self.sums, self.fitted.cells.unsampled)
+        return self.over("unsampled")
+
+    def over(self, weighting: str) -> Prediction:
+        """The paper's model, for one of `Cells.weighting`."""
+        units, condensed = self.fitted.cells.weighting(weighting), self.fitted.condensed
+        return (
+            CondensedPrediction(self.sums, units, condensed, weighting) if condensed else Prediction(self.sums, units)
+        )
+
+    def in_sample(self, weighting: str, variance: bool = False) -> Floats:
+        """Σ u p̃, or Σ u p̃ (1 − p̃), over the sample."""
+        if (condensed := self.fitted.condensed) is None:
+            values = self.columns.variances if variance else self.columns.probabilities
+            return self.by_cell(self.fitted.cells.weighting(weighting)) @ values
+        names = ("sampled", "weight", "square")
+        totals = condensed.of_multilevel(self.sums.merge, names)[names.index(weighting)]
+        return np.hsplit(self.sums.weights @ totals, 2)[variance]
 
     def by_cell(self, values: Floats, squared: bool = False) -> Sparse:
         sums = self.sums.squared if squared else self.sums
@@ -151,7 +167,7 @@ class Truth:
             none, one, both = (correlation.within(sums, pairs, pairs.count) for pairs in correlation.pairs.kinds)
             # The covariances are the paper's model's, so they are scaled to ours. PSUs have their clusters in them.
             scale = divide(self.chance, self.paper.outcomes)
-            clustered = 1 + divide(both, Prediction(sums, fitted.cells.sampled).outcomes)
+            clustered = 1 + divide(both, self.over("sampled").outcomes)
             ratio = np.maximum(ratio, clustered) if fitted.survey.psus else clustered
             unsampled = np.maximum(unsampled, scale * none) if fitted.survey.psus else scale * none
             unsampled = unsampled - 2 * pull * scale * one

@@ -1,1 +1,7 @@
 """Checks of a fitted engine: the paper's resampling methods, diagnostics of the model, and sample planning."""
+
+from gmse_core.validation.holdout import FOLDS
+from gmse_core.validation.replicates import MULTILEVEL_REPLICATES, REFITTED
+from gmse_core.validation.verdict import compared_column, linearised_column, verdicts
+
+__all__ = ["FOLDS", "MULTILEVEL_REPLICATES", "REFITTED", "compared_column", "linearised_column", "verdicts"]

@@ -13,6 +13,8 @@ from gmse_core.domain.membership import Domains, build_domains
 from gmse_core.errors import GmseError, quoted, unknown
 from gmse_core.model.estimability import undetermined
 from gmse_core.model.fitted import Fitted
+from gmse_core.names import METHODS
+from gmse_core.notes import Aside
 from gmse_core.parallel import in_order
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.values import whole
@@ -20,9 +22,8 @@ from gmse_core.table.question import CategorySums, Question, parse_question
 from gmse_core.validation.clustered import scheme_for
 from gmse_core.validation.comparison import comparison_table
 from gmse_core.validation.holdout import Holdout, hold_out
-from gmse_core.validation.schemes import PRIOR, SCHEMES, Scheme
+from gmse_core.validation.schemes import PRIOR, Scheme
 
-METHODS = (*SCHEMES, "holdout")
 DEFAULT_REPLICATES = {"bootstrap": 1_000, "model": 1_000, "design": 1_000, "monte-carlo": 10_000}
 # A refit of the multilevel model takes about a hundred times as long.
 MULTILEVEL_REPLICATES = 200
@@ -68,7 +69,7 @@ class Refits:
         summary = "; ".join(events) or "all converged, and none lost a category or a level"
         multilevel = "The multilevel model is refitted at the main fit's variances, on a register of fixed size."
         notes = [self.scheme.note, *([multilevel] if self.scheme.estimator == "multilevel" else [])]
-        return [*notes, f"Of {counts['replicates']:,} replicates, {summary}."]
+        return [*map(Aside, notes), (str if events else Aside)(f"Of {counts['replicates']:,} replicates, {summary}.")]
 
     def table(self, domains: Domains, question: Question, progress: Progress) -> pd.DataFrame:
         fits = (self.scheme, self.parameters, self.converged)

@@ -78,9 +78,7 @@ def _compare(table: pd.DataFrame, ours: str, theirs: str, subject: str, other: s
     )
     if off.any():
         worst = gap[off].abs().idxmax()
-        place = ", ".join(
-            [*(f"{key} {rows.loc[worst, key]}" for key in table.attrs["keys"]), rows.loc[worst, "category"]]
-        )
+        place = ", ".join(rows.loc[worst, [*table.attrs["keys"], "category"]])
         sentence += (
             f" It is furthest off for {place}: {rows.loc[worst, ours]:.1%} against {rows.loc[worst, theirs]:.1%}. "
             "Where they differ, use the larger."

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
-from gmse_ui.shell import PAGES
+from gmse_ui.widgets.frame import PAGES
 from tests.support.browser import assert_no_fault, dashboard, go_to, visit
 
 ENVIRONMENT = Path(os.environ["GMSE_INSTALLED"])

@@ -1,6 +1,8 @@
 import io
+import re
 import shlex
 
+import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
@@ -11,10 +13,12 @@ from tests.support.browser import (
     download,
     go_to,
     grid_text,
+    open_tab,
     pick,
     press,
     settle,
     traces,
+    units,
     visit,
 )
 from tests.support.registers import random_register, with_places, write_project
@@ -22,12 +26,57 @@ from tests.support.registers import random_register, with_places, write_project
 
 def test_the_first_screen_is_useful_before_any_click(page, server, demo):
     visit(page, server)
-    expect(page.get_by_test_id("stMetricValue").first).to_have_text("300,000")
+    expect(units(page)).to_have_text(re.compile("^300,000 units"))
     points = [y for trace in traces(page, "totals") for y in trace["y"]]
     assert sorted(points) == pytest.approx(sorted(demo.estimate(by="province")["estimate"]))
     assert page.locator(".st-key-cv .js-plotly-plot").evaluate("chart => chart._fullLayout.yaxis.type") == "log"
     assert all(trace["whiskers"] for trace in traces(page, "totals"))
     assert page.evaluate("document.documentElement.scrollWidth") <= 1366
+
+
+@pytest.mark.parametrize("query", ["", "by=municipality&by=gender&by=age_class&in.province=Belmare"])
+def test_the_table_and_the_plot_start_in_the_upper_two_thirds_with_the_errors_in_view(page, server, query):
+    visit(page, f"{server}/?{query}")
+    traces(page, "cv")
+    for part in (page.get_by_test_id("stDataFrame").first, page.locator(".st-key-cv")):
+        box = part.bounding_box()
+        assert box["y"] < 768 * 2 / 3 and box["x"] + box["width"] <= 1366
+    # The grid keeps a copy of only those columns that it draws.
+    assert {"Education", "Total (θ̂)", "Full GMSE", "Full CV"} <= set(grid_text(page))
+    expect(page.locator(".st-key-cv").get_by_text("caution above 16.5%")).to_be_visible()
+    assert not re.search("age_class|education_2011|[Pp]ublished", page.locator("body").inner_text())
+
+
+def test_picking_a_point_shows_its_row(page, server, demo):
+    visit(page, f"{server}/?estimator=multilevel")
+    table = demo.estimate("province", estimator="multilevel")
+    row = table.loc[table["cv_full"].idxmax()]
+    traces(page, "cv")
+    boxes = [point.bounding_box() for point in page.locator(".st-key-cv .scatterlayer .point").all()]
+    highest = min(boxes, key=lambda box: box["y"])
+    page.mouse.click(highest["x"] + highest["width"] / 2, highest["y"] + highest["height"] / 2, delay=50)
+    rows = page.get_by_test_id("stDataFrame").first.locator("tbody tr")
+    expect(rows).to_have_count(1)
+    expect(rows).to_contain_text(row["province"] + row["category"])
+    press(page, "Show all rows")
+    expect(rows.nth(5)).to_be_attached()
+
+
+def test_many_domains_are_sorted_dots_and_the_map_shows_the_estimate_and_its_cv(page, server, demo):
+    visit(page, f"{server}/?by=municipality&in.province=Belmare&category=Primary")
+    table = demo.estimate("municipality", {"province": "Belmare"}).query("category == 'Primary'")
+    (dots,) = traces(page, "totals")
+    assert dots["whiskers"] and dots["x"] == pytest.approx(np.sort(table["estimate"])[::-1])
+    open_tab(page, "Map")
+    assert traces(page, "map")[4]["name"].endswith(f"{table['estimate'].max():,.0f}")
+    page.get_by_role("radio", name="Full CV").last.click()
+    expect(page.locator(".st-key-map .legendtext").nth(4)).to_contain_text(f"{table['cv_full'].max():.1%}")
+    assert "shade=cv_full" in page.url
+    open_tab(page, "Estimators side by side")
+    expect(page.get_by_text("It is furthest off in")).to_be_visible()
+    open_tab(page, "GMSE over categories")
+    assert "Municipality" in grid_text(page, 1)
+    assert_no_fault(page)
 
 
 def test_one_click_switches_to_the_multilevel_estimate_on_every_page(page, server, demo):
@@ -55,10 +104,11 @@ def test_a_project_can_make_the_multilevel_estimate_its_default(page, tmp_path):
     project = write_project(tmp_path, with_places(), 'area = "town"', 'estimator = "multilevel"')
     with dashboard(project) as address:
         visit(page, f"{address}/?by=town")
-        expect(page.get_by_text("by town (multilevel)")).to_be_visible()
+        expect(page.get_by_text("by Town (multilevel)")).to_be_visible()
         pick(page, "Estimator", "The paper's")
+        open_tab(page, "Command")
         expect(page.get_by_test_id("stCode")).to_contain_text("--estimator expected")
-        press(page, "Show where an estimate's error comes from")
+        open_tab(page, "Parts of an error")
         assert "Areas differ beyond their covariates" in traces(page, "components")[0]["y"]
         press(page, "Use the multilevel estimate")
         assert "estimator" not in page.url
@@ -66,10 +116,10 @@ def test_a_project_can_make_the_multilevel_estimate_its_default(page, tmp_path):
 
 def test_a_selection_survives_a_reload_and_a_page_change_and_downloads(page, server, demo, gmse):
     visit(page, server)
-    pick(page, "gender", "Female")
+    pick(page, "Gender", "Female")
     press(page, "All but these")
-    pick(page, "Break down by", "citizen")
-    sentence = page.get_by_text("Units where gender is not Female, by province and citizen")
+    pick(page, "Break down by", "Citizen")
+    sentence = page.get_by_text("Units where Gender is not Female, by Province and Citizen")
     expect(sentence).to_be_visible()
     go_to(page, "Model")
     page.reload()
@@ -80,6 +130,7 @@ def test_a_selection_survives_a_reload_and_a_page_change_and_downloads(page, ser
     file = download(page, "Download CSV")
     expected = demo.estimate(by=["province", "citizen"], where={"gender": "Male"})
     assert pd.read_csv(file)["gmse"].tolist() == pytest.approx(expected["gmse"].tolist())
+    open_tab(page, "Command")
     _, out, _ = gmse(*shlex.split(page.get_by_test_id("stCode").inner_text())[1:])
     assert len(out.splitlines()) == len(expected) + 1
     assert out.splitlines()[1].split(",")[:5] == file.read_text("utf-8-sig").splitlines()[1].split(",")[:5]
@@ -90,13 +141,13 @@ def test_the_cv_plot_keeps_empty_samples_and_switches_to_totals(page, server, de
     table = demo.estimate(by="municipality", where={"province": "Altavia"})
     empty = sum(trace["x"].count(0) for trace in traces(page, "cv"))
     assert empty == ((table["sample_size"] == 0) & table["cv_full"].notna()).sum() > 0
-    press(page, "Estimated total")
+    press(page, "By total")
     expect(page.get_by_text("Estimated total (θ̂), units (log scale)")).to_be_attached()
 
 
 def test_a_link_of_the_first_release_opens(page, server):
     visit(page, f"{server}/explore?by=&in.gender=Female&not.citizen=Yes&match=any&layout=pivot&measure=gmse")
-    expect(page.get_by_text("Units where gender is Female or citizen is not Yes", exact=True)).to_be_visible()
+    expect(page.get_by_text("Units where Gender is Female or Citizen is not Yes", exact=True)).to_be_visible()
     assert "Illiterate" in grid_text(page)
     assert_no_fault(page)
 
@@ -110,9 +161,9 @@ def test_an_empty_domain_is_a_sentence(page, server):
 def test_a_bad_link_is_explained_and_can_be_cleared(page, server):
     visit(page, f"{server}/?in.gender=Femal")
     expect(page.get_by_text("Did you mean 'Female'?")).to_be_visible()
-    expect(page.get_by_test_id("stMetricValue")).to_have_count(0)
+    expect(units(page)).to_have_count(0)
     press(page, "Clear the selection")
-    expect(page.get_by_test_id("stMetricValue").first).to_have_text("300,000")
+    expect(units(page)).to_have_text(re.compile("^300,000 units"))
 
 
 def test_labels_stay_text_and_a_changed_file_is_refitted(page, tmp_path, register):
@@ -127,7 +178,7 @@ def test_labels_stay_text_and_a_changed_file_is_refitted(page, tmp_path, registe
 
         register.iloc[:800].to_csv(tmp_path / "register.csv", index=False)
         visit(page, address)
-        expect(page.get_by_test_id("stMetricValue").first).to_have_text("800")
+        expect(units(page)).to_have_text(re.compile("^800 units"))
 
         (tmp_path / "register.csv").unlink()
         visit(page, address)
@@ -138,18 +189,18 @@ def test_labels_stay_text_and_a_changed_file_is_refitted(page, tmp_path, registe
 def test_small_domains_say_which_cv_to_trust_and_the_plot_switches(page, server, demo):
     visit(page, f"{server}/?by=municipality&in.province=Belmare")
     table = demo.estimate(by="municipality", where={"province": "Belmare"})
-    expect(page.get_by_text("Trust the full CV")).to_be_visible()
-    assert {"CV, published", "CV, full"} <= set(grid_text(page))
+    expect(page.get_by_test_id("stAlert").get_by_text("Trust the full CV")).to_be_visible()
     assert traces(page, "cv")[4]["y"] == pytest.approx(table["cv_full"][4::8].tolist())
-    press(page, "Published CV")
-    expect(page.get_by_text("Published CV, % (log scale)")).to_be_attached()
+    page.get_by_role("radio", name="Paper's CV").click()
+    expect(page.get_by_text("The paper's CV, % (log scale)")).to_be_attached()
     assert traces(page, "cv")[4]["y"] == pytest.approx(table["cv"][4::8].tolist())
-    press(page, "Show where an estimate's error comes from")
+    open_tab(page, "Parts of an error")
     assert sum(traces(page, "components")[0]["x"]) == pytest.approx(1)
 
 
 def test_the_command_reproduces_shares_of_a_sum_under_another_estimator(page, server, demo, gmse):
     visit(page, f"{server}/?by=gender&show=share&estimator=observed&confidence=0.9&sum=PhD&sum=Master's+degree")
+    open_tab(page, "Command")
     _, out, _ = gmse(*shlex.split(page.get_by_test_id("stCode").inner_text())[1:])
     sums = {"sum": ["PhD", "Master's degree"]}
     expected = demo.estimate("gender", categories=sums, measure="share", estimator="observed", confidence=0.9)
@@ -166,8 +217,8 @@ def test_thousands_of_levels_are_searched_plotted_with_webgl_and_refused_past_th
         visit(page, f"{address}/?by=province")
         assert {trace["type"] for trace in traces(page, "cv")} == {"scattergl"}
         visit(page, f"{address}/?by=age")
-        page.get_by_role("textbox", name="Search province").fill("n 7999")
+        page.get_by_role("textbox", name="Search Province").fill("n 7999")
         page.keyboard.press("Enter")
         settle(page)
-        pick(page, "province", "Town 7999")
-        expect(page.get_by_test_id("stMetricValue").first).to_have_text("30")
+        pick(page, "Province", "Town 7999")
+        expect(units(page)).to_have_text(re.compile("^30 units"))

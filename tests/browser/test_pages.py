@@ -5,7 +5,7 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
-from gmse_ui.shell import PAGES
+from gmse_ui.widgets.frame import PAGES
 from tests.support.browser import (
     assert_no_fault,
     download,
@@ -52,14 +52,14 @@ def test_streamlit_run_serves_a_direct_link_when_cold_and_on_loopback_alone(page
         expect(page).to_have_title(f"{PAGES[name]} · GMSE Explorer")
         assert_no_fault(page)
         go_to(page, "Explore")
-        expect(page.get_by_text("Units where gender is Female")).to_be_visible()
+        expect(page.get_by_text("Units where Gender is Female")).to_be_visible()
         family = [psutil.Process(process.pid), *psutil.Process(process.pid).children()]
         assert {link.laddr.ip for member in family for link in member.net_connections()} == {"127.0.0.1"}
 
 
 def test_domains_are_named_combined_saved_and_loaded(page, new_page, server, tmp_path):
     visit(page, f"{server}/compare")
-    pick(page, "age_class", "70+")
+    pick(page, "Age class", "70+")
     page.get_by_placeholder("Name of a new domain").fill("Elders *70*")
     press(page, "Add domain")
     press(page, "Combine two")

@@ -16,11 +16,13 @@ from tests.support.browser import (
     download,
     free_port,
     go_to,
+    open_tab,
     pick,
     press,
     running,
     settle,
     traces,
+    units,
     visit,
 )
 from tests.support.registers import random_register, write_project
@@ -30,21 +32,25 @@ def test_the_release_page_shows_the_table_map_advice_and_exports(page, server, d
     visit(page, f"{server}/release?by=municipality&in.province=Belmare")
     expected = demo.release("municipality", {"province": "Belmare"}, margins=True)
     expect(page.locator("table.release td.suppressed")).to_have_count(int((expected["status"] == "suppressed").sum()))
-    expect(page.get_by_text("Or merge education")).to_be_visible()
+    expect(page.get_by_text("No merge of one variable")).to_be_visible()
     expect(page.get_by_text("differencing between tables")).to_be_visible()
+    open_tab(page, "Statuses at a glance")
     assert traces(page, "statuses")[0]["type"] == "heatmap"
+    open_tab(page, "Map")
     press(page, "Status")
     expect(page.locator(".st-key-map .legendtext").first).to_have_text("Release")
     press(page, "Export")
     pd.testing.assert_frame_equal(pd.read_parquet(download(page, "Parquet")), expected)
     page.keyboard.press("Escape")
-    pick(page, "In columns", "municipality")
+    pick(page, "In columns", "Municipality")
     expect(page.locator("table.release thead th").nth(1)).to_have_text("Belmare City")
+    visit(page, f"{server}/release?by=province")
+    expect(page.get_by_text("Or merge Education")).to_be_visible()
 
 
 def test_the_briefing_is_one_screen_and_its_report_prints_offline(page, server, tmp_path):
     visit(page, f"{server}/briefing")
-    expect(page.get_by_text("The register supports figures down to")).to_be_visible()
+    expect(page.get_by_text("levels of detail below")).to_be_visible()
     expect(page.get_by_role("button", name="Download the report").first).to_be_in_viewport(ratio=1)
     report = tmp_path / "report.html"
     report.write_bytes(download(page, "Download the report").read_bytes())
@@ -108,8 +114,9 @@ def test_the_analysts_release_page_sends_no_withheld_figure_but_explore_does(pag
     wire, (withheld, released) = Wire(page), figures(project)
     with dashboard(project) as address:
         visit(page, f"{address}/release?by=province")
-        expect(page.get_by_text("The map has no outline for 1 level of province: 'RM'")).to_be_visible()
-        expect(page.get_by_text("The register has no province for 1 area of the map: 'TO'")).to_be_visible()
+        open_tab(page, "Map")
+        expect(page.get_by_text("The map has no outline for 1 level of Province: 'RM'")).to_be_visible()
+        expect(page.get_by_text("The register has no Province for 1 area of the map: 'TO'")).to_be_visible()
         expect(page.get_by_text("What the rules do not protect against")).to_be_visible()
         assert wire.found(withheld | released) == released
         go_to(page, "Explore")
@@ -118,7 +125,7 @@ def test_the_analysts_release_page_sends_no_withheld_figure_but_explore_does(pag
 
 
 def test_preview_mode_holds_when_cold_under_a_prefix_and_for_edited_links(page, project):
-    wire, (withheld, released) = Wire(page), figures(project)
+    wire, (withheld, _) = Wire(page), figures(project)
     port = free_port()
     command = [
         sys.executable,
@@ -160,7 +167,12 @@ def test_preview_mode_holds_when_cold_under_a_prefix_and_for_edited_links(page, 
             page.goto(f"{address}/stats/?{query}")
             expect(page.get_by_text(message)).to_be_visible()
             expect(page.locator("table")).to_have_count(0)
-        assert wire.found(withheld | released) == released
+        visit(page, f"{address}/stats/?in.province=MI")
+        shown = {
+            int(re.match(r"[\d,]+", text)[0].replace(",", ""))
+            for text in page.locator("table.release td").all_inner_texts()
+        }
+        assert wire.found(withheld | shown) == shown and len(shown) == 4
         assert not any(b"secret_level" in frame or b"Sample size" in frame for frame in wire.frames)
 
 
@@ -200,5 +212,5 @@ def test_with_sign_in_no_page_opens_until_the_provider_says_so(page, tmp_path):
         page.locator("input[name=sub]").first.fill("analyst")
         page.get_by_role("button", name="Authorize").click()
         settle(page)
-        expect(page.get_by_test_id("stMetricValue").first).to_have_text("300,000")
+        expect(units(page)).to_have_text(re.compile("^300,000 units"))
         expect(page.get_by_role("button", name="Sign out")).to_be_visible()

@@ -1,11 +1,24 @@
 import os
+import re
 
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 import gmse_core
-from tests.support.browser import assert_no_fault, dashboard, download, go_to, pick, press, settle, traces, visit
+from tests.support.browser import (
+    assert_no_fault,
+    dashboard,
+    download,
+    go_to,
+    open_tab,
+    pick,
+    press,
+    settle,
+    traces,
+    units,
+    visit,
+)
 
 
 @pytest.fixture(scope="module")
@@ -39,14 +52,14 @@ def test_from_an_upload_to_the_log_cv_plot_and_nobody_else_sees_it(new_page, add
     expected = gmse_core.load(tmp_path / "project.toml").estimate("province")
     assert traces(page, "cv")[0]["y"] == pytest.approx(expected["cv_full"][::3].tolist())
     expect(page.get_by_text("Synthetic")).to_have_count(0)
-    page.get_by_role("spinbutton", name="income up to").fill("20700")
+    page.get_by_role("spinbutton", name="Income up to").fill("20700")
     page.keyboard.press("Enter")
-    expect(page.get_by_test_id("stMetricValue").first).to_have_text("100")
+    expect(units(page)).to_have_text(re.compile("^100 units"))
     assert list(folders[1].glob("gmse-*")) == []
 
     other = new_page()
     visit(other, address)
-    expect(other.get_by_test_id("stMetricValue").first).to_have_text("300,000")
+    expect(units(other)).to_have_text(re.compile("^300,000 units"))
     go_to(other, "Set-up")
     expect(other.get_by_text("anagrafe")).to_have_count(0)
 
@@ -54,7 +67,7 @@ def test_from_an_upload_to_the_log_cv_plot_and_nobody_else_sees_it(new_page, add
     press(page, "Remove my data and return to the server's project")
     expect(page.get_by_text("anagrafe")).to_have_count(0)
     go_to(page, "Explore")
-    expect(page.get_by_test_id("stMetricValue").first).to_have_text("300,000")
+    expect(units(page)).to_have_text(re.compile("^300,000 units"))
 
 
 def test_a_design_is_set_up_and_shown_as_understood(page, address, tmp_path, register):
@@ -64,8 +77,10 @@ def test_a_design_is_set_up_and_shown_as_understood(page, address, tmp_path, reg
     expect(page.get_by_text("No problem found")).to_be_visible()
     pick(page, "Primary sampling unit", "school")
     press(page, "Fit and explore")
+    page.get_by_text("Notes in full").click()
     expect(page.get_by_text("tell nothing of the outcome")).to_be_visible()
     go_to(page, "Model")
+    open_tab(page, "The sample")
     schools = (register.index[register["sampled"] == 1] % 300).nunique()
     for label, value in {"Strata": "3", "Primary sampling units": str(schools), "Median weight": "2.0"}.items():
         metric = page.get_by_test_id("stMetric").filter(has=page.get_by_text(label, exact=True))

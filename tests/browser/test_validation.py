@@ -1,6 +1,8 @@
+import re
+
 from playwright.sync_api import expect
 
-from tests.support.browser import assert_no_fault, grid_text, pick, press, traces, visit
+from tests.support.browser import assert_no_fault, grid_text, open_tab, pick, press, traces, units, visit
 
 
 def run(page, replicates):
@@ -15,7 +17,7 @@ def test_a_run_gives_a_verdict_and_serves_another_domain(page, server):
     expect(page.get_by_text("The linearised CV agrees with Monte Carlo")).to_be_visible(timeout=60_000)
     assert [len(trace["x"]) for trace in traces(page, "validation")] == [8, 8, 8, 2]
     assert "Coverage, full" in grid_text(page, 1)
-    pick(page, "Break down by", "gender")
+    pick(page, "Break down by", "Gender")
     expect(page.get_by_text("of 16 cells")).to_have_count(4, timeout=60_000)
     assert_no_fault(page)
 
@@ -36,8 +38,8 @@ def test_a_long_run_shows_progress_leaves_others_free_and_can_be_cancelled(new_p
     visit(runner, f"{server}/validation")
     run(runner, 100_000)
     expect(runner.get_by_text("Bootstrap: refitting the model")).to_be_visible()
-    pick(other, "gender", "Female")
-    expect(other.get_by_test_id("stMetricValue").first).not_to_have_text("300,000")
+    pick(other, "Gender", "Female")
+    expect(units(other)).not_to_have_text(re.compile("^300,000 units"))
     expect(runner.get_by_role("progressbar")).to_be_visible()
     press(runner, "Cancel")
     expect(runner.get_by_role("progressbar")).to_have_count(0)
@@ -47,7 +49,7 @@ def test_a_long_run_shows_progress_leaves_others_free_and_can_be_cancelled(new_p
 def test_planning_says_where_no_sample_is_enough(page, server):
     visit(page, f"{server}/planning")
     assert "Needs a larger sample" in grid_text(page)
-    pick(page, "municipality", "Altavia 15")
+    pick(page, "Municipality", "Altavia 15")
     expect(page.get_by_text("No sample reaches a CV of 5.0%")).to_be_visible()
     pick(page, "Estimator", "Multilevel")
     expect(page.get_by_text("No sample reaches a CV of 5.0%")).to_have_count(0, timeout=60_000)
@@ -56,10 +58,15 @@ def test_planning_says_where_no_sample_is_enough(page, server):
 
 def test_the_model_page_has_its_diagnostics(page, server):
     visit(page, f"{server}/model")
+    expect(page.get_by_text("Employment matters beyond the model")).to_contain_text("add it to 'covariates'")
+    assert len(traces(page, "terms")[0]["x"]) >= 3
+    open_tab(page, "Predictions")
     expect(page.get_by_text("Log loss of the model")).to_be_visible()
     assert len(traces(page, "calibration")) == 9
-    expect(page.get_by_text("employment matters beyond the model")).to_contain_text("add it to 'covariates'")
-    assert len(traces(page, "terms")[0]["x"]) >= 3
-    press(page, "Show the residuals of an external variable's levels")
+    open_tab(page, "Residuals")
     assert traces(page, "residuals")[0]["type"] == "heatmap"
+    open_tab(page, "Coefficients")
+    assert "intercept" in grid_text(page)
+    open_tab(page, "Sparse cells")
+    assert "Education in 2011" in grid_text(page) or "Age class" in grid_text(page)
     assert_no_fault(page)

@@ -1,6 +1,7 @@
 """Start the dashboard on loopback, and drive it in Chromium."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -15,6 +16,8 @@ from playwright.sync_api import expect
 from tests.support.reference import unavailable
 
 expect.set_options(timeout=20_000)
+_GROUPS = {"Compare": "analysts", "Release": "analysts", "Briefing": "management", "Method": "management"}
+_GROUPS |= dict.fromkeys(["Model", "Validation", "Planning"], "methodologists")
 
 
 def free_port():
@@ -84,7 +87,9 @@ def visit(page, address):
 
 
 def go_to(page, name):
-    page.get_by_role("link", name=name, exact=True).click()
+    if group := _GROUPS.get(name):
+        page.get_by_role("button", name=f"For {group}").click()
+    page.get_by_role("menuitem" if group else "link", name=name, exact=True).click()
     settle(page)
 
 
@@ -94,13 +99,23 @@ def pick(page, label, option):
     box.click()
     box.fill(option)
     page.get_by_role("option").filter(has_text=option).first.click()
-    page.keyboard.press("Escape")
+    box.blur()  # Escape would empty a box that may be empty
     settle(page)
 
 
 def press(page, text):
     page.get_by_text(text, exact=True).first.click()
     settle(page)
+
+
+def open_tab(page, name):
+    page.get_by_role("tab", name=name, exact=True).click()
+    settle(page)
+
+
+def units(page):
+    """Explore's line on the size of the domain."""
+    return page.locator(".st-key-headline").get_by_text(re.compile(r"^[\d,]+ units"))
 
 
 def download(page, label, position=0):

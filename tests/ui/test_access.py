@@ -4,8 +4,8 @@ import pytest
 import streamlit as st
 from streamlit.testing.v1 import AppTest
 
-from gmse_ui.access import PUBLIC_PAGES
-from gmse_ui.shell import PAGES, script
+from gmse_ui.session.access import PUBLIC_PAGES
+from gmse_ui.widgets.frame import PAGES, script
 
 
 def errors_of(name):

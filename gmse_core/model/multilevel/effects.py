@@ -1,5 +1,6 @@
 """The fitted multilevel model."""
 
+import weakref
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -23,6 +24,14 @@ from gmse_core.parallel import on_all_cores
 _FURTHEST = 10.0
 _MOST_SLOPES = 8 * BLOCK
 _REMEMBERED_SUMS = 4
+_OFFSETS: weakref.WeakKeyDictionary[Model, tuple[Tree, Floats]] = weakref.WeakKeyDictionary()
+
+
+def _offsets(model: Model, tree: Tree) -> Floats:
+    """Made once for all the steps of a fit."""
+    if model not in _OFFSETS or _OFFSETS[model][0] is not tree:
+        _OFFSETS[model] = tree, tree.logits(model.probabilities)
+    return _OFFSETS[model][1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,24 +54,27 @@ class Multilevel:
 
     @lazy
     def offsets(self) -> Floats:
-        return self.tree.logits(self.model.probabilities)
+        return _offsets(self.model, self.tree)
 
     @lazy
     def _ridge(self) -> Floats:
         """A penalty on the mean square of the logits' change, so that no reference level is special."""
         own = self.layout.border[:, : self.layout.n_fixed]
-        exact = self.model.design.matrix
-        return ((own.T @ own).toarray() / own.shape[0] + 1e-6 * (exact.T @ exact).toarray() / exact.shape[0]) * (
-            self.layout.n_fixed / _FURTHEST**2
-        )
+        squares = (own.T @ own).toarray() / own.shape[0] + 1e-6 * self.model.design.gram / len(self.model.design)
+        return squares * self.layout.n_fixed / _FURTHEST**2
+
+    @lazy
+    def _sample(self) -> tuple[Ints, Sparse]:
+        sampled = np.flatnonzero(np.diff(self.counts.indptr))
+        return sampled, self.counts[sampled]
 
     def split(self, number: int) -> Split:
-        hits, misses = (
-            self.counts @ side[number] / self.dispersion[number] for side in (self.tree.left, self.tree.right)
-        )
-        cell = np.flatnonzero(hits + misses)
+        sampled, counts = self._sample
+        hits, misses = (counts @ side[number] / self.dispersion[number] for side in (self.tree.left, self.tree.right))
+        kept = np.flatnonzero(hits + misses)
+        cell, hits, misses = sampled[kept], hits[kept], misses[kept]
         offset = self.offsets[number].take(self.model.design.pattern_of_cell.take(cell))
-        binomial = Binomial(self.layout, cell, hits[cell], hits[cell] + misses[cell], offset)
+        binomial = Binomial(self.layout, cell, hits, hits + misses, offset)
         return Split(binomial, self.prior(number), self.effects[number])
 
     def prior(self, number: int) -> Prior:
@@ -77,9 +89,7 @@ class Multilevel:
 
     def with_counts(self, counts: Sparse) -> "Multilevel":
         """The same effects beside another sample."""
-        other = replace(self, counts=counts)
-        vars(other).update(offsets=self.offsets, _ridge=self._ridge)
-        return other
+        return replace(self, counts=counts)
 
     @lazy
     def hessians(self) -> list[Hessian]:

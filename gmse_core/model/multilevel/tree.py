@@ -39,8 +39,11 @@ class Tree:
 
     def logits(self, probabilities: Floats) -> Floats:
         """The log odds of left against right, (splits × rows), from (rows × categories)."""
-        left, right = (np.log(np.maximum(side @ probabilities.T, 1e-300)) for side in (self.left, self.right))
-        return np.clip(left - right, -_LARGEST_LOGIT, _LARGEST_LOGIT)
+        logits = np.empty((len(self), len(probabilities)))
+        for block in blocks(len(probabilities), 100 * len(self)):  # small enough to stay in the cache
+            left, right = (np.maximum(side @ probabilities[block].T, 1e-300) for side in (self.left, self.right))
+            logits[:, block] = np.clip(np.log(left / right), -_LARGEST_LOGIT, _LARGEST_LOGIT)
+        return logits
 
     def probabilities(self, logits: Floats) -> Floats:
         """The reverse of `logits`."""
@@ -119,10 +122,8 @@ def grow_tree(cells: Cells, model: Model, external: Sequence[str]) -> Tree:
 def _first_axis(cells: Cells, model: Model, external: Sequence[str]) -> Floats:
     """The categories' scores in a correspondence analysis, which for an ordinal outcome give its own order."""
     sample, sizes = cells.sample, np.asarray(cells.counts.sum(axis=0))
-    by_entry, tables = (
-        one_per_row(sample.category, sample.count, len(sizes)),
-        [model.sampled[:, None] * model.probabilities],
-    )
+    by_entry, seen = one_per_row(sample.category, sample.count, len(sizes)), np.flatnonzero(model.sampled)
+    tables = [model.sampled[seen, None] * model.probabilities[seen]]
     for variable in (cells.variables[name] for name in external):
         if len(variable.levels) <= _MOST_LEVELS:
             levels = one_per_row(variable.codes[sample.cell], np.ones(len(sample.cell)), len(variable.levels))

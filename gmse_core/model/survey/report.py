@@ -7,6 +7,7 @@ import numpy as np
 from gmse_core.arrays import sums
 from gmse_core.errors import counted
 from gmse_core.model.fitted import Fitted
+from gmse_core.notes import Aside
 
 _SENTENCES = {
     "informative": "The weights from '{}' go with the outcome, so the multilevel estimate uses them, and the full GMSE "
@@ -33,7 +34,8 @@ class DesignSummary:
 
 def weights_sentence(fitted: Fitted) -> str | None:
     sentence, project = _SENTENCES.get(fitted.survey.weighting.reason), fitted.project
-    return sentence and sentence.format(project.weight or project.inclusion_probability)
+    kind = str if fitted.survey.weighting.reason in ("informative", "unfit") else Aside
+    return sentence and kind(sentence.format(project.weight or project.inclusion_probability))
 
 
 def summarise_design(fitted: Fitted) -> DesignSummary:
@@ -61,8 +63,10 @@ def design_notices(fitted: Fitted) -> list[str]:
     if fitted.project.stratum and (lonely := summarise_design(fitted).lonely_strata):
         unit = "PSU" if fitted.project.psu else "cluster" if fitted.project.cluster else "unit"
         notices.append(
-            f"In {counted(lonely, 'level')} of '{fitted.project.stratum}' only one {unit} was sampled. The direct "
-            "estimate's error compares it with the domain's mean, which errs on the safe side."
+            Aside(
+                f"In {counted(lonely, 'level')} of '{fitted.project.stratum}' only one {unit} was sampled. The direct "
+                "estimate's error compares it with the domain's mean, which errs on the safe side."
+            )
         )
     if (psus := fitted.survey.psus) is not None and psus.share < 1:
         notices.append(

@@ -13,6 +13,7 @@ from python_calamine import CalamineError, CalamineWorkbook, PasswordError, Shee
 
 from gmse_core import limits
 from gmse_core.errors import GmseError, counted
+from gmse_core.notes import Aside
 from gmse_core.project.settings import Project
 from gmse_core.register.archives import check_unpacked, damage_as_error
 from gmse_core.register.frames import frame_source
@@ -63,7 +64,7 @@ def workbook_source(
     merged = [item for item in sheets[title].merged_cell_ranges or survey.merged if position < item[0][0] < len(rows)]
     if count := sum(_spread(rows, *item) for item in merged):
         space.notices.append(
-            f"In {name}, the value of {counted(count, 'merged cell')} was given to all that it covers."
+            Aside(f"In {name}, the value of {counted(count, 'merged cell')} was given to all that it covers.")
         )
 
     frame = pd.DataFrame(filled, columns=header, dtype=object)

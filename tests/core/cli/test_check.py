@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from gmse_core.cli.selection import command_line
+from gmse_core.domain.flags import command_line
 from gmse_core.release.geography import read_map
 from tests.support.registers import write_project
 
@@ -60,7 +60,7 @@ def test_a_character_that_cannot_be_seen_is_named(gmse, tmp_path, register, line
 
 def test_too_large_a_validation_is_refused_before_any_refit(gmse, tmp_path, register, monkeypatch):
     monkeypatch.setattr("gmse_core.limits.VALIDATED_ROWS", 5)
-    monkeypatch.setattr("gmse_core.engine.resample", None)
+    monkeypatch.setattr("gmse_core.validation.replicates.resample", None)
     assert "12 rows" in gmse("validate", write_project(tmp_path, register), "--method", "model", "--by", "province")[2]
 
 

@@ -6,8 +6,8 @@ import socket
 import pandas as pd
 import pytest
 
-from gmse_core.cli.selection import command_line, selection_flags
 from gmse_core.domain.conditions import Condition, as_filter
+from gmse_core.domain.flags import command_line, selection_flags
 from tests.support.reference import ROOT
 from tests.support.registers import fit, write_project
 
@@ -52,7 +52,7 @@ def test_the_command_shown_reproduces_the_selection(gmse, tmp_path, register, ma
     register["province"] = register["province"].map({"NA": "a", "MI": "b", "RM": "a,b", "FC": "it's = $x"})
     engine = fit(register)
     conditions = [Condition("province", ("a", "b", "it's = $x")), Condition("age", ("old",), exclude=True)]
-    line = command_line(selection_flags(engine, ["gender"], conditions, match_any), windows=False)
+    line = command_line(selection_flags(engine.levels, ["gender"], conditions, match_any), windows=False)
     _, out, _ = gmse("estimate", write_project(tmp_path, register), *shlex.split(line), "--format", "json")
     expected = engine.estimate("gender", as_filter(conditions, match_any))
     assert [row["units"] for row in json.loads(out)] == expected["units"].tolist()

@@ -76,8 +76,8 @@ def test_a_plan_from_a_small_sample_foresees_the_cv_of_a_large_one(estimator, wh
 
 
 def test_only_the_multilevel_estimate_gets_past_a_small_domains_own_variation(demo):
-    found = planned(demo, {"municipality": "Altavia 15"})
-    assert np.isinf(found.needed(0.02)).all()
-    assert np.isfinite(planned(demo, {"municipality": "Altavia 15"}, "multilevel").needed(0.02)).all()
-    assert np.isfinite(planned(demo, None).needed(0.05)).all()
-    assert found.sizes[-1] == demo.units
+    town = {"municipality": "Altavia 15"}
+    assert np.isinf(demo.plan(where=town, target=0.02)["sample_needed"]).all()
+    assert np.isfinite(demo.plan(where=town, target=0.02, estimator="multilevel")["sample_needed"]).all()
+    assert np.isfinite(demo.plan(target=0.05)["sample_needed"]).all()
+    assert demo.plan(where=town)["sample_size"].max() == demo.units

@@ -198,7 +198,7 @@ def test_the_verdict_names_the_worst_cell(engine):
     table.loc[4, "cv"] /= 2
     (verdict,) = verdicts("model", table)
     assert not verdict.agrees
-    assert "age old, level 2" in verdict.sentence
+    assert "for old, level 2" in verdict.sentence
 
 
 @pytest.mark.parametrize("method", SCHEMES)

@@ -1,0 +1,62 @@
+"""Check all that a project names: its data, its codebook and its map."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from gmse_core.cells.build import read_cells
+from gmse_core.cells.data import Cells
+from gmse_core.engine import Engine
+from gmse_core.errors import DataError, GmseError, Problem, quoted
+from gmse_core.model.design import build_design
+from gmse_core.opening import fit_cells, open_engine
+from gmse_core.progress import Progress, quietly
+from gmse_core.project.file import read_project
+from gmse_core.project.settings import Project
+from gmse_core.release.geography import best_match, read_map, unmatched
+from gmse_core.snapshot.container import is_snapshot
+
+
+def check_project(project: Project, progress: Progress = quietly) -> tuple[str, tuple[str, ...]]:
+    """All the checks that need no fit. Returns a summary and the notices."""
+    progress(0.1, "Checking the data")
+    cells, notices = _checked_with_map(project, lambda: read_cells(project, progress))
+    build_design(cells, project)
+    return cells.summary(), (*cells.notices, *notices)
+
+
+def check_engine(path: Path | None, progress: Progress = quietly) -> tuple[Engine, list[str]]:
+    """Open a project or a snapshot, and check its map too. Also returns the map's notices."""
+    if path is None or is_snapshot(path):
+        engine = open_engine(path, progress)
+        return engine, _checked_with_map(engine._project, lambda: engine._cells, engine._fitted.geojson)[1]
+    project = read_project(path)
+    cells, notices = _checked_with_map(project, lambda: read_cells(project, progress))
+    return fit_cells(project, cells, progress), notices
+
+
+def _checked_with_map(
+    project: Project, read: Callable[[], Cells], stored: bytes | None = None
+) -> tuple[Cells, list[str]]:
+    """Raises one DataError with the problems of both."""
+    layers, problems = [], []
+    try:
+        if content := project.read_map() or stored:
+            layers = read_map(content, project.map.name if project.map else "the map")
+            best_match(layers, {}, project.map_property)
+    except GmseError as error:
+        problems.append(Problem("map", str(error)))
+    try:
+        cells = read()
+    except DataError as error:
+        raise DataError([*error.problems, *problems]) from None
+    if problems:
+        raise DataError(problems)
+    if not layers:
+        return cells, []
+    found = best_match(layers, {name: item.levels for name, item in cells.variables.items()}, project.map_property)
+    if found is None:
+        raise GmseError(
+            f"No variable has the names of the map's areas, such as {quoted(layers[0][0].properties.values(), 4)}. "
+            "Give the map a property with the register's names or codes, and check 'map_property'."
+        )
+    return cells, unmatched(*found)

@@ -1,0 +1,89 @@
+"""What the dashboard needs beyond the public interface and the other packages' exports. It is internal."""
+
+from gmse_core.checking import check_project
+from gmse_core.dashboard.exposure import EXPOSED, has_sign_in, is_loopback
+from gmse_core.dashboard.views import (
+    Publication,
+    advice_for,
+    briefing_of,
+    check_filter,
+    condition_on,
+    count_rows,
+    has_map,
+    is_numeric,
+    map_layers,
+    method_of,
+    publication,
+    settings_of,
+)
+from gmse_core.demo import SYNTHETIC_NOTICE
+from gmse_core.errors import DataError, quoted, unknown
+from gmse_core.export.delimited import to_csv
+from gmse_core.export.formats import export
+from gmse_core.export.html import briefing_html, report_html, table_html
+from gmse_core.export.layout import Layout, lay_out
+from gmse_core.imputing.writing import impute_into
+from gmse_core.language import ENGLISH, Language, load_language
+from gmse_core.limits import REPLICATES, UPLOAD_MEGABYTES
+from gmse_core.locations import APP_FOLDER, ASSETS
+from gmse_core.model.report import SPARSE_COUNT
+from gmse_core.names import FORMATS, RULE_PRESETS
+from gmse_core.notes import ranked
+from gmse_core.opening import fit_project, open_engine, source_files
+from gmse_core.progress import Progress
+from gmse_core.register.archives import plain_suffix
+from gmse_core.register.formats import SUFFIXES
+from gmse_core.register.parquet import data_files
+from gmse_core.register.source import SeveralTablesError
+from gmse_core.snapshot.container import is_snapshot
+
+__all__ = [
+    "APP_FOLDER",
+    "ASSETS",
+    "ENGLISH",
+    "EXPOSED",
+    "FORMATS",
+    "REPLICATES",
+    "RULE_PRESETS",
+    "SPARSE_COUNT",
+    "SUFFIXES",
+    "SYNTHETIC_NOTICE",
+    "UPLOAD_MEGABYTES",
+    "DataError",
+    "Language",
+    "Layout",
+    "Progress",
+    "Publication",
+    "SeveralTablesError",
+    "advice_for",
+    "briefing_html",
+    "briefing_of",
+    "check_filter",
+    "check_project",
+    "condition_on",
+    "count_rows",
+    "data_files",
+    "export",
+    "fit_project",
+    "has_map",
+    "has_sign_in",
+    "impute_into",
+    "is_loopback",
+    "is_numeric",
+    "is_snapshot",
+    "lay_out",
+    "load_language",
+    "map_layers",
+    "method_of",
+    "open_engine",
+    "plain_suffix",
+    "publication",
+    "quoted",
+    "ranked",
+    "report_html",
+    "settings_of",
+    "source_files",
+    "table_html",
+    "to_csv",
+    "unknown",
+]

@@ -1,0 +1,85 @@
+"""What pages ask of an engine, beyond its public methods."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from gmse_core.demo import schematic_map
+from gmse_core.domain.conditions import Condition, make_condition
+from gmse_core.domain.filters import Filter, select
+from gmse_core.domain.membership import build_domains
+from gmse_core.engine import Engine
+from gmse_core.progress import Progress
+from gmse_core.project.settings import Project
+from gmse_core.release.advice import Advice, advise
+from gmse_core.release.boundaries import polygons_of
+from gmse_core.release.briefing import Briefing, brief
+from gmse_core.release.geography import Feature, flattened, read_map
+from gmse_core.release.publishing import make_release, method
+from gmse_core.release.rules import Rules
+from gmse_core.release.table import Release
+from gmse_core.table.question import parse_question
+from gmse_core.table.rows import fewest_cells
+
+
+def settings_of(engine: Engine) -> Project:
+    return engine._project
+
+
+def is_numeric(engine: Engine, variable: str) -> bool:
+    return engine._cells.variable(variable).values is not None
+
+
+def condition_on(engine: Engine, variable: str, levels: Sequence[str], exclude: bool) -> Condition:
+    return make_condition(engine._cells.variable(variable), levels, exclude)
+
+
+def check_filter(engine: Engine, where: Filter) -> None:
+    """It is an error if the filter does not fit the register."""
+    select(fewest_cells(engine._fitted, where).cells, where)
+
+
+def has_map(engine: Engine) -> bool:
+    return bool(engine._project.map or engine._fitted.geojson or engine.synthetic)
+
+
+def count_rows(engine: Engine, by: Sequence[str], where: Filter | None) -> int:
+    """Of a table of single categories."""
+    return len(build_domains(engine._cells, by, where)) * len(engine.categories)
+
+
+@dataclass(frozen=True, eq=False)
+class Publication:
+    release: Release
+    # The shares of its cells and of its population that are publishable.
+    shares: tuple[float, float]
+    multilevel_gain: float
+
+
+def publication(
+    engine: Engine, by: Sequence[str], where: Filter, question: Mapping[str, Any], rules: Rules
+) -> Publication:
+    release, judged = make_release(engine._fitted, by, where, parse_question(engine._fitted, **question), rules)
+    return Publication(release, judged.publishable(), judged.multilevel_gain)
+
+
+def advice_for(
+    engine: Engine, by: Sequence[str], where: Filter, question: Mapping[str, Any], rules: Rules, progress: Progress
+) -> Advice:
+    return advise(engine._fitted, by, where, parse_question(engine._fitted, **question), rules, progress)
+
+
+def briefing_of(engine: Engine, rules: Rules, estimator: str, progress: Progress) -> Briefing:
+    return brief(engine._fitted, rules, estimator, progress)
+
+
+def method_of(engine: Engine, rules: Rules) -> tuple[str, ...]:
+    return method(engine._fitted, parse_question(engine._fitted), rules.language)
+
+
+def map_layers(engine: Engine) -> list[list[Feature]]:
+    """Empty without a map."""
+    if engine.synthetic:
+        return [flattened([(item["properties"], polygons_of(item["geometry"])) for item in schematic_map()])]
+    content, path = engine._fitted.read_map(), engine._project.map
+    return [] if content is None else read_map(content, path.name if path else "map")

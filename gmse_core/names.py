@@ -1,0 +1,45 @@
+"""The choices that the command offers. They are kept apart, so that its help needs no heavy import."""
+
+from dataclasses import dataclass
+
+ESTIMATORS = ("expected", "multilevel", "draw", "observed", "imputed")
+MEASURES = ("total", "share")
+METHODS = ("bootstrap", "model", "design", "monte-carlo", "holdout")
+SEPARATORS = (",", ";", "\t", "|")
+# The CVs above which a figure gets a caution, and is suppressed.
+RULE_PRESETS = {"statcan": (0.165, 0.333), "abs": (0.25, 0.5)}
+SNAPSHOT_SUFFIX = ".gmse"
+
+
+@dataclass(frozen=True)
+class Format:
+    label: str
+    suffix: str
+    is_text: bool = True
+
+
+FORMATS = {
+    "csv": Format("CSV", ".csv"),
+    "xlsx": Format("Excel", ".xlsx", is_text=False),
+    "parquet": Format("Parquet", ".parquet", is_text=False),
+    "json-stat": Format("JSON-stat", ".jsonstat.json"),
+    "sdmx-csv": Format("SDMX-CSV", ".sdmx.csv"),
+    "px": Format("PX", ".px"),
+    "html": Format("HTML report", ".html"),
+    "json": Format("JSON", ".json"),
+}
+
+
+def format_of(name: str) -> str | None:
+    """By a file name's ending."""
+    endings = [form for form, item in FORMATS.items() if name.lower().endswith(item.suffix)]
+    return max(endings, key=lambda form: len(FORMATS[form].suffix), default=None)
+
+
+def software() -> str:
+    from importlib.metadata import PackageNotFoundError, version
+
+    try:
+        return f"GMSE Explorer {version('gmse-explorer')}"
+    except PackageNotFoundError:
+        return "GMSE Explorer, run from a checkout that is not installed"

@@ -1,0 +1,30 @@
+"""The log-CV plot, and the look that all charts share."""
+
+from gmse_core.plots.cv import cv_chart, cv_figure
+from gmse_core.plots.style import (
+    BRAND,
+    INK,
+    MOST_SVG_POINTS,
+    ROOM,
+    Spec,
+    by_category,
+    chart_text,
+    cv_axis,
+    domain_names,
+    styles,
+)
+
+__all__ = [
+    "BRAND",
+    "INK",
+    "MOST_SVG_POINTS",
+    "ROOM",
+    "Spec",
+    "by_category",
+    "chart_text",
+    "cv_axis",
+    "cv_chart",
+    "cv_figure",
+    "domain_names",
+    "styles",
+]

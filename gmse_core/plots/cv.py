@@ -1,0 +1,79 @@
+"""The paper's plot: the CV on a log scale, one point for each domain and category."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from gmse_core.errors import unknown
+from gmse_core.plots.style import INK, MOST_SVG_POINTS, ROOM, Spec, by_category, cv_axis, log_ticks
+
+_AGAINST = {"sample_size": "Sample size", "estimate": "Estimated total (θ̂)"}
+_CVS = {"cv_full": "Full CV", "cv": "The paper's CV"}
+_LINES = (("caution", "dot", "top"), ("suppressed", "dash", "bottom"))
+
+
+def cv_figure(table: pd.DataFrame, against: str, cv: str, thresholds: tuple[float, float]) -> go.Figure:
+    for name, options in ((against, _AGAINST), (cv, _CVS)):
+        if name not in options:
+            raise unknown("axis", name, options)
+    return go.Figure(cv_chart(table, list(table["category"].unique()), against, cv, thresholds))
+
+
+def cv_chart(
+    table: pd.DataFrame, categories: Sequence[str], against: str, cv: str, thresholds: tuple[float, float]
+) -> Spec:
+    """The horizontal axis is log(1 + x), which spreads small domains out and keeps empty samples at zero.
+
+    A point's custom data are its total, its sample size and its row of the table.
+    """
+    totals = table["estimate"] * (table["units"] if table.attrs.get("measure") == "share" else 1)
+    details = np.column_stack([totals, table["sample_size"], np.arange(len(table))])[table[cv] > 0]
+    table = table[table[cv] > 0]
+    x, y, is_large = details[:, int(against == "sample_size")], table[cv].to_numpy(), len(table) > MOST_SVG_POINTS
+    traces = [
+        {
+            **trace,
+            "type": "scattergl" if is_large else "scatter",
+            "x": np.log1p(x[rows]),
+            "y": y[rows],
+            "mode": "markers",
+            "marker": {**style, "size": 6 if is_large else 9, "opacity": 0.85},
+            "customdata": details[rows].tolist(),
+            "hovertemplate": "%{text}<br>CV: %{y:.1%}<br>Estimated total: %{customdata[0]:,.0f}"
+            "<br>Sample size: %{customdata[1]:,.0f}<extra></extra>",
+        }
+        for rows, style, trace in by_category(table, categories)
+    ]
+    ticks = [0, *log_ticks(max(1, x.min()), x.max())] if len(x) else []
+    span = pd.Series([*y, *thresholds])
+    lines = [
+        {
+            "type": "line",
+            "xref": "paper",
+            "x0": 0,
+            "x1": 1,
+            "y0": limit,
+            "y1": limit,
+            "line": {"color": INK, "width": 1, "dash": dash},
+            "label": {"text": f"{word} above {limit * 100:g}%", "textposition": "end", "yanchor": side},
+        }
+        for limit, (word, dash, side) in zip(thresholds, _LINES, strict=True)
+    ]
+    layout = {
+        "margin": ROOM | {"t": 84},
+        "showlegend": True,
+        "legend": {"orientation": "h", "xref": "container", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "shapes": lines,
+        "xaxis": {
+            "title": {"text": f"{_AGAINST[against]}, units (log scale)"},
+            "tickvals": np.log1p(ticks).tolist(),
+            "ticktext": [f"{tick:,.0f}" for tick in ticks],
+            "zeroline": False,
+            "showgrid": True,
+        },
+        "yaxis": cv_axis(span, f"{_CVS[cv]}, % (log scale)")
+        | {"range": np.log10([span.min() / 1.3, span.max() * 1.5]).tolist()},
+    }
+    return {"data": traces, "layout": layout}

@@ -1,0 +1,49 @@
+"""The Briefing page's foot."""
+
+from functools import partial
+
+import streamlit as st
+
+from gmse_core import Engine
+from gmse_core.dashboard import briefing_of, report_html
+from gmse_core.release import Briefing
+from gmse_ui.session.cache import shared
+from gmse_ui.session.engine import file_name
+from gmse_ui.widgets.options import estimator_option
+from gmse_ui.widgets.publishing import Request, linked_layout, published
+from gmse_ui.words import plain
+
+
+def briefing_for(engine: Engine, request: Request) -> Briefing:
+    inputs = (request.rules, request.view.estimator)
+    return shared(engine, ("briefing", *inputs), partial(briefing_of, engine, *inputs))
+
+
+def foot(engine: Engine, request: Request, briefing: Briefing) -> None:
+    text, choice, button = st.columns([4, 1.5, 1.3], vertical_alignment="center")
+    facts = briefing.language.say(
+        "{title}: {units} units, {sampled} of them sampled.",
+        title=engine.title,
+        units=briefing.language.number(engine.units),
+        sampled=briefing.language.number(engine.sample_size),
+    )
+    text.caption(plain(f"{facts} {request.rules.sentence()}"))
+    with choice:
+        estimator_option(engine, label_visibility="collapsed")
+    with button:
+        _report_button(engine, request, briefing)
+
+
+def _report_button(engine: Engine, request: Request, briefing: Briefing) -> None:
+    release = published(engine, request).release
+    if release.table.empty:
+        st.caption("The Release page's selection has no unit, so there is no report to download.")
+        return
+    st.download_button(
+        briefing.language.say("Download the report"),
+        partial(report_html, linked_layout(release), briefing),
+        file_name(engine, "briefing.html"),
+        icon=":material/download:",
+        on_click="ignore",
+        help="This briefing and the Release page's table, as one file that opens offline and prints well.",
+    )

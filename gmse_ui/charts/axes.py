@@ -1,0 +1,54 @@
+"""What several charts share."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import plotly.graph_objects as go
+from numpy.typing import NDArray
+
+from gmse_core.plots import INK, MOST_SVG_POINTS, chart_text
+
+GREY = "#B4BDC4"
+STATUS_COLOURS = {"release": "#2B83BA", "caution": "#E69F00", "suppressed": GREY, "confidential": "#A8437C"}
+
+
+def scatter_kind(n_points: int) -> Any:
+    return go.Scattergl if n_points > MOST_SVG_POINTS else go.Scatter
+
+
+def label_axis(names: Sequence[str], wrap: int = 40) -> dict[str, Any]:
+    """An axis of positions that shows names, so that Plotly never takes a name for a number or a date."""
+
+    def lines(name: str) -> str:
+        return "<br>".join(
+            chart_text(line) for part in name.split(" · ") for line in textwrap.wrap(part, wrap, max_lines=3)
+        )
+
+    return {
+        "tickvals": list(range(len(names))),
+        "ticktext": [lines(name) for name in names],
+        "showgrid": False,
+        "zeroline": False,
+    }
+
+
+def whiskers(values: NDArray[Any], limits: NDArray[Any]) -> dict[str, Any]:
+    """`limits` is (points × 2)."""
+    return {
+        "array": limits[:, 1] - values,
+        "arrayminus": values - limits[:, 0],
+        "thickness": 1.2,
+        "width": 3,
+        "color": INK,
+    }
+
+
+def value_axis(title: str, share: bool) -> dict[str, Any]:
+    return {"title": f"{title}, {'% of the domain' if share else 'units'}", "tickformat": "~%" if share else ",~f"}
+
+
+def interval_hover(axis: str, share: bool) -> str:
+    """A hover text for traces whose `customdata` holds the interval."""
+    form = ".2%" if share else ",.0f"
+    return f"%{{text}}<br>%{{{axis}:{form}}} (%{{customdata[0]:{form}}} to %{{customdata[1]:{form}}})<extra></extra>"

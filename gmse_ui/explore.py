@@ -1,0 +1,146 @@
+"""The Explore page's blocks."""
+
+from collections.abc import Callable
+from functools import partial
+
+import pandas as pd
+import streamlit as st
+
+from gmse_core import Engine
+from gmse_core.dashboard import settings_of
+from gmse_core.plots import chart_text, cv_chart, domain_names
+from gmse_core.table import MISSED
+from gmse_ui.charts.axes import GREY
+from gmse_ui.charts.map import fifths
+from gmse_ui.charts.parts import parts_chart
+from gmse_ui.session import link
+from gmse_ui.session.cache import table_of
+from gmse_ui.session.engine import file_name
+from gmse_ui.widgets import estimates, frame, maps, plots, tables
+from gmse_ui.widgets.filters import Selection, searched
+from gmse_ui.widgets.options import View
+from gmse_ui.words import percent, plain, whole
+
+_COMPONENTS = {
+    "error_coefficients": "The model is fitted on a sample",
+    "error_outcomes": "Chance in the true total",
+    "error_overlap": "The sampled units' own values are not used",
+    "error_draw": "The random draw for each unit",
+    "error_imputation": "The office's counts differ from the multilevel estimate",
+    "error_cluster": "Units of one cluster are alike",
+    "error_selection": "The chance of being sampled goes with the outcome",
+    "error_area": "Areas differ beyond their covariates",
+    "error_interactions": "The model misses interactions",
+}
+_HEIGHT = 390
+# The pixels that a screen 1366 wide has beside the sidebar, and the table's for each number of breakdowns.
+_PAGE_WIDTH, _TABLE_WIDTHS = 980, (500, 535, 575, 620)
+
+
+def table_for(engine: Engine, selection: Selection, view: View) -> pd.DataFrame:
+    table = table_of(engine, "estimate", selection.by, selection.where, **view.arguments)
+    if table.empty:
+        frame.stop_with(table.attrs["notices"][0])
+    tables.check_size(len(table))
+    return table
+
+
+def headline(engine: Engine, selection: Selection, view: View, table: pd.DataFrame) -> None:
+    units, sampled = table["units"].iloc[:: table["category"].nunique()].sum(), table["sample_size"].sum()
+    with st.container(horizontal=True, vertical_alignment="center", key="headline"):
+        st.markdown(f"**{plain(selection.sentence(engine) + view.remark())}**", width="content")
+        sample = f"{whole(sampled)} sampled" + " in these categories" * bool(view.summed)
+        st.markdown(f"{whole(units)} units, {sample}", width="stretch")
+        estimates.share_switch()
+
+
+@frame.part
+def answer(engine: Engine, selection: Selection, view: View, table: pd.DataFrame) -> None:
+    """The table beside the plot. Picking points narrows the table to their rows."""
+    room = _TABLE_WIDTHS[len(selection.by)]
+    left, right = st.columns([room, _PAGE_WIDTH - room])
+    question, rows = st.session_state.get("picked", (None, []))
+    rows = rows if question == (id(engine), selection, view) else []
+    with left:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            measure = tables.table_options(table, file_name(engine, "estimates.csv"))
+            if rows:
+                st.button("Show all rows", type="primary", on_click=_unpick)
+        titles = tables.key_titles(engine, table, selection.by)
+        tables.estimates(table.iloc[rows] if rows else table, titles, None if rows else measure, _HEIGHT, room)
+    with right:
+        with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+            cv = link.switch("CV", "cv", {"cv_full": "Full CV", "cv": "Paper's CV"})
+            against = link.switch("Against", "against", {"sample_size": "By sample", "estimate": "By total"})
+        key = f"cv.{st.session_state.get('unpicked', 0)}"
+
+        def pick() -> None:
+            points = st.session_state[key]["selection"]["points"]
+            st.session_state["picked"] = (id(engine), selection, view), [int(item["customdata"][2]) for item in points]
+
+        figure = cv_chart(table, view.coloured(engine), against, cv, settings_of(engine).thresholds)
+        with st.container(key="cv"):
+            plots.show(figure, key, _HEIGHT, on_select=pick, selection_mode="points")
+
+
+def _unpick() -> None:
+    del st.session_state["picked"]
+    # Only a new key clears the plot's selection.
+    st.session_state["unpicked"] = st.session_state.get("unpicked", 0) + 1
+
+
+@frame.part
+def details(engine: Engine, selection: Selection, view: View, table: pd.DataFrame) -> None:
+    parts: dict[str, Callable[[], object]] = {
+        "Chart": partial(estimates.chart, engine, view, table),
+        "Map": partial(_map, engine, selection, view),
+        "Parts of an error": partial(_parts, engine, selection, view),
+        "Estimators side by side": partial(estimates.side_by_side, engine, view, selection.by, where=selection.where),
+        "GMSE over categories": partial(_cumulated, engine, selection),
+        "Command": partial(_command, engine, selection, view),
+    }
+    frame.tabs("explore", parts)
+
+
+def _map(engine: Engine, selection: Selection, view: View) -> None:
+    """Of the filtered units, by the areas in the breakdown or else by any that the map has."""
+    if (found := maps.find(engine, selection.by, engine.variables)) is None:
+        return
+    table = table_of(engine, "estimate", (found[0],), selection.where, **view.arguments)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        shown = link.switch("Map shows", "shade", {"estimate": "Estimate", "cv_full": "Full CV"})
+        areas = table[table["category"] == estimates.category_option(table)].set_index(table.attrs["keys"][0])
+    number = percent if view.share else whole
+    classes, colours = fifths(areas[shown], number if shown == "estimate" else percent)
+    texts = areas["estimate"].map(number) + ", full CV " + areas["cv_full"].map(percent)
+    areas = pd.DataFrame({"class": classes.reindex(areas.index).astype(object).fillna("No CV"), "text": texts})
+    maps.show(engine, found, areas, colours | {"No CV": GREY})
+
+
+def _parts(engine: Engine, selection: Selection, view: View) -> None:
+    table = table_of(engine, "estimate", selection.by, selection.where, **view.arguments, components=True)
+    names = domain_names(table)
+    with st.container(horizontal=True):
+        domain = st.selectbox("Domain", searched("domains", list(names.unique()), [names.iloc[0]]))
+        rows = table[names == domain]
+        category = st.selectbox("Category of the estimate", rows["category"], int(rows["estimate"].argmax()))
+    row = rows[rows["category"] == category].iloc[0]
+    if not row["cv_full"] > 1e-6:
+        st.markdown("This estimate has no error to divide up: see its interval in the table.")
+        return
+    missed = {MISSED + name: f"The model misses {chart_text(engine.label(name), 40)}" for name in engine.variables}
+    meanings = {name: meaning for name, meaning in (_COMPONENTS | missed).items() if name in table}
+    parts = {meaning: row[name] for name, meaning in meanings.items() if abs(row[name]) > 1e-9 * row["gmse_full"]}
+    plots.show(parts_chart(parts), "components", 80 + 36 * len(parts))
+
+
+def _cumulated(engine: Engine, selection: Selection) -> None:
+    table = table_of(engine, "cumulated_gmse", selection.by, selection.where)
+    st.caption("The GMSE of the paper's estimates, added up over the categories.")
+    tables.grid(table, tables.key_titles(engine, table, selection.by))
+
+
+def _command(engine: Engine, selection: Selection, view: View) -> None:
+    st.caption("This command reproduces the table:")
+    command = selection.command(engine, "estimate", *view.flags(engine), "--components", "--format", "csv")
+    st.code(command, language="bash", wrap_lines=True)

@@ -1,0 +1,181 @@
+"""The Release page's blocks. They draw from a `Release`, which holds no withheld figure."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from gmse_core import Engine
+from gmse_core.dashboard import FORMATS, Layout, advice_for, export, quoted, table_html
+from gmse_core.project import toml_value
+from gmse_core.release import LIMITS_OF_PROTECTION, STATUSES, Release, share_text, status_words
+from gmse_ui.charts import statuses
+from gmse_ui.charts.axes import STATUS_COLOURS
+from gmse_ui.charts.map import fifths
+from gmse_ui.session import link
+from gmse_ui.session.cache import shared
+from gmse_ui.session.engine import file_name, language, say
+from gmse_ui.widgets import frame, maps, plots
+from gmse_ui.widgets.publishing import Request, linked_layout, show_html
+from gmse_ui.words import plain
+
+_ROWS_ON_PAGE, _MERGES_ON_PAGE = 400, 4
+
+
+def summary(release: Release, shares: tuple[float, float]) -> None:
+    counts = release.without_margins().table["status"].value_counts().reindex(STATUSES, fill_value=0)
+    frame.figures(
+        [
+            (
+                "Publishable cells",
+                share_text(shares[0]),
+                f"{counts['release'] + counts['caution']:,} of {counts.sum():,}",
+            ),
+            ("Population in them", share_text(shares[1]), "of the selected units"),
+            ("With a caution", f"{counts['caution']:,}", "cells"),
+            (
+                "Withheld",
+                f"{counts['suppressed'] + counts['confidential']:,}",
+                f"cells, {counts['confidential']:,} confidential",
+            ),
+        ]
+    )
+
+
+def table_block(engine: Engine, release: Release) -> None:
+    layout = linked_layout(release)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        link.switch(say("Show"), "show", {"total": say("Totals"), "share": say("Shares")})
+        st.selectbox(
+            say("In columns"),
+            release.dimensions[::-1],
+            format_func=lambda name: say("Columns: {name}", name=release.labels[name]),
+            label_visibility="collapsed",
+            width=240,
+            **link.bind("columns", layout.across, lambda new: {"columns": [new]}),
+        )
+        st.space("stretch")
+        with st.popover(say("Export"), icon=":material/download:"):
+            _downloads(engine, layout)
+    show_html(table_html(layout, _ROWS_ON_PAGE))
+
+
+def _downloads(engine: Engine, layout: Layout) -> None:
+    dialects = {
+        (",", "."): "1.5,2.5",
+        (";", ","): "1,5;2,5",
+        (";", "."): "1.5;2.5",
+        ("\t", "."): "1.5 tab 2.5",
+        ("\t", ","): "1,5 tab 2,5",
+    }
+    separator, decimal = st.selectbox(
+        say("Separator and decimal mark of CSV"),
+        list(dialects),
+        int(layout.release.language.decimal == ","),
+        format_func=dialects.__getitem__,
+    )
+
+    def content(form: str) -> bytes:
+        return export(layout.release, form, across=layout.across, separator=separator, decimal=decimal)
+
+    for form, item in FORMATS.items():
+        name = file_name(engine, f"release{item.suffix}")
+        st.download_button(
+            say("HTML report") if form == "html" else item.label,
+            partial(content, form),
+            name,
+            key=f"export.{form}",
+            on_click="ignore",
+            width="stretch",
+        )
+
+
+def map_block(engine: Engine, release: Release, by: Sequence[str]) -> None:
+    """The map shows the table's own margins. A table of its own could give away what this one withholds."""
+    if (found := maps.find(engine, by)) is None:
+        return
+    categories, words = release.levels("category")[:-1], status_words(language())
+    with st.container(horizontal=True, vertical_alignment="center"):
+        shown = link.switch(say("Map shows"), "map", {"share": say("Share"), "cv": say("CV"), "status": say("Status")})
+        default, label = categories[len(categories) // 2], say("Category on the map")
+        category = link.prefer(
+            st.selectbox, label, "category", categories, default, label_visibility="collapsed", width=260
+        )
+    areas = _areas(release, release.dimensions[by.index(found[0])], category)
+    classes, colours = (pd.Series(), {}) if shown == "status" else fifths(areas[shown].round(3), language().percent)
+    figures = [
+        ""
+        if np.isnan(cv)
+        else "<br>" + say("Share {share}, CV {cv}", share=language().percent(share), cv=language().percent(cv))
+        for share, cv in zip(areas["share"], areas["cv"], strict=True)
+    ]
+    status = areas["status"].map(words)
+    areas = pd.DataFrame(
+        {"class": classes.reindex(areas.index).astype(object).fillna(status), "text": status + figures}
+    )
+    colours |= {words[name]: colour for name, colour in STATUS_COLOURS.items()}
+    maps.show(engine, found, areas, colours, in_fifths=shown != "status")
+
+
+def _areas(release: Release, name: str, category: str) -> pd.DataFrame:
+    """Each area's released share, CV and status."""
+    others = {other: total for other, total in release.totals.items() if other not in (name, "category")}
+    table = release.sliced(others).table
+    rows, sizes = (table[table["category"] == item].set_index(name) for item in (category, release.totals["category"]))
+    share = rows["estimate"] / sizes["estimate"].where(sizes["estimate"] > 0)
+    return pd.DataFrame({"share": share, "cv": rows[release.rules.basis], "status": rows["status"]}).drop(
+        release.totals[name]
+    )
+
+
+def statuses_block(release: Release) -> None:
+    layout = linked_layout(release)
+    plots.show(statuses.statuses_chart(layout), "statuses", max(190, 80 + 20 * min(len(layout.rows), 40)))
+    if len(layout.rows) > statuses.MOST_ROWS:
+        st.caption(f"The first {statuses.MOST_ROWS:,} of {len(layout.rows):,} rows.")
+
+
+def advice_block(engine: Engine, request: Request, release: Release) -> None:
+    if release.table["status"].isin(["release", "caution"]).all():
+        st.markdown("This table passes as it is: no cell is withheld.")
+        return
+    chosen = request.selection
+    work = partial(advice_for, engine, chosen.by, chosen.where, request.view.arguments, request.rules)
+    advice = shared(engine, ("advice", request), work)
+    if advice.finest is None:
+        st.markdown("**Breakdown.** None passes whole, not even the selection's own totals.")
+    elif not advice.finest:
+        st.markdown("**Breakdown.** Only the selection's own totals pass whole.")
+    else:
+        finest = " × ".join(map(engine.label, advice.finest))
+        st.markdown(f"**Breakdown.** The finest with no cell withheld is: {plain(finest)}.")
+    merges = ({engine.outcome: advice.merged_categories} if advice.merged_categories else {}) | advice.merged_levels
+    for name, groups in merges.items():
+        merged = [levels for levels in groups if len(levels) > 1]
+        listed = "; ".join(quoted(levels, 4) for levels in merged[:_MERGES_ON_PAGE]) + (
+            "; and more" * (len(merged) > _MERGES_ON_PAGE)
+        )
+        st.markdown(
+            f"**Or merge {plain(engine.label(name))}** into {len(groups):,} groups, by joining: {plain(listed)}."
+        )
+        with st.expander("As the `merge` of a recode in the project file"):
+            st.code(
+                f"merge = {toml_value({f'{levels[0]} to {levels[-1]}': levels for levels in merged})}",
+                "toml",
+                wrap_lines=True,
+            )
+    if not merges:
+        st.markdown("No merge of one variable's neighbouring levels is enough.")
+
+
+@frame.part
+def details(engine: Engine, request: Request, release: Release) -> None:
+    parts: dict[str, Callable[[], object]] = {
+        "What would pass": partial(advice_block, engine, request, release),
+        "Map": partial(map_block, engine, release, request.selection.by),
+        "Statuses at a glance": partial(statuses_block, release),
+    }
+    frame.tabs("release", parts)
+    st.caption(f"**What the rules do not protect against.** {LIMITS_OF_PROTECTION}")

@@ -1,0 +1,84 @@
+"""Views of a table of estimates that Explore and Compare share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from gmse_core import Engine
+from gmse_core.plots import domain_names
+from gmse_ui.charts.bars import bars_chart
+from gmse_ui.charts.dots import MOST_NAMED, dots_chart
+from gmse_ui.session import link
+from gmse_ui.session.cache import table_of
+from gmse_ui.widgets import plots, tables
+from gmse_ui.widgets.options import ESTIMATORS, View
+from gmse_ui.words import plain
+
+_MOST_GROUPS, _MOST_BARS = 12, 100
+
+
+def share_switch() -> None:
+    link.switch("Show", "show", {"total": "Totals", "share": "Shares"})
+
+
+def category_option(table: pd.DataFrame) -> str:
+    """One category; by default the largest."""
+    sizes = table.groupby("category", sort=False)["estimate"].sum()
+    narrow: dict[str, Any] = {"label_visibility": "collapsed", "width": 240}
+    return link.prefer(st.selectbox, "Category shown", "category", list(sizes.index), sizes.idxmax(), **narrow)
+
+
+def chart(engine: Engine, view: View, table: pd.DataFrame) -> None:
+    """Bars for a few domains, and sorted dots for many."""
+    categories = list(table["category"].unique())
+    n_domains = len(table) // len(categories)
+    is_many = n_domains > _MOST_GROUPS or (n_domains > 1 and len(table) > _MOST_BARS)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown(f"**Estimates with {view.confidence:.0%} intervals**", width="stretch")
+        if is_many:
+            category = category_option(table)
+        else:
+            options = {"": "All categories"} | dict(zip(categories, categories, strict=True))
+            category = link.choose(
+                st.selectbox, "Category", "category", options, label_visibility="collapsed", width=240
+            )
+    rows = table[table["category"] == category] if category else table
+    if is_many:
+        height = 80 + 18 * n_domains if n_domains <= MOST_NAMED else 480
+        plots.show(dots_chart(rows, view.coloured(engine), view.share), "totals", height)
+    else:
+        plots.show(bars_chart(rows, view.coloured(engine), view.share), "totals", 320)
+    if n_domains > MOST_NAMED:
+        st.caption(f"All {n_domains:,} domains are drawn, the largest first. Point at a dot for its name.")
+
+
+def side_by_side(engine: Engine, view: View, by: Sequence[str], **selection: Any) -> None:
+    """The estimators side by side; with an office's imputation, the cells where it is furthest off come first."""
+    table = table_of(
+        engine,
+        "compare_estimators",
+        by,
+        **selection,
+        categories=view.arguments["categories"],
+        measure=view.arguments["measure"],
+    )
+    titles = {f"estimate_{name}": ESTIMATORS[name] for name in engine.estimators}
+    in_units = [*titles, "gap"] if view.share else []
+    titles |= {f"cv_full_{name}": f"CV: {ESTIMATORS[name].lower()}" for name in engine.estimators}
+    if "gap" in table:
+        table = table.iloc[np.argsort(-table["gap_z"].abs().to_numpy(), kind="stable")]
+        worst, far = table.iloc[0], (table["gap_z"].abs() > 3).sum()
+        st.markdown(
+            f"The office's imputation is more than three standard errors from the multilevel estimate in **{far:,} of "
+            f"{len(table):,}** figures. It is furthest off in **{plain(domain_names(table).iloc[0])}, "
+            f"{plain(worst['category'])}**, where it is too {'high' if worst['gap'] > 0 else 'low'}."
+        )
+        first = [*table.attrs["keys"], "category", "gap", "gap_z", "estimate_imputed"]
+        table = table[list(dict.fromkeys([*first, *table.columns]))]
+    titles |= {"gap": "Office's less multilevel", "gap_z": "in standard errors"}
+    tables.grid(table, titles | tables.key_titles(engine, table, by), in_units)
+    for notice in table.attrs["notices"]:
+        st.caption(plain(notice))

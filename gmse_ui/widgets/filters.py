@@ -1,0 +1,168 @@
+"""The sidebar in which a visitor builds a domain and its breakdown."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import streamlit as st
+
+from gmse_core import Engine, GmseError
+from gmse_core.dashboard import check_filter, condition_on, is_numeric, settings_of
+from gmse_core.domain import (
+    Condition,
+    Filter,
+    as_filter,
+    command_line,
+    describe,
+    parse_range,
+    range_text,
+    selection_flags,
+)
+from gmse_ui.session import link
+from gmse_ui.session.engine import project_name, say
+from gmse_ui.words import plain
+
+MOST_BREAKDOWNS = 3
+_MOST_OPTIONS, _MOST_FOUND = 500, 30
+_FILTER_PREFIXES = ("in.", "not.")
+_KINDS = {
+    True: (
+        "Covariates",
+        "The model predicts from these, so estimates follow the sample's differences between them.",
+    ),
+    False: (
+        "External variables",
+        "Not in the paper's model. The multilevel estimate uses them, and all full errors allow for them.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Selection:
+    by: tuple[str, ...]
+    conditions: tuple[Condition, ...]
+    match_any: bool
+
+    @property
+    def where(self) -> Filter:
+        return as_filter(self.conditions, self.match_any)
+
+    def sentence(self, engine: Engine) -> str:
+        domain = f"Units where {describe(self.where, engine.label)}" if self.conditions else "The whole register"
+        return domain + (f", by {' and '.join(map(engine.label, self.by))}" if self.by else "")
+
+    def command(self, engine: Engine, name: str, *more: str) -> str:
+        project = project_name()
+        flags = selection_flags(engine.levels, self.by, self.conditions, self.match_any)
+        return command_line(["gmse", name, *([project] if project else []), *flags, *more])
+
+
+def from_link(engine: Engine) -> Selection:
+    """The link's selection. An unknown name is an error: ignoring it would show another domain's figures."""
+    conditions: list[Condition] = []
+    for key, levels in link.parameters().items():
+        if key.startswith(_FILTER_PREFIXES):
+            kind, name = key.split(".", 1)
+            if any(condition.variable == name for condition in conditions):
+                raise GmseError(f"This link both keeps and excludes levels of '{name}'. Remove one of the two.")
+            conditions.append(condition_on(engine, name, levels, exclude=kind == "not"))
+    by = tuple(dict.fromkeys(filter(None, link.values("by") or default_breakdown(engine, engine.variables))))
+    if len(by) > MOST_BREAKDOWNS:
+        raise GmseError(f"This link breaks down by {len(by)} variables, and a page shows {MOST_BREAKDOWNS} at most.")
+    selection = Selection(by, tuple(conditions), link.chosen("match", ["all", "any"]) == "any")
+    check_filter(engine, selection.where)
+    for name in by:
+        engine.levels(name)
+    return selection
+
+
+def default_breakdown(engine: Engine, names: Sequence[str]) -> list[str]:
+    """A small variable, external if there is one, so that the first screen has something to compare."""
+    small = [name for name in names if 1 < len(engine.levels(name)) <= 25]
+    return sorted(small, key=lambda name: name in engine.covariates)[:1] or [
+        name for name in names if name == settings_of(engine).area
+    ]
+
+
+def sidebar(engine: Engine, breakdown: bool = True) -> Selection:
+    selection = from_link(engine)
+    with st.sidebar:
+        if breakdown:
+            st.multiselect(
+                "Break down by",
+                engine.variables,
+                format_func=lambda name: engine.label(name) + " (external)" * (name not in engine.covariates),
+                max_selections=MOST_BREAKDOWNS,
+                placeholder="No breakdown",
+                select_all=False,
+                **link.bind("by", list(selection.by), lambda names: {"by": names or [""]}),
+            )
+        _filters(engine, selection)
+    return selection if breakdown else replace(selection, by=())
+
+
+def _filters(engine: Engine, selection: Selection) -> None:
+    conditions = {condition.variable: condition for condition in selection.conditions}
+    for is_covariate, (title, meaning) in _KINDS.items():
+        names = [name for name in engine.variables if (name in engine.covariates) == is_covariate]
+        if names:
+            st.markdown(f"**Filter: {title.lower()}**", help=meaning)
+        for name in names:
+            _level_picker(engine, conditions.get(name, Condition(name, ())))
+    if len(conditions) > 1:
+        options = {"all": "all filters (and)", "any": "any filter (or)"}
+        link.choose(st.radio, "Keep units that pass", "match", options, horizontal=True)
+    if conditions:
+        st.button(
+            "Clear filters",
+            icon=":material/filter_alt_off:",
+            on_click=link.clear,
+            args=(lambda key: key != "match" and not key.startswith(_FILTER_PREFIXES),),
+        )
+
+
+def _level_picker(engine: Engine, condition: Condition) -> None:
+    name = condition.variable
+
+    def parameters(levels: list[str], exclude: bool) -> link.Parameters:
+        return {f"in.{name}": [] if exclude else levels, f"not.{name}": levels if exclude else []}
+
+    levels = list(condition.levels)
+    if is_numeric(engine, name) and (condition.is_range or not levels):
+        _range_picker(engine.label(name), condition, lambda new: parameters(new, condition.exclude))
+    else:
+        binding = link.bind(f"in.{name}", levels, lambda new: parameters(new, condition.exclude))
+        options = searched(engine.label(name), engine.levels(name), levels)
+        st.multiselect(plain(engine.label(name)), options, placeholder="All", **binding)
+    if levels:
+        binding = link.bind(f"not.{name}", condition.exclude, lambda new: parameters(levels, new))
+        st.toggle("All but these", **binding)
+
+
+def searched(name: str, levels: Sequence[str], chosen: Sequence[str]) -> Sequence[str]:
+    """A picker's options. Thousands would slow every click in the browser, so a search box narrows them first."""
+    if len(levels) <= _MOST_OPTIONS:
+        return levels
+    text = st.text_input(
+        plain(say("Search {name}", name=name)), placeholder=say("Part of a name"), key=f"search.{name}"
+    )
+    wanted = text.strip().casefold()
+    found = [level for level in levels if wanted in level.casefold()]
+    if wanted and not 0 < len(found) <= _MOST_FOUND:
+        st.caption(say("Matches: {number}. At most {most} are offered.", number=len(found), most=_MOST_FOUND))
+    return list(dict.fromkeys([*chosen, *found[:_MOST_FOUND]]))
+
+
+def _range_picker(label: str, condition: Condition, parameters: Callable[[list[str]], link.Parameters]) -> None:
+    ends = parse_range(condition.levels[0]) if condition.levels else {}
+
+    def draw(end: str, words: str) -> None:
+        def changed(new: float | None) -> link.Parameters:
+            text = range_text(*({**ends, end: new}.get(key) for key in ("min", "max")))
+            return parameters([] if text == ".." else [text])
+
+        binding = link.bind(f"{end}.{condition.variable}", ends.get(end), changed)
+        st.number_input(f"{plain(label)} {words}", value=None, step=1.0, format="%g", placeholder="Any", **binding)
+
+    for column, (end, words) in zip(st.columns(2), {"min": "from", "max": "up to"}.items(), strict=True):
+        with column:
+            draw(end, words)

@@ -1,0 +1,151 @@
+"""What surrounds every page: navigation, theme, the engine, and errors as messages."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import wraps
+from pathlib import Path
+from typing import Any, NoReturn, ParamSpec
+
+import streamlit as st
+
+from gmse_core import Engine, GmseError
+from gmse_core.dashboard import APP_FOLDER, ASSETS, SYNTHETIC_NOTICE
+from gmse_ui.server import allow_long_links, forbid_address_lookups
+from gmse_ui.session import access, launch, link
+from gmse_ui.session.engine import current_engine, is_synthetic, public_language, say
+from gmse_ui.words import plain
+
+Arguments = ParamSpec("Arguments")
+# Each page's title, its audience, and when to use it.
+_PAGES = {
+    "explore": ("Explore", "", "Filter the register, and see each total with its error."),
+    "setup": ("Set-up", "", "From a data file to results, without writing a project file."),
+    "compare": ("Compare", "For analysts", "Name groups of your own, and see whether they really differ."),
+    "release": ("Release", "For analysts", "The table as the public would see it, and its exports."),
+    "briefing": ("Briefing", "For management", ""),  # in the project's language
+    "method": ("Method", "For management", "The terms and the assumptions, in plain words."),
+    "model": ("Model", "For methodologists", "What was fitted on what, and what it misses."),
+    "validation": ("Validation", "For methodologists", "Check the errors by refitting, or on held-out units."),
+    "planning": ("Planning", "For methodologists", "The sample size that a target CV needs."),
+}
+PAGES = {name: title for name, (title, _, _) in _PAGES.items()}
+
+
+def _title(name: str) -> str:
+    return {"release": say("Release"), "method": say("Method")}.get(name) or PAGES[name]
+
+
+def script(name: str) -> Path:
+    return APP_FOLDER / "pages" / f"{name}.py"
+
+
+def navigation() -> Any:
+    forbid_address_lookups()
+    if allow_long_links():
+        st.session_state["link_may_be_lost"] = True
+    st.session_state["routed"] = True
+    st.session_state["language"] = public_language()
+    home, *others = access.PUBLIC_PAGES if launch.is_preview() else PAGES
+    first = st.Page(script(home), title=_title(home), url_path="home", default=True)
+
+    def go_home() -> None:
+        link.synchronise()
+        if not link.ask_again(always=True):
+            st.switch_page(first)
+
+    # The default page answers at "/" alone, so a hidden page forwards from its name.
+    groups = {"": [first, st.Page(go_home, title=_title(home), url_path=home, visibility="hidden")]}
+    for name in others:
+        audience = "" if launch.is_preview() else _PAGES[name][1]
+        groups.setdefault(audience, []).append(st.Page(script(name), title=_title(name)))
+    return st.navigation(groups, position="top")
+
+
+@contextmanager
+def page(name: str) -> Iterator[None]:
+    """The frame of a page script. It stands alone, since a cold server runs the script without app.py."""
+    if not st.session_state.get("routed"):
+        navigation()
+        st.rerun()
+    st.set_page_config(f"{_title(name)} · GMSE Explorer", str(ASSETS / "icon.svg"), layout="wide")
+    st.logo(str(ASSETS / "logo.svg"), size="large")
+    st.html(ASSETS / "style.css")
+    link.synchronise()
+    link.ask_again()
+    try:
+        access.require(name)
+    except GmseError as error:
+        st.error(plain(error), icon=":material/lock:")
+        st.stop()
+    st.session_state["page"] = name
+    with _guarded():
+        yield
+
+
+def part(draw: Callable[Arguments, None]) -> Callable[Arguments, None]:
+    """A part of a page that its own widgets redraw alone."""
+
+    @wraps(draw)
+    def guarded(*arguments: Arguments.args, **options: Arguments.kwargs) -> None:
+        if link.is_changed():
+            link.synchronise()
+        with _guarded():
+            draw(*arguments, **options)
+
+    return st.fragment(guarded)
+
+
+@contextmanager
+def _guarded() -> Iterator[None]:
+    try:
+        yield
+    except GmseError as error:
+        st.error(plain(error), icon=":material/error:")
+        if link.parameters() and st.button(say("Clear the selection"), key=f"clear.{error}"):
+            link.clear()
+            st.rerun()
+    except MemoryError:
+        st.error("The server ran out of memory. Ask for a smaller table.", icon=":material/error:")
+    except Exception:
+        logging.getLogger("gmse_ui").exception("The page '%s' failed", st.session_state["page"])
+        st.error(say("This page met a fault of ours. The server's log has the details."), icon=":material/error:")
+
+
+def heading(text: str | None = None) -> Engine:
+    """Load the engine and draw the page's title, by default the project's."""
+    engine = current_engine()
+    title(text or engine.title, engine.title if text else None)
+    return engine
+
+
+def title(text: str, project: str | None = None, with_badge: bool = True) -> None:
+    """A page's title, with a badge that says whose data the pages show."""
+    with st.container(horizontal=True, vertical_alignment="center"):
+        purpose = "" if launch.is_preview() else _PAGES[st.session_state["page"]][2]
+        st.title(plain(text), width="content" if purpose else "stretch")
+        if purpose:
+            st.caption(purpose, width="stretch")
+        if with_badge and is_synthetic():
+            st.badge(say("Synthetic demo data"), icon=":material/science:", color="orange", help=SYNTHETIC_NOTICE)
+        elif project:
+            st.badge(plain(project), color="gray")
+
+
+def figures(items: Sequence[tuple[str, str, str]]) -> None:
+    """A row of headline figures, each with a label, a value and a line of detail."""
+    for column, (label, value, detail) in zip(st.columns(len(items)), items, strict=True):
+        column.metric(label, value, delta_description=plain(detail), border=True, height="stretch")
+
+
+def tabs(key: str, parts: Mapping[str, Callable[[], object]]) -> None:
+    """Only the open one is computed."""
+    for tab, draw in zip(st.tabs(list(parts), key=f"tabs.{key}", on_change="rerun"), parts.values(), strict=True):
+        if tab.open:
+            with tab:
+                draw()
+
+
+def stop_with(sentence: str) -> NoReturn:
+    st.info(plain(sentence), icon=":material/info:")
+    st.stop()

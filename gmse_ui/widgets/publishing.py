@@ -1,0 +1,79 @@
+"""What Release and Briefing share: the rules in the link, and the table under them."""
+
+from dataclasses import dataclass
+
+import streamlit as st
+
+from gmse_core import Engine
+from gmse_core.dashboard import (
+    ASSETS,
+    RULE_PRESETS,
+    Layout,
+    Progress,
+    Publication,
+    count_rows,
+    lay_out,
+    publication,
+    settings_of,
+)
+from gmse_core.release import SOURCES, Release, Rules
+from gmse_ui.session import launch, link
+from gmse_ui.session.cache import shared
+from gmse_ui.widgets import filters, tables
+from gmse_ui.widgets.filters import Selection
+from gmse_ui.widgets.options import View, view_from_link, view_options
+
+
+@dataclass(frozen=True)
+class Request:
+    selection: Selection
+    view: View
+    rules: Rules
+
+
+def _rule_options(engine: Engine) -> dict[str, dict[str, str]]:
+    own = Rules.of(settings_of(engine))
+    sources = {name: SOURCES[name] for name in (own.source, *RULE_PRESETS)}
+    return {"rules": sources, "rounding": {str(step): f"{step:,}" for step in (own.rounding, 1, 5, 10, 100, 1000)}}
+
+
+def _rules(engine: Engine) -> Rules:
+    source, rounding = (link.chosen(key, list(options)) for key, options in _rule_options(engine).items())
+    return Rules.of(settings_of(engine), source if source in RULE_PRESETS else None, int(rounding))
+
+
+def sidebar(engine: Engine) -> Request:
+    chosen, view = filters.sidebar(engine), view_options(engine)
+    with st.sidebar:
+        st.markdown("**Release rules**")
+        for label, (key, options) in zip(("Thresholds", "Round to"), _rule_options(engine).items(), strict=True):
+            link.choose(st.selectbox, label, key, options)
+    return Request(chosen, view, _rules(engine))
+
+
+def linked_request(engine: Engine) -> Request:
+    """What the Release page would show, without its widgets."""
+    return Request(filters.from_link(engine), view_from_link(engine), _rules(engine))
+
+
+def published(engine: Engine, request: Request) -> Publication:
+    by, where = request.selection.by, request.selection.where
+
+    def work(progress: Progress) -> Publication:
+        progress(0.3, "Applying the release rules")
+        if not launch.is_preview():  # which shows a slice of it
+            tables.check_size(count_rows(engine, by, where))
+        return publication(engine, by, where, request.view.arguments, request.rules)
+
+    return shared(engine, ("release", request), work)
+
+
+def linked_layout(release: Release) -> Layout:
+    """The link's column variable applies as long as the table has it."""
+    across = next(iter(link.values("columns")), None)
+    return lay_out(release, across if across in release.dimensions else None)
+
+
+def show_html(html: str) -> None:
+    st.html(ASSETS / "templates" / "tables.css")
+    st.html(html)

@@ -1,0 +1,76 @@
+"""The preview, as an outside visitor meets it."""
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+from tests.support.browser import assert_no_fault, dashboard, download, press, settle, visit
+from tests.support.registers import random_register, write_project
+
+
+@pytest.fixture(scope="module")
+def preview(browser):
+    with dashboard("--preview") as address:
+        yield address
+
+
+def violations(page, part=None):
+    return [(item["id"], item["nodes"][0]["html"]) for item in Axe().run(page, part).response["violations"]]
+
+
+@pytest.mark.parametrize("scheme", ["light", "dark"])
+def test_our_own_markup_passes_axe(new_page, preview, server, tmp_path, scheme):
+    page = new_page(color_scheme=scheme)
+    for address in (f"{preview}/?by=province&by=gender", f"{server}/briefing"):
+        visit(page, address)
+        expect(page.locator(".gmse table")).to_be_visible(timeout=60_000)
+        assert violations(page, ".gmse") == []
+    report = tmp_path / "report.html"
+    report.write_bytes(download(page, "Download the report").read_bytes())
+    page.goto(report.as_uri())
+    assert violations(page) == []
+
+
+def test_a_phone_shows_the_controls_and_the_table_without_scrolling_sideways(page, preview):
+    page.set_viewport_size({"width": 375, "height": 740})
+    visit(page, preview)
+    expect(page.get_by_role("combobox", name="Break down by")).to_be_in_viewport()
+    expect(page.locator("table.release tbody tr").first).to_be_in_viewport()
+    assert page.get_by_test_id("stMain").evaluate("main => main.scrollWidth") <= 375
+
+
+def tab_to(page, target):
+    for _ in range(40):
+        page.keyboard.press("Tab")
+        if target.evaluate("item => item === document.activeElement"):
+            return
+    raise AssertionError("The Tab key never reaches it.")
+
+
+def test_a_table_is_built_and_downloaded_by_keyboard(page, preview):
+    visit(page, preview)
+    tab_to(page, page.get_by_role("combobox", name="Break down by"))
+    page.keyboard.type("Gender")
+    for key in ("ArrowDown", "Enter", "Escape"):
+        page.keyboard.press(key, delay=200)
+    expect(page.get_by_text("by Gender and Province")).to_be_visible()
+    settle(page)
+    tab_to(page, page.locator(".gmse .scroll"))
+    tab_to(page, page.get_by_role("button", name="Export").first)
+    page.keyboard.press("Enter")
+    tab_to(page, page.get_by_role("button", name="CSV", exact=True).first)
+    with page.expect_download() as started:
+        page.keyboard.press("Enter")
+    assert started.value.path().read_text("utf-8-sig").startswith("gender,province,category,estimate")
+
+
+def test_the_preview_speaks_the_projects_language(page, tmp_path):
+    keys = ['language = "it"', 'variable_labels = { province = "Provincia" }']
+    with dashboard(write_project(tmp_path, random_register(units=9_000), *keys), "--preview") as address:
+        visit(page, address)
+        expect(page.locator("table.release thead th").first).to_have_text("Provincia")
+        expect(page.locator("table.release td").first).to_contain_text(",")
+        press(page, "Esporta")
+        for english in ("Build a table", "Break down by", "Totals", "Notes", "Method", "Separator and"):
+            expect(page.get_by_text(english)).to_have_count(0)
+        assert_no_fault(page)

@@ -1,6 +1,6 @@
 """The baseline for a click: a Streamlit page with a switch, a fixed table and a fixed chart.
 
-With `?furnished` it also has as many pickers, figures and charts as Explore, and still computes nothing.
+With `?furnished` it also has as many pickers and charts as Explore, and still computes nothing.
 """
 
 import numpy as np
@@ -18,9 +18,7 @@ furnished = "furnished" in st.query_params
 if furnished:
     for number in range(10):
         st.sidebar.multiselect(f"Picker {number}", list("abcdefgh"))
-    for number, column in enumerate(st.columns(4)):
-        column.metric(f"Figure {number}", number * factor)
-st.plotly_chart(px.bar(table, "province", "estimate", color="category", barmode="group"), key="totals", height=310)
+st.plotly_chart(px.bar(table, "province", "estimate", color="category", barmode="group"), key="cv", height=310)
 st.dataframe(table)
 if furnished:
     st.plotly_chart(px.scatter(table, "province", "estimate", color="category"), height=400)

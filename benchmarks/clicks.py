@@ -11,9 +11,9 @@ from benchmarks.measure import print_markdown
 from tests.support.browser import dashboard, free_port, launch_chromium, running, visit
 
 CLICKS = 41
-# Flips the switch, and waits until the first bar and the table's first row have both changed and been painted.
+# Flips the switch, and waits until the plot's first point and the table's first row have both changed and been painted.
 _CLICK = """async () => {
-    const chart = () => document.querySelector('.st-key-totals .js-plotly-plot')?._fullData?.[0].y[0];
+    const chart = () => document.querySelector('.st-key-cv .js-plotly-plot')?._fullData?.[0].y[0];
     const table = () => document.querySelector('[data-testid="stDataFrame"] tbody tr')?.textContent;
     const before = [chart(), table()], start = performance.now();
     document.querySelector('[data-testid="stSidebar"] input[type="checkbox"]').click();
@@ -37,8 +37,8 @@ def main(snapshot: Path) -> None:
     bare += ["--server.address", "127.0.0.1", "--server.headless", "true", "--browser.gatherUsageStats", "false"]
     with sync_playwright() as playwright, dashboard(snapshot) as address, running(bare, port) as (bare_address, _):
         browser, pages = launch_chromium(playwright), []
-        for url in (f"{address}/?by=province&in.gender=Female", bare_address, f"{bare_address}/?furnished"):
-            pages.append(browser.new_page(viewport={"width": 1366, "height": 1100}))
+        for url in (f"{address}/?by=province&in.gender=Female&estimator=multilevel", bare_address, f"{bare_address}/?furnished"):
+            pages.append(browser.new_page(viewport={"width": 1366, "height": 768}))
             visit(pages[-1], url)
             pages[-1].locator('[data-testid="stDataFrame"] tbody tr').first.wait_for(state="attached")
         times = [[click(page) for page in pages] for _ in range(CLICKS)][1:]

@@ -5,6 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv as csv
@@ -55,6 +56,16 @@ def register_file(units: int, suffix: str = ".parquet") -> Path:
             columns = [*region.columns, names.take(municipality), *(pa.array(item, mask=outside) for item in design)]
             writer.write_table(pa.table(columns, schema=schema).slice(0, units - start))
     return partial.replace(path)
+
+
+def sorted_file(units: int) -> Path:
+    """The same rows, in the order of their municipalities."""
+    path, source = FOLDER / f"sorted-{units}.parquet", register_file(units)
+    if not path.exists():
+        partial = path.with_suffix(".partial")
+        duckdb.sql(f"COPY (FROM '{source}' ORDER BY municipality) TO '{partial}' (FORMAT parquet)")
+        partial.replace(path)
+    return path
 
 
 def project_file(register: Path) -> Path:

@@ -15,6 +15,8 @@ from typing import Any
 
 import psutil
 
+import gmse_core.cells.build
+import gmse_core.opening  # noqa: F401 (the library imports these late, and times are after imports)
 from gmse_core import GmseWarning
 from tests.support.reference import FOLDER
 

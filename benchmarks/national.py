@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import gmse_core
-from benchmarks.country import DESIGN, KEYS, register_file, snapshot_file
+from benchmarks.country import DESIGN, KEYS, register_file, snapshot_file, sorted_file
 from benchmarks.measure import in_new_process, median_seconds, peak_megabytes, print_markdown, timed
 from gmse_core.release.judging import judge
 from gmse_core.release.publishing import publish
@@ -29,6 +29,10 @@ ROUNDS = 3
 def open_ours(path: Path, **more: Any) -> tuple[float, float]:
     keys = {} if path.suffix == ".gmse" else KEYS | more
     return timed(lambda: (gmse_core.fit if keys else gmse_core.load)(path, **keys))[0], peak_megabytes()
+
+
+def _instead(other: Path, _: Path) -> tuple[float, float]:
+    return open_ours(other)
 
 
 def bare_group_by(path: Path) -> tuple[float, float]:
@@ -90,6 +94,12 @@ def tables(engine: gmse_core.Engine) -> Iterator[list[str]]:
 def rows(units: int) -> Iterator[list[str]]:
     for suffix in (".parquet", ".csv"):
         yield opening(f"open from {suffix[1:]}", register_file(units, suffix), open_ours, bare_group_by)
+    yield opening(
+        "open sorted by municipality, beside unsorted",
+        sorted_file(units),
+        open_ours,
+        partial(_instead, register_file(units)),
+    )
     yield opening("open with strata, PSUs and weights", register_file(units), partial(open_ours, **DESIGN), open_ours)
     snapshot = snapshot_file(units)
     seconds = statistics.median(in_new_process(open_ours, snapshot)[0] for _ in range(ROUNDS))

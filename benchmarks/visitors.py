@@ -1,6 +1,6 @@
-"""Twenty visitors for five minutes on 60 million people, beside one visitor.
+"""Fifty visitors for ten minutes on 60 million people, beside one visitor.
 
-Visitors speak Streamlit's socket protocol to a server on loopback, since twenty browsers on the server's own cores
+Visitors speak Streamlit's socket protocol to a server on loopback, since fifty browsers on the server's own cores
 would measure the browsers. Each asks for a random Explore view, waits for the whole page, and thinks for 5 to 15 s.
 """
 
@@ -37,7 +37,7 @@ def random_view(choose: random.Random) -> str:
         {"by": "citizen", "in.province": choose.randint(1, 9)},
         {"by": "municipality", "in.province": choose.randint(1, 9)},
     ]
-    return urlencode(choose.choice(views), doseq=True)
+    return urlencode(choose.choice(views) | {"estimator": choose.choice(["expected", "multilevel"])}, doseq=True)
 
 
 def visitor(port: int, seed: int, seconds: float) -> list[tuple[float, bool]]:
@@ -101,7 +101,7 @@ def main(snapshot: Path) -> None:
     environment = os.environ | {"GMSE_PROJECT": str(snapshot), "ENGINE_COUNT": str(count)}
     with running(command, port, env=environment, stdin=subprocess.PIPE) as (_, process):
         visitor(port, 0, 10)  # loads the engine
-        rows = [crowd(port, psutil.Process(process.pid), size, seconds) for size, seconds in ((1, 120), (20, 300))]
+        rows = [crowd(port, psutil.Process(process.pid), size, seconds) for size, seconds in ((1, 60), (50, 600))]
         process.stdin.write(b"\n")
         process.stdin.flush()
         time.sleep(3)

@@ -13,6 +13,7 @@ from gmse_core.cells.data import Cells
 from gmse_core.domain.filters import Filter
 from gmse_core.domain.membership import build_domains
 from gmse_core.errors import GmseError
+from gmse_core.lazy import lazy
 from gmse_core.model import report
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multinomial import Model
@@ -103,7 +104,7 @@ class Engine:
     def sample_size(self) -> int:
         return self._cells.sample_size
 
-    @property
+    @lazy
     def notices(self) -> tuple[str, ...]:
         """What was assumed, changed or found while the register was read and fitted."""
         return (*self._cells.notices, *design_notices(self._fitted), *report.fit_notices(self._fitted))

@@ -1,6 +1,7 @@
 """The information matrix and its pseudo-inverse."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.linalg import helmert, lapack
@@ -75,15 +76,22 @@ def inverse_root(design: Design, probabilities: Floats, inclusion: Floats) -> tu
     Returns L, ((categories · terms) × rank), and the directions that the pseudo-inverse drops, scaled as if
     they had the least information that is kept. Orthonormal contrasts stand in for a baseline category.
     """
-    basis = np.kron(helmert(probabilities.shape[1]).T, design.basis)
-    matrix = basis.T @ information(design.matrix, probabilities, inclusion) @ basis
+    contrasts = helmert(probabilities.shape[1]).T
+    to_terms, to_basis = partial(_kronecker, contrasts, design.basis), partial(_kronecker, contrasts.T, design.basis.T)
+    matrix = to_basis(to_basis(information(design.matrix, probabilities, inclusion)).T)
     least = inclusion.sum() / probabilities.shape[1] ** 2
     if (root := whole_root(matrix, CUT_OFF * max(matrix.trace(), least))) is not None:
-        return basis @ root, basis[:, :0]
+        return to_terms(root), to_terms(root[:, :0])
     values, vectors = np.linalg.eigh(matrix)
     floor = CUT_OFF * max(values[-1], least)
-    scaled = basis @ (vectors / np.sqrt(np.maximum(values, floor)))
+    scaled = to_terms(vectors / np.sqrt(np.maximum(values, floor)))
     return scaled[:, values > floor], scaled[:, values <= floor]
+
+
+def _kronecker(left: Floats, right: Floats, matrix: Floats) -> Floats:
+    """(left ⊗ right) · matrix, without forming that product."""
+    inner = right @ np.ascontiguousarray(matrix).reshape(left.shape[1], right.shape[1], matrix.shape[1])
+    return (left @ inner.reshape(len(inner), -1)).reshape(len(left) * len(right), matrix.shape[1])
 
 
 def whole_root(matrix: Floats, floor: float) -> Floats | None:

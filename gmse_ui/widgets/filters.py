@@ -146,7 +146,7 @@ def searched(name: str, levels: Sequence[str], chosen: Sequence[str]) -> Sequenc
         plain(say("Search {name}", name=name)), placeholder=say("Part of a name"), key=f"search.{name}"
     )
     wanted = text.strip().casefold()
-    found = [level for level in levels if wanted in level.casefold()]
+    found = [level for level in levels if wanted in level.casefold()] if wanted else levels
     if wanted and not 0 < len(found) <= _MOST_FOUND:
         st.caption(say("Matches: {number}. At most {most} are offered.", number=len(found), most=_MOST_FOUND))
     return list(dict.fromkeys([*chosen, *found[:_MOST_FOUND]]))

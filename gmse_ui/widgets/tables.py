@@ -51,11 +51,12 @@ def key_titles(engine: Engine, table: pd.DataFrame, by: Sequence[str]) -> dict[s
 
 
 def _number_format(values: pd.Series, as_percent: bool) -> str:
+    sizes = np.abs(values.to_numpy(np.float64, na_value=np.nan))
     if as_percent:
-        return "%,.2f%%" if values.abs().min() < 0.01 else "%,.1f%%"
-    if pd.api.types.is_integer_dtype(values) or not values.abs().max() < 100:
+        return "%,.2f%%" if (sizes < 0.01).any() else "%,.1f%%"
+    if pd.api.types.is_integer_dtype(values) or (sizes >= 100).any():
         return "%,.0f"
-    return "%.1f" if values.abs().max() > 1 else "%.2e"
+    return "%.1f" if (sizes > 1).any() else "%.2e"
 
 
 def grid(

@@ -1,6 +1,6 @@
 """The baseline for a click: a Streamlit page with a switch, a fixed table and a fixed chart.
 
-With `?furnished` it also has as many pickers and charts as Explore, and still computes nothing.
+With `?furnished` it also has as many pickers as Explore, and still computes nothing.
 """
 
 import numpy as np
@@ -14,11 +14,8 @@ factor = 2 if st.sidebar.toggle("All but these") else 1
 table = pd.DataFrame(
     {"province": np.repeat(range(9), 8), "category": list("abcdefgh") * 9, "estimate": np.arange(1, 73) * factor}
 )
-furnished = "furnished" in st.query_params
-if furnished:
+if "furnished" in st.query_params:
     for number in range(10):
         st.sidebar.multiselect(f"Picker {number}", list("abcdefgh"))
 st.plotly_chart(px.bar(table, "province", "estimate", color="category", barmode="group"), key="cv", height=310)
 st.dataframe(table)
-if furnished:
-    st.plotly_chart(px.scatter(table, "province", "estimate", color="category"), height=400)

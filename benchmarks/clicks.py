@@ -37,7 +37,11 @@ def main(snapshot: Path) -> None:
     bare += ["--server.address", "127.0.0.1", "--server.headless", "true", "--browser.gatherUsageStats", "false"]
     with sync_playwright() as playwright, dashboard(snapshot) as address, running(bare, port) as (bare_address, _):
         browser, pages = launch_chromium(playwright), []
-        for url in (f"{address}/?by=province&in.gender=Female&estimator=multilevel", bare_address, f"{bare_address}/?furnished"):
+        for url in (
+            f"{address}/?by=province&in.gender=Female&estimator=multilevel",
+            bare_address,
+            f"{bare_address}/?furnished",
+        ):
             pages.append(browser.new_page(viewport={"width": 1366, "height": 768}))
             visit(pages[-1], url)
             pages[-1].locator('[data-testid="stDataFrame"] tbody tr').first.wait_for(state="attached")

@@ -2,16 +2,16 @@
 
 from playwright.sync_api import sync_playwright
 
-from tests.support.browser import dashboard, launch_chromium, visit
+from tests.support.browser import dashboard, launch_chromium, open_tab, visit
 from tests.support.reference import ROOT
 
 # Each picture's address, height and theme.
 PICTURES = {
-    "explore": ("", 1060, "light"),
-    "explore-dark": ("?by=municipality&in.province=Belmare", 1760, "dark"),
+    "explore": ("", 768, "light"),
+    "explore-dark": ("?by=municipality&show=share&estimator=multilevel&category=Master's+degree", 1330, "dark"),
     "validation": ("validation?by=gender", 900, "light"),
-    "release": ("release?by=municipality&map=status&category=Bachelor's+degree", 1750, "light"),
-    "model": ("model", 1000, "light"),
+    "release": ("release?by=municipality&map=status&category=Bachelor's+degree", 1700, "light"),
+    "model": ("model", 900, "light"),
     "briefing": ("briefing", 768, "light"),
 }
 
@@ -25,6 +25,8 @@ def main() -> None:
             if name == "validation":
                 page.get_by_role("button", name="Run").click()
                 page.get_by_text("Perfect agreement").wait_for(timeout=120_000)
+            if name in ("explore-dark", "release"):
+                open_tab(page, "Map")
             page.wait_for_timeout(3_000)
             page.screenshot(path=ROOT / "docs" / "images" / f"{name}.png")
             page.close()

@@ -16,7 +16,7 @@ from gmse_ui.charts.parts import parts_chart
 from gmse_ui.session import link
 from gmse_ui.session.cache import table_of
 from gmse_ui.session.engine import file_name
-from gmse_ui.widgets import estimates, frame, maps, plots, tables
+from gmse_ui.widgets import estimates, frame, maps, notes, plots, tables
 from gmse_ui.widgets.filters import Selection, searched
 from gmse_ui.widgets.options import View
 from gmse_ui.words import percent, plain, whole
@@ -73,12 +73,13 @@ def answer(engine: Engine, selection: Selection, view: View, table: pd.DataFrame
             cv = link.switch("CV", "cv", {"cv_full": "Full CV", "cv": "Paper's CV"})
             against = link.switch("Against", "against", {"sample_size": "By sample", "estimate": "By total"})
         key = f"cv.{st.session_state.get('unpicked', 0)}"
+        figure = cv_chart(table, view.coloured(engine), against, cv, settings_of(engine).thresholds)
 
         def pick() -> None:
             points = st.session_state[key]["selection"]["points"]
-            st.session_state["picked"] = (id(engine), selection, view), [int(item["customdata"][2]) for item in points]
+            data = [figure["data"][item["curve_number"]]["customdata"][item["point_number"]] for item in points]
+            st.session_state["picked"] = (id(engine), selection, view), [int(row) for _, _, row in data]
 
-        figure = cv_chart(table, view.coloured(engine), against, cv, settings_of(engine).thresholds)
         with st.container(key="cv"):
             plots.show(figure, key, _HEIGHT, on_select=pick, selection_mode="points")
 
@@ -90,8 +91,10 @@ def _unpick() -> None:
 
 
 @frame.part
-def details(engine: Engine, selection: Selection, view: View, table: pd.DataFrame) -> None:
+def details(engine: Engine, selection: Selection, view: View, table: pd.DataFrame, folded: list[str]) -> None:
+    """The first tab is the lightest, since every click redraws it."""
     parts: dict[str, Callable[[], object]] = {
+        "Notes": partial(notes.in_full, folded or ["There is nothing more to say of this table."]),
         "Chart": partial(estimates.chart, engine, view, table),
         "Map": partial(_map, engine, selection, view),
         "Parts of an error": partial(_parts, engine, selection, view),

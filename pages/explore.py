@@ -17,5 +17,4 @@ with frame.page("explore"):
     explore.answer(engine, selection, view, table)
     with notes.place():
         notes.warn(shown[:-1])
-        notes.fold([*folded, *tables.table_notes(table)])
-    explore.details(engine, selection, view, table)
+    explore.details(engine, selection, view, table, [*folded, *tables.table_notes(table)])

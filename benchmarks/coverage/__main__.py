@@ -23,7 +23,7 @@ def _simulations(plans: Iterable[Replicate], replicates: int, mapper: Any) -> No
                 shares = [f"{score.published_coverage:.0%}", f"{score.coverage:.1%}"]
                 yield [line, *shares, f"{score.ratio:.2f}", f"{score.median_ratio:.2f}", alarms]
 
-    print_markdown(["case", "coverage, published", "coverage, full", "mean ratio", "median ratio", "warned"], rows())
+    print_markdown(["case", "coverage, the paper's", "coverage, full", "mean ratio", "median ratio", "warned"], rows())
 
 
 def model_true(replicates: int, mapper: Any) -> None:

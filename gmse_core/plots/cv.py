@@ -40,7 +40,7 @@ def cv_chart(
             "y": y[rows],
             "mode": "markers",
             "marker": {**style, "size": 6 if is_large else 9, "opacity": 0.85},
-            "customdata": details[rows].tolist(),
+            "customdata": details[rows],
             "hovertemplate": "%{text}<br>CV: %{y:.1%}<br>Estimated total: %{customdata[0]:,.0f}"
             "<br>Sample size: %{customdata[1]:,.0f}<extra></extra>",
         }
@@ -62,7 +62,7 @@ def cv_chart(
         for limit, (word, dash, side) in zip(thresholds, _LINES, strict=True)
     ]
     layout = {
-        "margin": ROOM | {"t": 84},
+        "margin": ROOM | {"t": 96},
         "showlegend": True,
         "legend": {"orientation": "h", "xref": "container", "x": 0, "y": 1.02, "yanchor": "bottom"},
         "shapes": lines,

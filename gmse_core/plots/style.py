@@ -46,10 +46,12 @@ def styles(categories: Sequence[str]) -> dict[str, dict[str, str]]:
 
 def by_category(table: pd.DataFrame, categories: Sequence[str]) -> Iterator[tuple[Mask, dict[str, str], Spec]]:
     """For each category in the table: its rows, its style, and the start of its trace."""
-    own, names = table["category"].to_numpy(), domain_names(table).to_numpy()
+    (domain, distinct), own = pd.factorize(domain_names(table)), table["category"].to_numpy()
+    names = np.array([chart_text(name) for name in distinct.tolist()], dtype=str)[domain]
     for category, style in styles(categories).items():
         if (rows := own == category).any():
-            texts = [chart_text(f"{name} · {category}") for name in names[rows]]
+            # Plotly copies an array at once, but a list item by item.
+            texts = np.strings.add(names[rows], f" · {chart_text(category)}")
             yield rows, style, {"name": chart_text(category, 24), "text": texts}
 
 

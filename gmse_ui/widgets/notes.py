@@ -19,13 +19,13 @@ def warn(sentences: Iterable[str]) -> None:
         st.warning(plain(sentence), icon=":material/warning:")
 
 
-def fold(notes: Sequence[str]) -> None:
-    if notes:
-        with st.expander(f"Notes in full ({len(notes)})"):
-            st.markdown("\n\n".join(map(plain, notes)))
+def in_full(notes: Iterable[str]) -> None:
+    st.markdown("\n\n".join(map(plain, notes)))
 
 
 def show(of_data: Iterable[str], of_table: Sequence[str] = ()) -> None:
     shown, folded = ranked(of_data, of_table)
     warn(shown)
-    fold(folded)
+    if folded:
+        with st.expander(f"Notes in full ({len(folded)})"):
+            in_full(folded)

@@ -27,6 +27,7 @@ from tests.support.registers import random_register, with_places, write_project
 def test_the_first_screen_is_useful_before_any_click(page, server, demo):
     visit(page, server)
     expect(units(page)).to_have_text(re.compile("^300,000 units"))
+    open_tab(page, "Chart")
     points = [y for trace in traces(page, "totals") for y in trace["y"]]
     assert sorted(points) == pytest.approx(sorted(demo.estimate(by="province")["estimate"]))
     assert page.locator(".st-key-cv .js-plotly-plot").evaluate("chart => chart._fullLayout.yaxis.type") == "log"
@@ -65,6 +66,7 @@ def test_picking_a_point_shows_its_row(page, server, demo):
 def test_many_domains_are_sorted_dots_and_the_map_shows_the_estimate_and_its_cv(page, server, demo):
     visit(page, f"{server}/?by=municipality&in.province=Belmare&category=Primary")
     table = demo.estimate("municipality", {"province": "Belmare"}).query("category == 'Primary'")
+    open_tab(page, "Chart")
     (dots,) = traces(page, "totals")
     assert dots["whiskers"] and dots["x"] == pytest.approx(np.sort(table["estimate"])[::-1])
     open_tab(page, "Map")
@@ -87,6 +89,7 @@ def test_one_click_switches_to_the_multilevel_estimate_on_every_page(page, serve
     assert "estimator=multilevel" in page.url
     expect(page.get_by_text("Use the multilevel estimate")).to_have_count(0)
     expected = demo.estimate("province", estimator="multilevel")
+    open_tab(page, "Chart")
     assert sorted(y for trace in traces(page, "totals") for y in trace["y"]) == pytest.approx(
         sorted(expected["estimate"])
     )

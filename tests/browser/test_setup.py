@@ -77,7 +77,6 @@ def test_a_design_is_set_up_and_shown_as_understood(page, address, tmp_path, reg
     expect(page.get_by_text("No problem found")).to_be_visible()
     pick(page, "Primary sampling unit", "school")
     press(page, "Fit and explore")
-    page.get_by_text("Notes in full").click()
     expect(page.get_by_text("tell nothing of the outcome")).to_be_visible()
     go_to(page, "Model")
     open_tab(page, "The sample")

@@ -85,3 +85,10 @@ def test_sums_estimators_and_components(gmse, project, engine):
     )
     table = pd.DataFrame(json.loads(gmse("estimate", project, *flags, "--format", "json")[1]))
     pd.testing.assert_frame_equal(table, expected)
+
+
+def test_notes_are_ranked_and_can_be_silenced(gmse):
+    plain, quiet, verbose = (gmse("estimate", "--by", "province", *flag) for flag in ([], ["--quiet"], ["--verbose"]))
+    assert plain[1] == quiet[1] == verbose[1]
+    assert [run[2].count("Note:") for run in (quiet, plain, verbose)] == [0, 2, 5]
+    assert "Separation" in verbose[2] and "Separation" not in plain[2]

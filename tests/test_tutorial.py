@@ -1,0 +1,28 @@
+import re
+import shlex
+from pathlib import Path
+
+import pandas as pd
+
+import gmse_core
+from tests.support.reference import ROOT
+
+
+def test_the_tutorial_runs_as_written(gmse, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    notes = {}
+    for kind, block in re.findall(r"(?s)```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8")):
+        if kind == "toml":
+            assert Path("register.toml").exists()
+            Path("register.toml").write_text(block, "utf-8")
+        for line in block.splitlines() if kind == "sh" else ():
+            words = shlex.split(line)[1:]
+            status, _, notes[words[0]] = gmse(*words)
+            assert status == 0, notes[words[0]]
+    assert "--estimator multilevel" in notes["estimate"]
+    assert re.search(r"The multilevel estimate: its 95% intervals hold 9[3-7]%", notes["validate"])
+
+    published = pd.read_excel("education.xlsx", "Data")
+    expected = gmse_core.load("register.toml").release("province", margins=True, estimator="multilevel")
+    pd.testing.assert_series_equal(published["estimate"], expected["estimate"], check_dtype=False)
+    assert published["estimate"].count() > 70 and (published["estimate"].dropna() % 5 == 0).all()

@@ -64,7 +64,7 @@ def cv_chart(
     layout = {
         "margin": ROOM | {"t": 96},
         "showlegend": True,
-        "legend": {"orientation": "h", "xref": "container", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "entrywidth": 0.5, "entrywidthmode": "fraction"},
         "shapes": lines,
         "xaxis": {
             "title": {"text": f"{_AGAINST[against]}, units (log scale)"},

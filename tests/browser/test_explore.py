@@ -42,6 +42,7 @@ def test_the_table_and_the_plot_start_in_the_upper_two_thirds_with_the_errors_in
     for part in (page.get_by_test_id("stDataFrame").first, page.locator(".st-key-cv")):
         box = part.bounding_box()
         assert box["y"] < 768 * 2 / 3 and box["x"] + box["width"] <= 1366
+    assert page.locator(".st-key-cv .js-plotly-plot").evaluate("chart => chart._fullLayout._size.w") > 240
     # The grid keeps a copy of only those columns that it draws.
     assert {"Education", "Total (θ̂)", "Full GMSE", "Full CV"} <= set(grid_text(page))
     expect(page.locator(".st-key-cv").get_by_text("caution above 16.5%")).to_be_visible()

@@ -5,6 +5,7 @@ import json
 import re
 import sqlite3
 import struct
+import tempfile
 import zipfile
 
 import numpy as np
@@ -113,15 +114,15 @@ SQUARES = {name: [(x * 1e3 + 5e5, y * 1e3) for x, y in ring] for name, ring in S
 
 
 def zipped_shapefile():
-    parts, content = {suffix: io.BytesIO() for suffix in ("shp", "shx", "dbf")}, io.BytesIO()
-    with shapefile.Writer(**parts, encoding="cp1252") as writer:
-        writer.field("NAME")
-        for name, ring in SQUARES.items():
-            writer.poly([ring])
-            writer.record(name)
-    with zipfile.ZipFile(content, "w") as archive:
-        for suffix, part in parts.items():
-            archive.writestr(f"limits/Areas.{suffix}", part.getvalue())
+    content = io.BytesIO()
+    with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(content, "w") as archive:
+        with shapefile.Writer(f"{folder}/Areas", encoding="cp1252") as writer:
+            writer.field("NAME")
+            for name, ring in SQUARES.items():
+                writer.poly([ring])
+                writer.record(name)
+        for suffix in ("shp", "shx", "dbf"):
+            archive.write(f"{folder}/Areas.{suffix}", f"limits/Areas.{suffix}")
     return content.getvalue()
 
 

@@ -74,14 +74,17 @@ def answer(engine: Engine, selection: Selection, view: View, table: pd.DataFrame
             against = link.switch("Against", "against", {"sample_size": "By sample", "estimate": "By total"})
         key = f"cv.{st.session_state.get('unpicked', 0)}"
         figure = cv_chart(table, view.coloured(engine), against, cv, settings_of(engine).thresholds)
-
-        def pick() -> None:
-            points = st.session_state[key]["selection"]["points"]
-            data = [figure["data"][item["curve_number"]]["customdata"][item["point_number"]] for item in points]
-            st.session_state["picked"] = (id(engine), selection, view), [int(row) for _, _, row in data]
-
+        st.session_state["plotted"] = (id(engine), selection, view), [trace["customdata"] for trace in figure["data"]]
         with st.container(key="cv"):
-            plots.show(figure, key, _HEIGHT, on_select=pick, selection_mode="points")
+            plots.show(figure, key, _HEIGHT, on_select=partial(_pick, key), selection_mode="points")
+
+
+def _pick(key: str) -> None:
+    """Streamlit keeps the callback of every chart that a session has seen, so this one holds no data."""
+    question, traces = st.session_state["plotted"]
+    points = st.session_state[key]["selection"]["points"]
+    rows = [int(traces[item["curve_number"]][item["point_number"]][2]) for item in points]
+    st.session_state["picked"] = question, rows
 
 
 def _unpick() -> None:

@@ -1,9 +1,6 @@
 """Run Streamlit on app.py, as `gmse app` does. Arguments are Streamlit's own flags."""
 
-import gc
 import sys
-import time
-from functools import lru_cache
 
 from streamlit import net_util
 from streamlit.runtime.state import query_params
@@ -25,16 +22,6 @@ def allow_long_links() -> bool:
     was_limited = vars(query_params).get("CLIENT_STATE_QUERY_STRING_MAX_FIELDS", _MOST_FIELDS) < _MOST_FIELDS
     vars(query_params).update(CLIENT_STATE_QUERY_STRING_MAX_FIELDS=_MOST_FIELDS)
     return was_limited
-
-
-def collect_garbage() -> None:
-    """Plotly's figures are cycles, which pile up. Streamlit would collect after every click; once in 10 s is enough."""
-    _collect_once(int(time.monotonic() / 10))
-
-
-@lru_cache(maxsize=1)
-def _collect_once(_period: int) -> None:
-    gc.collect()
 
 
 if __name__ == "__main__":

@@ -64,7 +64,8 @@ def cv_chart(
     layout = {
         "margin": ROOM | {"t": 96},
         "showlegend": True,
-        "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "entrywidth": 0.5, "entrywidthmode": "fraction"},
+        "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "font": {"size": 11}}
+        | {"entrywidth": 0.5, "entrywidthmode": "fraction"},
         "shapes": lines,
         "xaxis": {
             "title": {"text": f"{_AGAINST[against]}, units (log scale)"},

@@ -55,5 +55,7 @@ def shared(engine: Engine, key: Hashable, work: Callable[[Progress], Result]) ->
 
 
 def table_of(engine: Engine, method: str, *arguments: Any, **options: Any) -> pd.DataFrame:
-    """What one of the engine's methods returns."""
-    return shared(engine, repr((method, arguments, options)), lambda _: getattr(engine, method)(*arguments, **options))
+    """A copy of what one of the engine's methods returns. pandas would note each view of a shared table in it."""
+    key = repr((method, arguments, options))
+    table: pd.DataFrame = shared(engine, key, lambda _: getattr(engine, method)(*arguments, **options))
+    return table.copy()

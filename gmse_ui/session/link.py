@@ -3,7 +3,9 @@
 Streamlit clears the URL and the widgets on a page change, so the session keeps a copy and restores both.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import streamlit as st
@@ -11,6 +13,7 @@ import streamlit as st
 from gmse_core.dashboard import unknown
 
 Parameters = dict[str, list[str]]
+_IN_STEP = ContextVar("in_step", default=False)
 
 
 def parameters() -> Parameters:
@@ -57,10 +60,27 @@ def values(key: str) -> list[str]:
     return parameters().get(key, [])
 
 
+@contextmanager
+def drawing(page: str | None = None) -> Iterator[None]:
+    """Around a page, or a part of one. The browser redraws each widget that is given a value, changed or not.
+
+    So `bind` leaves a right one alone, but only if this page last ran to its end. Otherwise the browser may have
+    dropped a widget that the server still knows.
+    """
+    last = st.session_state.pop("drawn", None)
+    token = _IN_STEP.set(_IN_STEP.get() if page is None else last == page)
+    try:
+        yield
+    finally:
+        _IN_STEP.reset(token)
+    st.session_state["drawn"] = page or last
+
+
 def bind(key: str, current: Any, to_parameters: Callable[[Any], Mapping[str, Sequence[str]]]) -> dict[str, Any]:
     """The arguments that make a widget show `current`, and write its changes to the link."""
     widget = f"widget.{key}"
-    st.session_state[widget] = current
+    if not (_IN_STEP.get() and widget in st.session_state and st.session_state[widget] == current):
+        st.session_state[widget] = current
     return {"key": widget, "on_change": lambda: update(to_parameters(st.session_state[widget]))}
 
 

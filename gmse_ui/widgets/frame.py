@@ -11,7 +11,7 @@ import streamlit as st
 
 from gmse_core import Engine, GmseError
 from gmse_core.dashboard import APP_FOLDER, ASSETS, SYNTHETIC_NOTICE
-from gmse_ui.server import allow_long_links, collect_garbage, forbid_address_lookups
+from gmse_ui.server import allow_long_links, forbid_address_lookups
 from gmse_ui.session import access, launch, link
 from gmse_ui.session.engine import current_engine, is_synthetic, public_language, say
 from gmse_ui.words import plain
@@ -79,9 +79,8 @@ def page(name: str) -> Iterator[None]:
         st.error(plain(error), icon=":material/lock:")
         st.stop()
     st.session_state["page"] = name
-    with _guarded():
+    with _guarded(), link.drawing(name):
         yield
-    collect_garbage()
 
 
 def part(draw: Callable[Arguments, None]) -> Callable[Arguments, None]:
@@ -91,7 +90,7 @@ def part(draw: Callable[Arguments, None]) -> Callable[Arguments, None]:
     def guarded(*arguments: Arguments.args, **options: Arguments.kwargs) -> None:
         if link.is_changed():
             link.synchronise()
-        with _guarded():
+        with _guarded(), link.drawing():
             draw(*arguments, **options)
 
     return st.fragment(guarded)

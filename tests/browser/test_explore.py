@@ -162,6 +162,16 @@ def test_an_empty_domain_is_a_sentence(page, server):
     assert_no_fault(page)
 
 
+def test_controls_come_back_as_they_were_after_an_empty_domain(page, server):
+    visit(page, f"{server}/?in.province=Altavia&show=share")
+    shares = page.locator(".st-key-headline").get_by_role("radio", name="Shares")
+    expect(shares).to_be_checked()
+    pick(page, "Municipality", "Meridia City")
+    expect(page.get_by_text("No unit of the register is in this domain")).to_be_visible()
+    press(page, "Clear filters")
+    expect(shares).to_be_checked()
+
+
 def test_a_bad_link_is_explained_and_can_be_cleared(page, server):
     visit(page, f"{server}/?in.gender=Femal")
     expect(page.get_by_text("Did you mean 'Female'?")).to_be_visible()

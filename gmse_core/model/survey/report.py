@@ -34,7 +34,8 @@ class DesignSummary:
 
 def weights_sentence(fitted: Fitted) -> str | None:
     sentence, project = _SENTENCES.get(fitted.survey.weighting.reason), fitted.project
-    kind = str if fitted.survey.weighting.reason in ("informative", "unfit") else Aside
+    reason, is_told = fitted.survey.weighting.reason, any("do not fit the sample" in n for n in fitted.cells.notices)
+    kind = str if reason == "informative" or (reason == "unfit" and not is_told) else Aside
     return sentence and kind(sentence.format(project.weight or project.inclusion_probability))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gmse_core.arrays import BLOCK, Floats, Ints, Mask, Sparse, blocks, divide, group, one_per_row
+from gmse_core.arrays import BLOCK, Floats, Ints, Mask, Sparse, blocks, divide, group, in_rows, one_per_row
 from gmse_core.cells.data import Cells, Sample, Variable
 from gmse_core.lazy import lazy
 from gmse_core.model.multilevel.effects import Columns, Multilevel
@@ -66,6 +66,11 @@ class Grouping:
         return np.ascontiguousarray(self.model.design.matrix[:, self.varying].toarray().T)
 
     @lazy
+    def order(self) -> Ints:
+        """The cells, group by group."""
+        return np.argsort(self.of_cell.astype(np.min_scalar_type(len(self.member))), kind="stable")
+
+    @lazy
     def sizes(self) -> Ints:
         return np.bincount(self.of_cell)
 
@@ -93,13 +98,14 @@ class Condensed:
     grouping: Grouping
     base: "Condensed | None" = None
     whole: Mask | None = None
-    cut: Ints | None = None  # the cells that are kept of the other groups
+    cut: Ints | None = None  # the cells that are kept of the other groups, group by group
     _remembered: dict[object, Any] = field(default_factory=dict)
 
     def filtered(self, kept: Mask) -> "Condensed":
         grouping = self.grouping
-        whole = np.bincount(grouping.of_cell, kept, len(grouping.member)) == grouping.sizes
-        return Condensed(grouping, self, whole, np.flatnonzero(kept & ~whole.take(grouping.of_cell)))
+        kept, sizes = kept.take(grouping.order), grouping.sizes
+        whole = np.logical_and.reduceat(kept, sizes.cumsum() - sizes)
+        return Condensed(grouping, self, whole, grouping.order[kept & np.repeat(~whole, sizes)])
 
     def _once(self, key: object, work: Callable[[], Any]) -> Any:
         if (found := self._remembered.get(key)) is None:
@@ -109,33 +115,37 @@ class Condensed:
         return found
 
     def summed(self, key: object, weightings: tuple[str, ...], values: Callable[[Ints], Floats], width: int) -> Floats:
-        """Σ weight · value over each group, (weightings × groups × width). `values` gives those of some cells."""
+        """Σ weight · value over each group, (weightings × groups × width). `values` gives (width × some cells)."""
         return self._once((key, weightings), lambda: self._add_up(key, weightings, values, width))
 
     def _add_up(self, key: object, weightings: tuple[str, ...], values: Callable[[Ints], Floats], width: int) -> Floats:
         grouping, n_groups = self.grouping, len(self.grouping.member)
         weights = [grouping.cells.weighting(name) for name in weightings]
-        cell = (
-            np.flatnonzero(sum(weights)) if self.cut is None else self.cut[sum(item[self.cut] for item in weights) > 0]
-        )
+        before = None if self.base is None else self.base.summed(key, weightings, values, width)
+        cell = self._sampled if weightings == _OF_SAMPLE else grouping.order if self.cut is None else self.cut
+        if before is not None and not (has_any := before.any(axis=(0, 2))).all():  # a part of nothing is nothing
+            cell = cell[has_any.take(grouping.of_cell.take(cell))]
+        total = np.zeros((len(weights), n_groups, width))
 
-        def half(cell: Ints) -> Floats:
-            total = np.zeros((len(weights), n_groups, width))
-            for block in blocks(len(cell), 8 * width):  # small enough to stay in the cache
-                own = cell[block]
-                met, place = np.unique(grouping.of_cell.take(own), return_inverse=True)
-                found = values(own)
-                for part, weight in zip(total, weights, strict=True):
-                    part[met] += one_per_row(place, weight.take(own), len(met)).T @ found
-            return total
+        def part(block: slice) -> tuple[Ints, Floats]:
+            own = cell[block]
+            of_cell, found = grouping.of_cell.take(own), values(own)
+            starts = np.flatnonzero(np.diff(of_cell, prepend=-1))
+            return of_cell[starts], np.array([np.add.reduceat(found * u.take(own), starts, 1).T for u in weights])
 
-        with on_all_cores() as mapper:
-            total = np.add(*mapper(half, np.array_split(cell, 2)))
-        if self.base is not None:
-            np.copyto(total, self.base.summed(key, weightings, values, width), where=self.whole[:, None])  # type: ignore[index]
+        with on_all_cores() as mapper:  # in blocks small enough to stay in the cache
+            for met, found in mapper(part, list(blocks(len(cell), 16 * width)) if len(cell) else []):
+                total[:, met] += found
+        if before is not None and self.whole is not None:
+            np.copyto(total, before, where=self.whole[:, None])
         return total
 
-    def by_category(self, key: str, matrix: Callable[[], Sparse]) -> Sparse:
+    @lazy
+    def _sampled(self) -> Ints:
+        cell = self.grouping.order if self.cut is None else self.cut
+        return cell[self.grouping.cells.sampled.take(cell) > 0]
+
+    def by_category(self, key: str, matrix: Callable[[], Sparse], of_sample: bool = False) -> Sparse:
         """A (cells × categories) matrix of counts, for the groups."""
 
         def work() -> Sparse:
@@ -143,9 +153,8 @@ class Condensed:
             if self.base is None or self.cut is None or self.whole is None:
                 return Sparse(one_per_row(of_cell, np.ones(len(of_cell)), n_groups).T.tocsr() @ matrix())
             kept = Sparse(self.base.by_category(key, matrix).multiply(self.whole[:, None]))
-            return (
-                kept + one_per_row(of_cell[self.cut], np.ones(len(self.cut)), n_groups).T.tocsr() @ matrix()[self.cut]
-            )
+            cut = self._sampled if of_sample else self.cut
+            return kept + one_per_row(of_cell[cut], np.ones(len(cut)), n_groups).T.tocsr() @ matrix()[cut]
 
         return self._once(key, work)
 
@@ -157,12 +166,12 @@ class Condensed:
         def of_sample(number: int) -> Floats:
             values, counts = fine.sample.count if number < 0 else fine.sample.weights[number], fine.counts
             return self.by_category(
-                f"sample {number}", lambda: Sparse((values, counts.indices, counts.indptr), counts.shape)
+                f"sample {number}", lambda: in_rows(values, counts.indices, counts.indptr, counts.shape[1]), True
             ).toarray()
 
         count, *weights = map(of_sample, range(-1, 3))
         places = np.nonzero(count)
-        sizes = self.summed("sizes", ("units", "inclusion"), lambda cell: np.ones((len(cell), 1)), 1)[:, :, 0]
+        sizes = self.summed("sizes", ("units", "inclusion"), lambda cell: np.ones((1, len(cell))), 1)[:, :, 0]
 
         def given(name: str) -> Sparse | None:
             return None if getattr(fine, name) is None else self.by_category(name, lambda: getattr(fine, name))
@@ -179,7 +188,7 @@ class Condensed:
         )
 
     def moments(self, weighting: str) -> tuple[Floats, Floats]:
-        """Σ u p, (groups × categories); and Σ u S times 1 and each varying column, (groups × those × K × K)."""
+        """Σ u p, (groups × categories); and Σ u p p′ times 1 and each varying column, (groups × those × pairs)."""
         if weighting == "unsampled":
             return self._once(
                 "rest",
@@ -196,21 +205,16 @@ class Condensed:
         def values(cell: Ints) -> Floats:
             pattern = self.grouping.model.design.pattern_of_cell.take(cell)
             shares = np.ascontiguousarray(self.grouping.model.probabilities.take(pattern, axis=0).T)
-            products = shares[first] * shares[second]
-            return np.concatenate(
-                [shares, products, *(products * row.take(pattern) for row in self.grouping.numbers)]
-            ).T
+            found = np.empty((width + len(first) * (1 + n_varying), len(cell)))
+            found[:width], products = shares, found[width:].reshape(1 + n_varying, len(first), len(cell))
+            np.multiply(shares[first], shares[second], out=products[0])
+            np.multiply(products[0], self.grouping.numbers.take(pattern, axis=1)[:, None], out=products[1:])
+            return found
 
         together = _OF_SAMPLE if weighting in _OF_SAMPLE else (weighting,)
         totals = self.summed("moments", together, values, width + len(first) * (1 + n_varying))
         total = totals[together.index(weighting)]
-        # The rows of S add up to zero, which gives its diagonal.
-        covariance = np.zeros((len(total), 1 + n_varying, width, width))
-        covariance[:, :, first, second] = covariance[:, :, second, first] = -total[:, width:].reshape(
-            len(total), 1 + n_varying, -1
-        )
-        covariance[:, :, np.arange(width), np.arange(width)] = -covariance.sum(axis=3)
-        return total[:, :width], covariance
+        return total[:, :width].copy(), total[:, width:].reshape(len(total), 1 + n_varying, len(first)).copy()
 
     def of_shares(
         self, name: str, weighting: str, sums: Sums, values: Callable[[Floats, Ints], Floats], width: int
@@ -220,7 +224,7 @@ class Condensed:
 
         def of_cells(cell: Ints) -> Floats:
             pattern = model.design.pattern_of_cell.take(cell)
-            return values(sums.merged(model.probabilities.take(pattern, axis=0)), pattern)
+            return values(np.asfortranarray(sums.merged(model.probabilities.take(pattern, axis=0))), pattern).T
 
         return self.summed((name, _key(sums.merge)), (weighting,), of_cells, width)[0]
 
@@ -230,10 +234,9 @@ class Condensed:
         with_slopes = weightings == ("unsampled",)
 
         def values(cell: Ints) -> Floats:
-            own = Columns(multilevel.probabilities.take(cell, axis=0), merge, links)
-            return np.hstack(
-                [own.probabilities, own.variances, *([links.slopes(own.of_categories)] if with_slopes else [])]
-            )
+            own = Columns(np.asfortranarray(multilevel.probabilities.take(cell, axis=0)), merge, links)
+            slopes = [links.slopes(own.of_categories).T] if with_slopes else []
+            return np.concatenate([own.probabilities.T, own.variances.T, *slopes])
 
         return self.summed(
             ("multilevel", _key(merge)), weightings, values, 2 * links.merge.shape[1] + len(links) * with_slopes
@@ -255,6 +258,15 @@ class Condensed:
             return columns
 
         return self._once(("columns", _key(merge)), work)
+
+
+def covariances(products: Floats, width: int) -> Floats:
+    """Σ u S, (… × K × K), from Σ u p p′ of the pairs of categories. Its rows add up to zero."""
+    (first, second), own = np.triu_indices(width, 1), np.arange(width)
+    found = np.zeros((*products.shape[:-1], width, width))
+    found[..., first, second] = found[..., second, first] = -products
+    found[..., own, own] = -found.sum(axis=-1)
+    return found
 
 
 def _key(merge: Floats | None) -> object:

@@ -55,9 +55,9 @@ def _dense_information(matrix: Sparse, probabilities: Floats, inclusion: Floats)
     def part(cuts: list[slice]) -> Floats:
         found = np.zeros((width * n_terms, width * n_terms))
         for block in cuts:
-            rows = np.ascontiguousarray(row_view(matrix, block).toarray().T) * np.sqrt(inclusion[block])
-            scaled = (np.ascontiguousarray(probabilities[block].T)[:, None] * rows).reshape(len(found), -1)
-            found -= scaled @ scaled.T
+            rows = np.ascontiguousarray(row_view(matrix, block).toarray().T)
+            shares = np.ascontiguousarray(probabilities[block].T) * np.sqrt(inclusion[block])
+            found -= _squares(shares, rows)
         return found
 
     cuts = list(blocks(matrix.shape[0], min(16 * width * n_terms, 4_000)))  # small enough to stay in the cache
@@ -68,6 +68,16 @@ def _dense_information(matrix: Sparse, probabilities: Floats, inclusion: Floats)
     by_category[own, :, own] = 0
     by_category[own, :, own] = -by_category.sum(axis=2)
     return total
+
+
+def _squares(shares: Floats, rows: Floats) -> Floats:
+    """Σ z zᵀ over the columns, for z = share ⊗ row. Neighbouring patterns often differ in a number alone."""
+    varies = (rows != rows[:, :1]).any(axis=1)
+    few = np.vstack([np.ones(rows.shape[1]), rows[varies]])
+    scaled = (shares[:, None] * few).reshape(-1, rows.shape[1])
+    spread = np.column_stack([rows[:, 0] * ~varies, np.eye(len(rows))[:, varies]])
+    to_terms = partial(_kronecker, np.eye(len(shares)), spread)
+    return to_terms(to_terms(scaled @ scaled.T).T)
 
 
 def inverse_root(design: Design, probabilities: Floats, inclusion: Floats) -> tuple[Floats, Floats]:

@@ -63,8 +63,10 @@ class _Problem:
     def factor(self, point: _Point) -> tuple[Floats, bool]:
         """Of the Hessian, with the last category as baseline."""
         n_terms, width = point.coefficients.shape
-        hessian = information(self.matrix, point.probabilities, self.sizes)[:-n_terms, :-n_terms]
-        hessian = hessian + np.kron(np.eye(width - 1) - 1 / width, self.penalty)
+        whole = information(self.matrix, point.probabilities, self.sizes).reshape(width, n_terms, width, n_terms)
+        free, own = whole[:-1, :, :-1] - self.penalty[:, None] / width, np.arange(width - 1)
+        free[own, :, own] += self.penalty
+        hessian = free.reshape((width - 1) * n_terms, -1).T  # symmetric, and now in LAPACK's order
         for ridge in 10.0 ** np.arange(-14, 1, 2):  # rounding can outweigh the curvature of a separated direction
             try:
                 return linalg.cho_factor(hessian, check_finite=False)

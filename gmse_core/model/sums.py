@@ -1,6 +1,8 @@
 """Sums over sets of cells, which are all that the formulas need to know of a domain."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -60,6 +62,10 @@ class Sums:
     def patterns(self) -> Ints:
         """The pattern of each stored weight."""
         return self.cells.of(self.model.design.pattern_of_cell)
+
+    def shared(self, name: str, work: Callable[[], Any]) -> Any:
+        """What several steps on these rows need, made once."""
+        return vars(self).get(name) or vars(self).setdefault(name, work())
 
     def merged(self, values: Floats) -> Floats:
         return values if self.merge is None else values @ self.merge

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gmse_core.arrays import Floats, Ints, Mask, Matrix, dot, group, one_per_row, row_kronecker
+from gmse_core.arrays import Floats, Ints, Mask, Matrix, Sparse, dot, group, one_per_row, row_kronecker
 from gmse_core.lazy import lazy
-from gmse_core.model.condensed import Condensed
+from gmse_core.model.condensed import Condensed, covariances
 from gmse_core.model.multinomial import ZERO_SHARE
 from gmse_core.model.sums import Sums
 
@@ -94,32 +94,34 @@ class CondensedPrediction(Prediction):
 
     @lazy
     def gradients(self) -> Floats:
-        model, covariance = self.sums.model, self.condensed.moments(self.weighting)[1]
-        by_term = self._by_term(covariance.reshape(*covariance.shape[:2], -1))
-        raw = by_term.reshape(*by_term.shape[:2], *covariance.shape[2:]).transpose(0, 2, 3, 1)
+        model, (shares, products) = self.sums.model, self.condensed.moments(self.weighting)
+        raw = covariances(self._by_term(products), shares.shape[1]).transpose(0, 2, 3, 1)
         whitened = raw.reshape(-1, len(model.root)) @ model.root
         return self.sums.merged_gradients(whitened.reshape(*raw.shape[:2], model.root.shape[1]))
 
     def _by_term(self, values: Floats) -> Floats:
         """Σ value · x as (rows × terms × width), from sums times 1 and each varying column (groups × those × width)."""
-        grouping, weights, (n_groups, n_parts, width) = self.condensed.grouping, self.sums.weights, values.shape
-        number, rows = grouping.constant
+        grouping, (n_groups, n_parts, width) = self.condensed.grouping, values.shape
+        pieces, to_terms, to_rows = self.sums.shared("pieces", self._pieces)
+        found = (pieces @ values.reshape(n_groups, -1)).reshape(pieces.shape[0], n_parts, width)
+        total = (to_terms @ found[:, 0]).reshape(to_rows.shape[0], len(self.sums.model.design.terms), width)
+        varying = to_rows @ found[:, 1:].reshape(len(found), (n_parts - 1) * width)
+        total[:, grouping.varying] += varying.reshape(len(total), n_parts - 1, width)
+        return total
+
+    def _pieces(self) -> tuple[Sparse, Sparse, Sparse]:
+        """A piece is a row's groups of one constant x. These add up groups to pieces, and pieces to terms and rows."""
+        weights, (number, rows) = self.sums.weights, self.condensed.grouping.constant
         row = np.repeat(np.arange(weights.shape[0]), np.diff(weights.indptr))
         piece, member = group([row, number.take(weights.indices)], len(row))
-        pieces = sparse.coo_array((weights.data, (piece, weights.indices)), (len(member), n_groups))
-        found = (pieces @ values.reshape(n_groups, -1)).reshape(len(member), n_parts, width)
+        pieces = sparse.coo_array((weights.data, (piece, weights.indices)), (len(member), weights.shape[1]))
         owner = one_per_row(row[member], np.ones(len(member)), weights.shape[0])
-        total = row_kronecker(owner, rows[number[weights.indices[member]]]).T @ found[:, 0]
-        total = total.reshape(weights.shape[0], rows.shape[1], width)
-        total[:, grouping.varying] += (owner.T @ found[:, 1:].reshape(len(member), (n_parts - 1) * width)).reshape(
-            len(total), n_parts - 1, width
-        )
-        return total
+        return pieces.tocsr(), row_kronecker(owner, rows[number[weights.indices[member]]]).T, owner.T
 
     @lazy
     def outcomes(self) -> Floats:
-        weights, covariance = self.sums.squared.weights, self.condensed.moments(self.weighting)[1]
-        total = (weights @ covariance.reshape(len(covariance), -1)).reshape(-1, *covariance.shape[1:])[:, 0]
+        shares, products = self.condensed.moments(self.weighting)
+        total = covariances(self.sums.squared.weights @ products[:, 0], shares.shape[1])
         merge = self.sums.merged(np.eye(total.shape[1]))
         return np.maximum(((total @ merge) * merge).sum(axis=1), 0)
 

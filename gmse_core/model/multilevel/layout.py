@@ -74,6 +74,25 @@ class Layout:
         return np.repeat(np.arange(len(self.regions)), [item.blocks.stop - item.blocks.start for item in self.regions])
 
     @lazy
+    def stacked(self) -> tuple[Floats, Ints] | None:
+        """Where each block is a region, as a covariate's levels are: all their matrices and columns, padded alike."""
+        if not 1 < len(self.regions) == self.n_blocks:
+            return None
+        most = max(len(region.columns) for region in self.regions)
+        if self.n_blocks * most * max(most, self.n_slots) > BLOCK:
+            return None
+        matrices, columns = np.zeros((self.n_blocks, self.n_slots, most)), np.zeros((self.n_blocks, most), np.intp)
+        for matrix, own, region in zip(matrices, columns, self.regions, strict=True):
+            matrix[:, : len(region.columns)], own[: len(region.columns)] = region.matrix, region.columns
+        return matrices, columns
+
+    @lazy
+    def stacked_pairs(self) -> Ints:
+        """For each block, its pairs of `stacked` columns as places in a flat (border × border) matrix."""
+        columns = self.stacked[1]  # type: ignore[index]
+        return columns[:, :, None] * self.border.shape[1] + columns[:, None]
+
+    @lazy
     def term_of_effect(self) -> Ints:
         """The number of terms for the project's own, and for places that a block leaves empty."""
         term = np.full(len(self), len(self.terms))

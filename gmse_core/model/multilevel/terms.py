@@ -57,8 +57,10 @@ def candidates(cells: Cells, project: Project) -> Candidates:
     names = [name for name in cells.variables if sizes[name,] > 1]
     own, singles, pairs = _own_terms(cells, project), list[Term](), list[Term]()
     repeats = set[str]()
+    # Cells that differ only within a band are one here.
+    distinct = term_levels(cells, tuple(names))[1] if project.numeric else None
     for pair in combinations(names, 2):
-        sizes[pair] = len(term_levels(cells, pair)[1])
+        sizes[pair] = len(term_levels(cells, pair, distinct)[1])
         if sizes[pair] == sizes[pair[:1]] == sizes[pair[1:]]:
             repeats.add(pair[0] if pair[1] == project.area else pair[1])  # as a code repeats its label
         elif all(frozenset([name]) in own for name in pair):  # a covariate may group another's levels
@@ -76,7 +78,7 @@ def candidates(cells: Cells, project: Project) -> Candidates:
     crosses = []
     for cross in (full, tuple(name for name in full if name != widest)):
         if len(cross) > 2 and frozenset(cross) not in own:
-            sizes[cross] = len(term_levels(cells, cross)[1])
+            sizes[cross] = len(term_levels(cells, cross, distinct)[1])
             if sizes[cross] > max(sizes[pair] for pair in combinations(cross, 2)):
                 crosses.append(cross)
     return Candidates(sizes, sorted(singles, key=sizes.__getitem__), pairs, crosses)

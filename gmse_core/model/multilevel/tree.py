@@ -83,13 +83,14 @@ class Links:
 
     def slopes(self, probabilities: Floats) -> Floats:
         """∂p(column) / ∂logit(split), (rows × links)."""
-        tree, members = self.tree, self.merge.T[self.column]
-        left, right = probabilities @ tree.left.T, probabilities @ tree.right.T
-        both = left + right
-        slopes = probabilities @ (members * tree.left[self.split]).T
-        slopes *= divide(right, both).take(self.split, axis=1)
-        slopes -= probabilities @ (members * tree.right[self.split]).T * divide(left, both).take(self.split, axis=1)
-        return slopes
+        tree, members, shares = self.tree, self.merge.T[self.column], probabilities.T
+        left, right = tree.left @ shares, tree.right @ shares
+        both = np.maximum(left + right, 1e-300)
+        slopes = (members * tree.left[self.split]) @ shares
+        slopes *= (right / both)[self.split]
+        falling = (members * tree.right[self.split]) @ shares
+        falling *= (left / both)[self.split]
+        return np.subtract(slopes, falling, out=slopes).T
 
     def products(self, deviations: Floats, rising: Mask, correlations: Floats) -> Floats:
         """Σ ρ · s · s′ over the pairs of a column's links, from (rows × links) to (rows × columns)."""

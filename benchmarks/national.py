@@ -23,7 +23,7 @@ from gmse_core.release.publishing import publish
 from gmse_core.release.rules import Rules
 from gmse_core.table.question import parse_question
 
-ROUNDS = 3
+ROUNDS = 5
 
 
 def open_ours(path: Path, **more: Any) -> tuple[float, float]:

@@ -52,8 +52,18 @@ def _renumber(key: NDArray[np.int64], size: int) -> tuple[NDArray[np.int64], int
         present = np.zeros(size, dtype=bool)
         present[key] = True
         return (key, size) if present.all() else _compact(key, np.flatnonzero(present), size)
-    distinct, inverse = np.unique(key, return_inverse=True)
-    return inverse.astype(np.int64), len(distinct)
+    if size << (bits := len(key).bit_length()) >= 2**63 or not len(key):
+        distinct, inverse = np.unique(key, return_inverse=True)
+        return inverse.astype(np.int64), len(distinct)
+    # With each row's number in the low bits a plain sort will do, which is several times quicker than an argsort.
+    key <<= bits
+    key |= np.arange(len(key), dtype=np.min_scalar_type(len(key)))
+    key.sort()
+    rows, number = key & (2**bits - 1), np.zeros(len(key), dtype=np.min_scalar_type(len(key)))
+    key >>= bits
+    np.cumsum(key[1:] != key[:-1], out=number[1:])
+    key[rows] = number
+    return key, int(number[-1]) + 1
 
 
 def _compact(key: NDArray[np.int64], distinct: Ints, size: int) -> tuple[NDArray[np.int64], int]:

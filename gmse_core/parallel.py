@@ -39,14 +39,18 @@ class _SingleThreadedBlas:
                     self._limits.close()
 
 
-_BLAS = _SingleThreadedBlas()
+_BLAS, _WORKER = _SingleThreadedBlas(), "gmse-worker"
 # Called as `map` is, with a function and one sequence.
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 
 
 @contextmanager
 def on_all_cores() -> Iterator[Mapper]:
-    with _BLAS.held(), ThreadPoolExecutor(os.cpu_count()) as pool:
+    """Within a worker the cores are taken already, and more threads would only queue for the interpreter."""
+    if threading.current_thread().name.startswith(_WORKER):
+        yield map
+        return
+    with _BLAS.held(), ThreadPoolExecutor(os.cpu_count(), _WORKER) as pool:
         yield pool.map
 
 
@@ -55,7 +59,7 @@ def in_order(
 ) -> Iterator[Result]:
     """Yield each item's result in the items' order. An exception from `progress` cancels what is left."""
     workers = workers or os.cpu_count() or 1
-    with _BLAS.held(), ThreadPoolExecutor(workers) as pool:
+    with _BLAS.held(), ThreadPoolExecutor(workers, _WORKER) as pool:
         try:
             for done, result in enumerate(pool.map(work, items), 1):
                 progress(done / len(items))

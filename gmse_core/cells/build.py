@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmse_core.arrays import Ints, Mask, Sparse, group, one_per_row, sums
+from gmse_core.arrays import Ints, Mask, Sparse, group, sums
 from gmse_core.cells.coding import find_codings
 from gmse_core.cells.data import Cells, Sample
 from gmse_core.cells.design import check_reuse, count_design, read_ids
@@ -95,10 +95,10 @@ def _interpret(everyone: Groups, project: Project) -> tuple[Cells, Ints, Outcome
     cell_of_group, member = group([variable.key for variable in sort_keys], len(everyone.units))
     cell = cell_of_group[rest]
     entry, first = group([cell[sampled], category[sampled]], int(sampled.sum()))
-    by_entry = one_per_row(entry, np.ones(len(entry)), len(first)).T
-    counts, weights = by_entry @ groups.units[sampled], by_entry @ inclusion.weights[sampled]
+    units, weights = groups.units[sampled], inclusion.weights.T.compress(sampled, axis=1)
+    counts, *totals = (sums(entry, values, len(first)) for values in (units, *weights))
     ids = {role: numbers[sampled] for role, numbers in ids.items()}
-    clusters, strata = count_design(ids, entry, groups.units[sampled], inclusion.weights[sampled])
+    clusters, strata = count_design(ids, entry, units, weights.T)
 
     def by_category(codes: Ints, kept: Mask | slice) -> Sparse:
         places = cell_of_group[kept].astype(np.int32), codes[kept].astype(np.int32)
@@ -110,7 +110,7 @@ def _interpret(everyone: Groups, project: Project) -> tuple[Cells, Ints, Outcome
         units=sums(cell, groups.units, len(member)),
         inclusion=sums(cell, inclusion.total, len(member)),
         inclusion_squared=None if inclusion.squared is None else sums(cell, inclusion.squared, len(member)),
-        sample=Sample(cell[sampled][first], category[sampled][first], counts, np.ascontiguousarray(weights.T)),
+        sample=Sample(cell[sampled][first], category[sampled][first], counts, np.array(totals)),
         pairs=None if cluster is None else count_pairs(cluster, cell, category, groups.units, inclusion.weights),
         notices=tuple(dict.fromkeys(groups.notices)),
         clusters=clusters,

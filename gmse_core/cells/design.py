@@ -82,7 +82,8 @@ def count_design(
     if role is None:
         return None, None
     strata = ids.get("stratum", np.zeros(len(entry), dtype=np.int64))
-    number, first = group([strata, ids[role]], len(entry))
+    # PSUs are numbered stratum by stratum already.
+    number, first = group([strata, ids[role]] if role == "cluster" else [ids[role]], len(entry))
     part, member = group([entry, number], len(entry))
     count, weight, square = (sums(part, values, len(member)) for values in (units, weights[:, 0], weights[:, 1]))
     found = Clusters(number[member], entry[member], count, weight, square, group([strata[first]], len(first))[0])

@@ -39,8 +39,10 @@ def read_inclusion(groups: Groups, project: Project, sampled: Mask, cluster: Int
         return Inclusion(groups.units * fraction, groups.units * fraction**2, weights)
 
     state, total = groups.numbers("pi_state"), groups.numbers("pi_1")
-    weights = np.column_stack([np.where(sampled, groups.numbers(f"weight_{power}"), 0) for power in _POWERS])
-    absent, before = np.isin(state, (ABSENT, ZERO)), len(groups.problems)
+    weights = np.zeros((len(_POWERS), len(sampled))).T
+    for column, power in zip(weights.T, _POWERS, strict=True):
+        np.copyto(column, groups.numbers(f"weight_{power}"), where=sampled)
+    absent, before = (state == ABSENT) | (state == ZERO), len(groups.problems)
     # Weights below 1, or that average 1, are calibrated or rescaled, and say nothing of unsampled units.
     is_calibrated = (state == BELOW_ONE).any() or (
         project.weight and weights[:, 0].sum() < 1.01 * sample_size < size / 1.1

@@ -5,12 +5,10 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
+from numpy.typing import NDArray
 
-from gmse_core.plots import (
-    chart_text,
-)
+from gmse_core.plots import chart_text
 from gmse_core.release import Matched
-from gmse_ui.charts.axes import scatter_kind
 
 _BLUES = ("#D5E8F5", "#9CC7E4", "#5BA0CE", "#2573A8", "#0A4468")
 
@@ -25,6 +23,10 @@ def fifths(values: pd.Series, text: Callable[[float], str]) -> tuple[pd.Series, 
     return names, dict(zip(names[values.sort_values().index].unique(), _BLUES, strict=False))
 
 
+def _path(ring: NDArray[np.float64]) -> str:
+    return "M" + "L".join(f"{x},{y}" for x, y in ring.astype(int).tolist()) + "Z"
+
+
 def map_chart(matched: Matched, areas: pd.DataFrame, colours: Mapping[str, str], others: str) -> go.Figure:
     """`areas` has each area's "class" and its hover "text". Other outlines are left empty, under the name `others`."""
     layers = {
@@ -32,20 +34,19 @@ def map_chart(matched: Matched, areas: pd.DataFrame, colours: Mapping[str, str],
         for name in colours
     }
     outside = [item for level, items in matched.shapes.items() if level not in areas.index for item in items]
-    figure, gap = go.Figure(), np.full((1, 2), np.nan)
+    figure = go.Figure()
+    # A shape is one element in the browser, where a filled trace would be one for each ring.
     for name, features in (layers | {others: outside + matched.without_level}).items():
         if features:
-            rings = [part for item in features for ring in item.rings for part in (ring, gap)]
-            points = np.concatenate(rings).astype(np.float32)
-            figure.add_scatter(
-                x=points[:, 0],
-                y=points[:, 1],
+            figure.add_shape(
+                type="path",
+                path="".join(_path(ring) for item in features for ring in item.rings),
                 name=name,
-                mode="lines",
-                fill="toself",
+                showlegend=True,
+                layer="below",
+                fillrule="nonzero",
                 fillcolor=colours.get(name, "rgba(0,0,0,0)"),
                 line={"color": "#7D8B96", "width": 0.5 if len(matched.shapes) < 2_000 else 0.1},
-                hoverinfo="skip",
             )
     drawn = [
         (f"{chart_text(level)}: {text}", max(item.rings, key=len).mean(axis=0))
@@ -53,6 +54,6 @@ def map_chart(matched: Matched, areas: pd.DataFrame, colours: Mapping[str, str],
         for item in matched.shapes.get(level, [])
     ]
     x, y = np.reshape([centre for _, centre in drawn], (-1, 2)).astype(np.float32).T
-    hover = {"mode": "markers", "marker": {"opacity": 0}, "hoverinfo": "text", "showlegend": False}
-    figure.add_trace(scatter_kind(len(drawn))(x=x, y=y, text=[text for text, _ in drawn], **hover))
+    # These points answer the pointer, though nothing is drawn for them.
+    figure.add_scatter(x=x, y=y, text=[text for text, _ in drawn], mode="none", hoverinfo="text", showlegend=False)
     return figure.update_layout(showlegend=True, xaxis={"visible": False}, yaxis={"visible": False, "scaleanchor": "x"})

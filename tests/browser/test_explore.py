@@ -71,7 +71,11 @@ def test_many_domains_are_sorted_dots_and_the_map_shows_the_estimate_and_its_cv(
     (dots,) = traces(page, "totals")
     assert dots["whiskers"] and dots["x"] == pytest.approx(np.sort(table["estimate"])[::-1])
     open_tab(page, "Map")
-    assert traces(page, "map")[4]["name"].endswith(f"{table['estimate'].max():,.0f}")
+    expect(page.locator(".st-key-map .legendtext").nth(4)).to_contain_text(f"{table['estimate'].max():,.0f}")
+    page.locator(".st-key-map .js-plotly-plot").evaluate(
+        "chart => Plotly.Fx.hover(chart, [{curveNumber: 0, pointNumber: 0}])"
+    )
+    expect(page.locator(".st-key-map .hovertext")).to_contain_text(f"{table['municipality'].iloc[0]}: ")
     page.get_by_role("radio", name="Full CV").last.click()
     expect(page.locator(".st-key-map .legendtext").nth(4)).to_contain_text(f"{table['cv_full'].max():.1%}")
     assert "shade=cv_full" in page.url

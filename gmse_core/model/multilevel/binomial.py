@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from gmse_core.arrays import Floats, Ints, Sparse, group, sums
+from gmse_core.arrays import Floats, Ints, Matrix, Sparse, group, sums
 from gmse_core.lazy import lazy
 from gmse_core.model.multilevel.layout import Layout
 
@@ -21,9 +21,11 @@ class Binomial:
     offset: Floats  # the logit under the paper's model
 
     @lazy
-    def _patterns(self) -> tuple[Ints, Sparse]:
+    def _patterns(self) -> tuple[Ints, Matrix]:
         """Each row's pattern among those in use, and their rows of the border."""
         pattern = self.layout.pattern_of_cell.take(self.cell)
+        if self.layout.small_border is not None:
+            return pattern, self.layout.small_border
         number, member = group([pattern], len(pattern))
         return number, self.layout.border[pattern[member]]
 
@@ -60,7 +62,7 @@ class Binomial:
         """Zᵀ W Z in three parts: (blocks × width × width), (blocks × width × slots), and (border × border)."""
         layout, (pattern, border) = self.layout, self._patterns
         width, n_slots = layout.width, layout.n_slots
-        row, slot, value = layout.slots(layout.pattern_of_cell.take(self.cell))
+        row, slot, value = layout.slots(layout.pattern_of_cell.take(self.cell)) if width else (slice(0), pattern, 0.0)
         in_slots = weights[row] * value
         own, across = np.zeros(layout.n_local * width), np.zeros(layout.n_local * n_slots)
         places = layout.local.take(self.cell, axis=1)
@@ -69,9 +71,9 @@ class Binomial:
             for place in places[: number + 1]:
                 np.add.at(own, positions * width + place, weights)
         lower = own.reshape(layout.n_blocks, width, width)
-        weighted = Sparse(border.multiply(sums(pattern, weights, border.shape[0])[:, None]))
+        weighted = border * sums(pattern, weights, border.shape[0])[:, None]
         return (
             lower + np.tril(lower, -1).transpose(0, 2, 1),
             across.reshape(layout.n_blocks, width, n_slots),
-            (border.T @ weighted).toarray(),
+            border.T @ weighted if isinstance(border, np.ndarray) else (border.T @ Sparse(weighted)).toarray(),
         )

@@ -74,6 +74,11 @@ class Layout:
         return np.repeat(np.arange(len(self.regions)), [item.blocks.stop - item.blocks.start for item in self.regions])
 
     @lazy
+    def small_border(self) -> Floats | None:
+        """Dense, where SciPy's overhead would cost more than the zeros do."""
+        return self.border.toarray() if self.border.shape[0] * self.border.shape[1] <= 20_000 else None
+
+    @lazy
     def stacked(self) -> tuple[Floats, Ints] | None:
         """Where each block is a region, as a covariate's levels are: all their matrices and columns, padded alike."""
         if not 1 < len(self.regions) == self.n_blocks:

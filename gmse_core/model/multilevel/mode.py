@@ -90,8 +90,9 @@ def fit_variances(
         step, gain = newton_step(layout, variances, list(evidence))
         if gain < _VARIANCE_TOLERANCE * 1.3 ** max(number - 7, 0) and max(decrements) < 1:
             break
-        # A variance that swings to and fro takes shorter steps.
-        damping = np.where(step * last < -(last**2) / 2, damping / 2, np.minimum(damping * 1.5, 1))
+        # A variance that swings to and fro takes shorter steps, and one that keeps its course soon takes full ones.
+        recovery = np.where(step * damping * last > 0.7 * last**2, 4, 1.5)
+        damping = np.where(step * last < -(last**2) / 2, damping / 2, np.minimum(damping * recovery, 1))
         last = step * damping
         splits = [
             replace(split, prior=replace(split.prior, variances=row))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gmse_core.arrays import sums
+from gmse_core.cells.data import Strata
 from gmse_core.errors import counted
 from gmse_core.model.fitted import Fitted
 from gmse_core.notes import Aside
@@ -39,10 +40,18 @@ def weights_sentence(fitted: Fitted) -> str | None:
     return sentence and kind(sentence.format(project.weight or project.inclusion_probability))
 
 
+def _strata(fitted: Fitted) -> Strata | None:
+    design = fitted.cells.clusters or fitted.cells.strata
+    return None if design is None or not fitted.project.stratum else design.strata(fitted.cells.clusters is not None)
+
+
+def _lonely(strata: Strata | None) -> int:
+    return 0 if strata is None else int(((strata.sizes == 1) & ~strata.take_all).sum())
+
+
 def summarise_design(fitted: Fitted) -> DesignSummary:
     cells, multilevel = fitted.cells, fitted.multilevel
-    sample, design = cells.sample, cells.clusters or cells.strata
-    strata = None if design is None or not fitted.project.stratum else design.strata(cells.clusters is not None)
+    sample, strata = cells.sample, _strata(fitted)
     percentiles = np.quantile(
         sample.weights[0] / sample.count, [0.05, 0.5, 0.95], weights=sample.count, method="inverted_cdf"
     )
@@ -51,7 +60,7 @@ def summarise_design(fitted: Fitted) -> DesignSummary:
     return DesignSummary(
         strata=None if strata is None else len(strata.sizes),
         clusters=None if cells.clusters is None else len(cells.clusters),
-        lonely_strata=0 if strata is None else int(((strata.sizes == 1) & ~strata.take_all).sum()),
+        lonely_strata=_lonely(strata),
         take_all_strata=0 if strata is None else int(strata.take_all.sum()),
         weights=tuple(percentiles.tolist()),
         weight_cv=float(np.sqrt(max(kish - 1, 0))),
@@ -61,7 +70,7 @@ def summarise_design(fitted: Fitted) -> DesignSummary:
 
 def design_notices(fitted: Fitted) -> list[str]:
     notices = list(filter(None, [weights_sentence(fitted)]))
-    if fitted.project.stratum and (lonely := summarise_design(fitted).lonely_strata):
+    if lonely := _lonely(_strata(fitted)):
         unit = "PSU" if fitted.project.psu else "cluster" if fitted.project.cluster else "unit"
         notices.append(
             Aside(

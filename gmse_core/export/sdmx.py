@@ -43,7 +43,7 @@ def to_sdmx_csv(release: Release) -> str:
 
 def _cleared(figures: pd.Series) -> pd.Series:
     """NaN is SDMX's value for a number that is missing on purpose."""
-    return figures.map(str, na_action="ignore").fillna("NaN")
+    return figures.map(str, na_action="ignore").astype(object).where(figures.notna(), "NaN")
 
 
 def _ids(names: Iterable[str], taken: set[str], prefix: str) -> dict[str, str]:

@@ -1,7 +1,4 @@
-"""The baseline for a click: a Streamlit page with a switch, a fixed table and a fixed chart.
-
-With `?furnished` it also has as many pickers as Explore, and still computes nothing.
-"""
+"""The baseline for a click: a Streamlit page with a switch, a fixed table and a fixed chart."""
 
 import numpy as np
 import pandas as pd
@@ -14,8 +11,5 @@ factor = 2 if st.sidebar.toggle("All but these") else 1
 table = pd.DataFrame(
     {"province": np.repeat(range(9), 8), "category": list("abcdefgh") * 9, "estimate": np.arange(1, 73) * factor}
 )
-if "furnished" in st.query_params:
-    for number in range(10):
-        st.sidebar.multiselect(f"Picker {number}", list("abcdefgh"))
 st.plotly_chart(px.bar(table, "province", "estimate", color="category", barmode="group"), key="cv", height=310)
 st.dataframe(table)

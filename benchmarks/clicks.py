@@ -37,23 +37,14 @@ def main(snapshot: Path) -> None:
     bare += ["--server.address", "127.0.0.1", "--server.headless", "true", "--browser.gatherUsageStats", "false"]
     with sync_playwright() as playwright, dashboard(snapshot) as address, running(bare, port) as (bare_address, _):
         browser, pages = launch_chromium(playwright), []
-        for url in (
-            f"{address}/?by=province&in.gender=Female&estimator=multilevel",
-            bare_address,
-            f"{bare_address}/?furnished",
-        ):
+        for url in (f"{address}/?by=province&in.gender=Female&estimator=multilevel", bare_address):
             pages.append(browser.new_page(viewport={"width": 1366, "height": 768}))
             visit(pages[-1], url)
             pages[-1].locator('[data-testid="stDataFrame"] tbody tr').first.wait_for(state="attached")
         times = [[click(page) for page in pages] for _ in range(CLICKS)][1:]
-    ours, baseline, furnished = map(statistics.median, zip(*times, strict=True))
-    print_markdown(
-        ["work", "engine", "baseline"],
-        [
-            [f"click, beside a {name} page", f"{ours:.2f} s ({ours / other:.2f}×)", f"{other:.2f} s"]
-            for name, other in (("bare", baseline), ("furnished", furnished))
-        ],
-    )
+    ours, baseline = map(statistics.median, zip(*times, strict=True))
+    row = ["click, beside a bare page", f"{ours:.2f} s ({ours / baseline:.2f}×)", f"{baseline:.2f} s"]
+    print_markdown(["work", "engine", "baseline"], [row])
 
 
 if __name__ == "__main__":

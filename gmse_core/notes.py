@@ -3,6 +3,9 @@
 import re
 from collections.abc import Iterable, Sequence
 
+# The words by which the model knows that the data's notes, a snapshot's too, have told of misfitting weights.
+MISFIT = "do not fit the sample"
+
 
 class Aside(str):
     """A note that only informs."""

@@ -59,8 +59,9 @@ def answer(engine: Engine, selection: Selection, view: View, table: pd.DataFrame
     """The table beside the plot. Picking points narrows the table to their rows."""
     room = _TABLE_WIDTHS[len(selection.by)]
     left, right = st.columns([room, _PAGE_WIDTH - room])
-    question, rows = st.session_state.get("picked", (None, []))
-    rows = rows if question == (id(engine), selection, view) else []
+    question = id(engine), selection, view
+    picked_in, rows = st.session_state.get("picked", (None, []))
+    rows = rows if picked_in == question else []
     with left:
         with st.container(horizontal=True, vertical_alignment="center"):
             measure = tables.table_options(table, file_name(engine, "estimates.csv"))
@@ -74,7 +75,7 @@ def answer(engine: Engine, selection: Selection, view: View, table: pd.DataFrame
             against = link.switch("Against", "against", {"sample_size": "By sample", "estimate": "By total"})
         key = f"cv.{st.session_state.get('unpicked', 0)}"
         figure = cv_chart(table, view.coloured(engine), against, cv, settings_of(engine).thresholds)
-        st.session_state["plotted"] = (id(engine), selection, view), [trace["customdata"] for trace in figure["data"]]
+        st.session_state["plotted"] = question, [trace["customdata"] for trace in figure["data"]]
         with st.container(key="cv"):
             plots.show(figure, key, _HEIGHT, on_select=partial(_pick, key), selection_mode="points")
 

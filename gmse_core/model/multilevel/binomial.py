@@ -62,14 +62,14 @@ class Binomial:
         """Zᵀ W Z in three parts: (blocks × width × width), (blocks × width × slots), and (border × border)."""
         layout, (pattern, border) = self.layout, self._patterns
         width, n_slots = layout.width, layout.n_slots
-        row, slot, value = layout.slots(layout.pattern_of_cell.take(self.cell)) if width else (slice(0), pattern, 0.0)
-        in_slots = weights[row] * value
         own, across = np.zeros(layout.n_local * width), np.zeros(layout.n_local * n_slots)
-        places = layout.local.take(self.cell, axis=1)
-        for number, positions in enumerate(self._local):
-            np.add.at(across, positions[row] * n_slots + slot, in_slots)
-            for place in places[: number + 1]:
-                np.add.at(own, positions * width + place, weights)
+        if width:
+            row, slot, value = layout.slots(layout.pattern_of_cell.take(self.cell))
+            in_slots, places = weights[row] * value, layout.local.take(self.cell, axis=1)
+            for number, positions in enumerate(self._local):
+                np.add.at(across, positions[row] * n_slots + slot, in_slots)
+                for place in places[: number + 1]:
+                    np.add.at(own, positions * width + place, weights)
         lower = own.reshape(layout.n_blocks, width, width)
         weighted = border * sums(pattern, weights, border.shape[0])[:, None]
         return (

@@ -30,6 +30,15 @@ class Region:
 
 
 @dataclass(frozen=True, eq=False)
+class Stack:
+    """All regions, padded alike."""
+
+    matrices: Floats
+    columns: Ints
+    pairs: Ints  # each region's pairs of columns, as places in a flat (border × border) matrix
+
+
+@dataclass(frozen=True, eq=False)
 class Layout:
     """A vector of effects has `width` for each block, then the border, which starts with the project's own terms."""
 
@@ -79,8 +88,8 @@ class Layout:
         return self.border.toarray() if self.border.shape[0] * self.border.shape[1] <= 20_000 else None
 
     @lazy
-    def stacked(self) -> tuple[Floats, Ints] | None:
-        """Where each block is a region, as a covariate's levels are: all their matrices and columns, padded alike."""
+    def stacked(self) -> Stack | None:
+        """Where each block is a region, as a covariate's levels are."""
         if not 1 < len(self.regions) == self.n_blocks:
             return None
         most = max(len(region.columns) for region in self.regions)
@@ -89,13 +98,7 @@ class Layout:
         matrices, columns = np.zeros((self.n_blocks, self.n_slots, most)), np.zeros((self.n_blocks, most), np.intp)
         for matrix, own, region in zip(matrices, columns, self.regions, strict=True):
             matrix[:, : len(region.columns)], own[: len(region.columns)] = region.matrix, region.columns
-        return matrices, columns
-
-    @lazy
-    def stacked_pairs(self) -> Ints:
-        """For each block, its pairs of `stacked` columns as places in a flat (border × border) matrix."""
-        columns = self.stacked[1]  # type: ignore[index]
-        return columns[:, :, None] * self.border.shape[1] + columns[:, None]
+        return Stack(matrices, columns, columns[:, :, None] * self.border.shape[1] + columns[:, None])
 
     @lazy
     def term_of_effect(self) -> Ints:

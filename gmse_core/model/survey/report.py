@@ -8,7 +8,7 @@ from gmse_core.arrays import sums
 from gmse_core.cells.data import Strata
 from gmse_core.errors import counted
 from gmse_core.model.fitted import Fitted
-from gmse_core.notes import Aside
+from gmse_core.notes import MISFIT, Aside
 
 _SENTENCES = {
     "informative": "The weights from '{}' go with the outcome, so the multilevel estimate uses them, and the full GMSE "
@@ -34,8 +34,8 @@ class DesignSummary:
 
 
 def weights_sentence(fitted: Fitted) -> str | None:
-    sentence, project = _SENTENCES.get(fitted.survey.weighting.reason), fitted.project
-    reason, is_told = fitted.survey.weighting.reason, any("do not fit the sample" in n for n in fitted.cells.notices)
+    reason, project = fitted.survey.weighting.reason, fitted.project
+    sentence, is_told = _SENTENCES.get(reason), any(MISFIT in notice for notice in fitted.cells.notices)
     kind = str if reason == "informative" or (reason == "unfit" and not is_told) else Aside
     return sentence and kind(sentence.format(project.weight or project.inclusion_probability))
 

@@ -26,6 +26,7 @@ from tests.support.browser import (
     visit,
 )
 from tests.support.registers import random_register, write_project
+from tests.support.wire import Wire, figures_in
 
 
 def test_the_release_page_shows_the_table_map_advice_and_exports(page, server, demo):
@@ -61,7 +62,7 @@ def test_the_briefing_is_one_screen_and_its_report_prints_offline(page, server, 
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
-    """Sizes are so large that a figure cannot turn up by chance. FC is too small, and NA is withheld to hide it."""
+    """Sizes are so large that no other figure is the same. FC is too small, and NA is withheld to hide it."""
     folder, register = tmp_path_factory.mktemp("preview"), random_register()
     register["n"] = register["province"].map({"FC": 7_001, "NA": 20_011, "MI": 40_009, "RM": 50_021})
     register["secret_variable"] = "secret_level"
@@ -77,29 +78,14 @@ def project(tmp_path_factory):
     return write_project(folder, register, *keys, 'preview_variables = ["province", "gender"]', "preview_depth = 1")
 
 
-class Wire:
-    """All that a page receives: frames of its socket, and HTTP bodies other than Streamlit's static files."""
-
-    def __init__(self, page):
-        self.frames, self.responses = [], []
-        page.on("websocket", lambda socket: socket.on("framereceived", lambda frame: self.frames.append(frame)))
-        page.on("requestfinished", self._keep)
-
-    def _keep(self, request):
-        if "/static/" not in request.url and "/media/" not in request.url:
-            self.responses.append(request.response().body())
-
-    def found(self, numbers):
-        content = b"".join([*self.frames, *self.responses])
-        # Plotly sends arrays in base 64.
-        arrays = re.findall(rb'"bdata": ?"([^"]*)"', content)
-        content += b"".join(base64.b64decode(json.loads(b'"' + item + b'"')) for item in arrays)
-
-        def spellings(number):
-            texts = [f"{round(number):,}", str(round(number)), str(int(number))]
-            return [*map(str.encode, texts), struct.pack("<d", number)[3:], struct.pack("<q", round(number))]
-
-        return {number for number in numbers if any(spelling in content for spelling in spellings(number))}
+def test_a_figure_is_found_in_any_spelling_but_not_inside_a_hash_or_decimals():
+    figure = 562_349.9768
+    packed = struct.pack("<d", figure)
+    leaks = [b"<td>562,350</td>", b"[1.5,562349.9768]", b"a562350", packed, struct.pack("<q", 562_350)]
+    for content in [*leaks, b'"bdata":"' + base64.b64encode(packed) + b'"']:
+        assert figures_in(content, {figure}) == {figure}
+    for content in [b"5d54439eb1cb5623503167006c724f26", b"5d562349-b1cb-4623-8031-67006c724f26", b"0.015623501"]:
+        assert not figures_in(content, {figure})
 
 
 def figures(project):
@@ -149,7 +135,7 @@ def test_preview_mode_holds_when_cold_under_a_prefix_and_for_edited_links(page, 
         expect(page.locator("input[type=file]")).to_have_count(0)
         assert_no_fault(page)
         press(page, "Export")
-        wire.responses += [download(page, label).read_bytes() for label in ("HTML report", "JSON-stat", "SDMX-CSV")]
+        wire.downloads += [download(page, label).read_bytes() for label in ("HTML report", "JSON-stat", "SDMX-CSV")]
 
         # NA is large enough, but shown alone it would give FC away.
         visit(page, f"{address}/stats/?in.province=NA")

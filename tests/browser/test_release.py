@@ -193,7 +193,6 @@ def test_with_sign_in_no_page_opens_until_the_provider_says_so(page, tmp_path):
             visit(page, f"{address}/{name}")
             expect(page.get_by_role("button", name="Sign in")).to_be_visible()
         assert not any(b"300,000" in frame for frame in wire.frames)
-        page.remove_listener("requestfinished", wire._keep)
         page.get_by_role("button", name="Sign in").click()
         page.locator("input[name=sub]").first.fill("analyst")
         page.get_by_role("button", name="Authorize").click()

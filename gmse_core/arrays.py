@@ -1,6 +1,6 @@
 """Array types and the few array operations that several steps share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from copy import copy
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -25,6 +25,19 @@ def blocks(length: int, width: int) -> Iterator[slice]:
     step = max(1, BLOCK // max(1, width))
     for start in range(0, max(1, length), step):
         yield slice(start, min(length, start + step))
+
+
+def in_runs(sizes: Ints, most: int) -> list[slice]:
+    """Neighbours in runs whose sizes add up to about so much."""
+    edges = np.unique(np.searchsorted(sizes.cumsum(), np.arange(most, sizes.sum() + 1, most))).tolist()
+    return [slice(*ends) for ends in zip([0, *edges], [*edges, len(sizes)], strict=True) if ends[0] < ends[1]]
+
+
+def scrambled(numbers: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Numbers that look random, and are the same for the same input: the last step of SplitMix64."""
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        numbers = (numbers ^ (numbers >> np.uint64(shift))) * np.uint64(factor)
+    return numbers
 
 
 def group(codes: Sequence[Ints], length: int) -> tuple[Ints, Ints]:
@@ -164,6 +177,11 @@ def divide(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
     """top / bottom where the bottom is positive."""
     result = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
     return np.divide(top, bottom, out=result, where=bottom > 0)
+
+
+def merge_key(merge: Floats | None) -> Hashable:
+    """By which the work for a matrix that adds up categories is remembered."""
+    return None if merge is None else (merge.shape, merge.tobytes())
 
 
 def freeze(holder: object) -> None:

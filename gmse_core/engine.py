@@ -11,7 +11,6 @@ import pandas as pd
 from gmse_core import limits
 from gmse_core.cells.data import Cells
 from gmse_core.domain.filters import Filter
-from gmse_core.domain.membership import build_domains
 from gmse_core.errors import GmseError
 from gmse_core.lazy import lazy
 from gmse_core.model import report
@@ -156,7 +155,7 @@ class Engine:
     ) -> pd.DataFrame:
         """The first domain less the second, with its error, its interval and whether it is significant."""
         question = parse_question(self._fitted, categories, measure, estimator, confidence)
-        return difference_table(fewest_cells(self._fitted, first, second, where), first, second, by, where, question)
+        return difference_table(fewest_cells(self._fitted, where, first, second), first, second, by, where, question)
 
     def compare_estimators(
         self,
@@ -186,7 +185,7 @@ class Engine:
         self, by: By = None, where: Filter | None = None, *, domains: Mapping[str, Filter] | None = None
     ) -> pd.DataFrame:
         """The covariance of all totals, in the order of `estimate`'s rows. Its diagonal is `gmse`."""
-        rows = build_domains(self._cells, by, where, domains)
+        fitted, rows = find_rows(self._fitted, by, where, domains)
         if len(rows) * len(self.categories) > limits.COVARIANCE_ROWS:
             raise GmseError(
                 f"This covariance matrix would have {len(rows) * len(self.categories):,} rows, and the limit is "
@@ -194,7 +193,7 @@ class Engine:
             )
         labels = long_table(rows, self.categories, {})
         index = labels.set_index(list(labels.columns)).index
-        return pd.DataFrame(estimates.covariance(self._fitted, rows), index=index, columns=index)
+        return pd.DataFrame(estimates.covariance(fitted, rows), index=index, columns=index)
 
     def release(
         self,
@@ -269,8 +268,8 @@ class Engine:
         progress: Progress = quietly,
     ) -> pd.DataFrame:
         """The CVs at other sizes of the sample; or, for a `target` CV, the size that each cell needs."""
-        question, rows = parse_question(self._fitted, estimator=estimator), build_domains(self._cells, by, where)
-        curves = plan_table(self._fitted, rows, question, progress)
+        question = parse_question(self._fitted, estimator=estimator)
+        curves = plan_table(*find_rows(self._fitted, by, where), question, progress)
         return curves if target is None else needed_sample(curves, fraction("target", target))
 
     def diagnostics(self, kind: str = "terms", by: str | None = None, *, progress: Progress = quietly) -> pd.DataFrame:
@@ -311,7 +310,7 @@ class Engine:
         from gmse_core.validation.replicates import check_size
 
         # A misspelt name or too large a table should not cost a run.
-        rows = build_domains(self._cells, by, where, options.get("domains"))
+        rows = find_rows(self._fitted, by, where, options.get("domains"))[1]
         check_size(rows, parse_question(self._fitted, options.get("categories")))
         run = self.resample(
             method, estimator=estimator, replicates=replicates, seed=seed, workers=workers, progress=progress

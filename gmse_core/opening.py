@@ -9,9 +9,11 @@ from typing import Any
 import pandas as pd
 
 from gmse_core.cells.data import Cells
+from gmse_core.cells.unpooling import unpooled
 from gmse_core.demo import demo_project
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseWarning
+from gmse_core.model.condensed.grouping import pools_pay
 from gmse_core.model.fitted import Fitted, complete
 from gmse_core.model.multinomial import fit_model
 from gmse_core.model.survey.report import design_notices
@@ -59,6 +61,8 @@ def fit_project(project: Project, progress: Progress = quietly) -> Engine:
 
 def fit_cells(project: Project, cells: Cells, progress: Progress) -> Engine:
     progress(0.6, "Fitting the model")
+    if cells.pools and not pools_pay(cells, project):
+        cells = unpooled(cells, cells.pools, project.area, "With so many levels, this project")[0]
     model = fit_model(cells, project)
     # The engine outlives this call, and must not keep unit records alive.
     frames = {key: pd.DataFrame() for key, value in vars(project).items() if isinstance(value, pd.DataFrame)}

@@ -1,6 +1,6 @@
 """From a project to checked cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from gmse_core.cells.data import Cells, Sample
 from gmse_core.cells.design import check_reuse, count_design, read_ids
 from gmse_core.cells.groups import VALID, Groups
 from gmse_core.cells.impossible import read_allowed
+from gmse_core.cells.memory import check_memory
 from gmse_core.cells.outcome import Outcome, read_outcome
 from gmse_core.cells.pairs import count_pairs
-from gmse_core.cells.query import group_register
+from gmse_core.cells.pooling import pool
+from gmse_core.cells.query import group_register, needs_lists
 from gmse_core.cells.relation import Relation, open_relation
 from gmse_core.cells.variables import read_variables, refuse_identifiers
 from gmse_core.cells.weights import read_inclusion
@@ -54,9 +56,10 @@ def reduce_register(space: Workspace, project: Project, progress: Progress) -> R
         space.notices.append(f"The codebook has none of the project's variables, but {quoted(codebook, 3)}.")
     codings = find_codings(space, relation, project)
     refuse_identifiers(space, relation, project, known_few=codings)
+    with_lists = needs_lists(space, relation, project)
 
     def attempt(with_examples: bool) -> Reduction:
-        groups = group_register(space, relation, project, codings, with_examples, progress)
+        groups = group_register(space, relation, project, codings, with_examples, with_lists, progress)
         groups.codebook, groups.problems, groups.notices = codebook, list(problems), list(space.notices)
         cells, cell, outcome = _interpret(groups, project)
         return Reduction(cells, relation, groups, cell, outcome)
@@ -74,6 +77,10 @@ def _interpret(everyone: Groups, project: Project) -> tuple[Cells, Ints, Outcome
         fix = "A count is a whole number, 0 or more. If it has a thousands separator, set 'decimal'."
         everyone.report(everyone.numbers("count_state") != VALID, project.count, "is not a count", fix, "row")
     outcome = read_outcome(everyone, project)
+    listed = pool(everyone, project, outcome.sampled) if everyone.has_lists else None
+    outcome = outcome.at(listed.source) if listed else outcome
+    if project.numeric:
+        check_memory(len(everyone.units), len(outcome.categories), project.numeric, "This project")
     variables = read_variables(everyone, project, outcome.sampled, ~outcome.known)
     allowed = read_allowed(everyone, project, variables, outcome.categories, outcome.category, outcome.imputed)
     if outcome.known.all():
@@ -91,8 +98,8 @@ def _interpret(everyone: Groups, project: Project) -> tuple[Cells, Ints, Outcome
     if everyone.units.sum() in _FULL_SHEETS and not project.count:
         groups.notices.append("The register has exactly as many rows as a full sheet. Check that Excel has not cut it.")
     check_reuse(groups, project, ids, [variable.at(rest) for variable in variables], sampled)
-    sort_keys = sorted(variables, key=lambda variable: variable.name != project.area)
-    cell_of_group, member = group([variable.key for variable in sort_keys], len(everyone.units))
+    keys = [variable.key for variable in sorted(variables, key=lambda variable: variable.name != project.area)]
+    cell_of_group, member = group(keys + (listed.keys(outcome) if listed else []), len(everyone.units))
     cell = cell_of_group[rest]
     entry, first = group([cell[sampled], category[sampled]], int(sampled.sum()))
     units, weights = groups.units[sampled], inclusion.weights.T.compress(sampled, axis=1)
@@ -124,4 +131,4 @@ def _interpret(everyone: Groups, project: Project) -> tuple[Cells, Ints, Outcome
             if (title := tidy(groups.columns[name].title)) and folded(project.column_of(name)) == folded(name)
         },
     )
-    return cells, cell_of_group, outcome
+    return replace(cells, pools=listed.pools(cells, member)) if listed else cells, cell_of_group, outcome

@@ -156,6 +156,29 @@ class Clusters:
 
 
 @dataclass(frozen=True, eq=False)
+class Pools:
+    """A *pool* is a cell of unsampled units that differ only in their numbers, and has the means of those.
+
+    It has a *point* for each of its units, with their exact numbers. Any other cell is one point.
+    """
+
+    starts: Ints  # the first point of each cell, and last the end
+    values: Mapping[str, Floats]
+    inclusion: Floats | None  # None where a pool's units share its own equally
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    @lazy
+    def sizes(self) -> Ints:
+        return np.diff(self.starts)
+
+    @lazy
+    def cell_of_point(self) -> Ints:
+        return np.repeat(np.arange(len(self.sizes), dtype=np.int32), self.sizes)
+
+
+@dataclass(frozen=True, eq=False)
 class Cells:
     """Units that agree on every variable form a cell c, of size N_c and summed inclusion probability Π_c.
 
@@ -181,6 +204,7 @@ class Cells:
     allowed: Mask | None = None
     # The file's own labels of the variables and the outcome.
     titles: Mapping[str, str] = field(default_factory=dict)
+    pools: Pools | None = None
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -211,6 +235,8 @@ class Cells:
         values = [item.codes if item.values is None else np.nan_to_num(item.values) for item in self.variables.values()]
         for array in (*values, self.units, self.sample.cell, self.sample.category, self.sample.count):
             digest.update(array.astype("<f8").tobytes())
+        for numbers in self.pools.values.values() if self.pools else ():
+            digest.update(np.nan_to_num(numbers).astype("<f8", copy=False).data)
         for counts in (item.tocoo() for item in (self.known, self.imputed) if item is not None):
             digest.update(np.array([*counts.coords, counts.data], dtype="<f8").tobytes())
         return digest.hexdigest()

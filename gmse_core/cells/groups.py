@@ -17,6 +17,8 @@ from gmse_core.text import level_text
 # What a group's numbers are like. It is a key of the GROUP BY, so a fault keeps its count and its rows.
 VALID, ABSENT, NOT_A_NUMBER, OUT_OF_RANGE, ZERO, BELOW_ONE = range(6)  # the last two are for weights
 EXAMPLES = 3
+# Before the name of a column that lists a number of each of the group's units.
+LISTED = "listed_"
 
 
 @dataclass
@@ -30,6 +32,12 @@ class Groups:
     codebook: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    # Where the bands of numeric variables begin, if the groups no longer show it.
+    breaks: dict[str, Floats] = field(default_factory=dict)
+
+    @property
+    def has_lists(self) -> bool:
+        return any(key.startswith(LISTED) for key in self.table.column_names)
 
     def part(self, rows: Ints | slice) -> "Groups":
         """Some of the groups, whose problems and notices are those of all."""

@@ -30,6 +30,10 @@ class Outcome:
         """A known unit is not, since the model is of the others."""
         return (self.category != NONE) & ~self.known
 
+    def at(self, rows: Ints) -> "Outcome":
+        imputed = None if self.imputed is None else self.imputed[rows]
+        return Outcome(self.categories, self.category[rows], self.known[rows], imputed)
+
 
 def read_outcome(groups: Groups, project: Project) -> Outcome:
     name, flag, fix = project.outcome, None, "Fill it in, or remove those units from the sample's file."

@@ -12,13 +12,27 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gmse_core.cells.coding import Coding
-from gmse_core.cells.groups import ABSENT, BELOW_ONE, EXAMPLES, NOT_A_NUMBER, OUT_OF_RANGE, VALID, ZERO, Groups, encode
+from gmse_core.cells.groups import (
+    ABSENT,
+    BELOW_ONE,
+    EXAMPLES,
+    LISTED,
+    NOT_A_NUMBER,
+    OUT_OF_RANGE,
+    VALID,
+    ZERO,
+    Groups,
+    encode,
+)
 from gmse_core.cells.relation import KNOWN_VALUE, Relation
 from gmse_core.errors import GmseError
 from gmse_core.progress import Progress
 from gmse_core.project.settings import Project
 from gmse_core.register.numbers import number_sql
 from gmse_core.register.source import Column, Workspace
+
+# Below either of these, the cells are few enough as they are.
+FEWEST_ROWS, FEWEST_VALUES = 1_000_000, 1_000
 
 
 def group_register(
@@ -27,20 +41,32 @@ def group_register(
     project: Project,
     codings: Mapping[str, Coding],
     with_examples: bool,
+    with_lists: bool,
     progress: Progress,
 ) -> Groups:
     """Run the GROUP BY. Row numbers cost time, so they are asked for only once a problem is known."""
     register = relation.register
-    sql, columns = _group_by(space, relation, project, codings, with_examples)
+    sql, columns = _group_by(space, relation, project, codings, with_examples, with_lists)
     table = register.remote.query(sql) if register.remote else space.query(sql, progress if register.large else None)
     coded = {columns[name].sql: coding for name, coding in codings.items()}
     if any(table[key].null_count for key in coded):  # a text that no dictionary listed
-        return group_register(space, relation, project, {}, with_examples, progress)
+        return group_register(space, relation, project, {}, with_examples, with_lists, progress)
     if project.count:
         table = table.filter(pc.greater(table["units"], pa.scalar(0)))
     if table.num_rows == 0:
         raise GmseError(f"There are no data rows in {register.name}. Export the register again.")
     return Groups(encode(table, coded), columns, table["units"].to_numpy().astype(np.float64))
+
+
+def needs_lists(space: Workspace, relation: Relation, project: Project) -> bool:
+    """Whether the numbers are to be pooled: where the project allows it, and the first rows have many of them."""
+    has_product = any(len(set(members) & set(project.numeric)) > 1 for members in project.interactions)
+    if not project.numeric or has_product or project.count or project.cluster or project.database or space.for_writing:
+        return False
+    numbers = ", ".join(_number(space, relation, project, project.column_of(name)) for name in project.numeric)
+    first = f"SELECT hash({numbers}) AS number FROM {relation.register.relation} LIMIT {FEWEST_ROWS}"
+    rows, values = space.query(f"SELECT count(*), approx_count_distinct(number) FROM ({first})").to_pylist()[0].values()
+    return bool(rows == FEWEST_ROWS and values >= FEWEST_VALUES)
 
 
 @dataclass(frozen=True)
@@ -104,7 +130,12 @@ def _keys(
 
 
 def _group_by(
-    space: Workspace, relation: Relation, project: Project, codings: Mapping[str, Coding], with_examples: bool
+    space: Workspace,
+    relation: Relation,
+    project: Project,
+    codings: Mapping[str, Coding],
+    with_examples: bool,
+    with_lists: bool,
 ) -> tuple[str, dict[str, Column]]:
     """The query, and the columns of its result that hold the variables and roles."""
     nan, number = f"CAST('NaN' AS {relation.register.double})", partial(_number, space, relation, project)
@@ -140,6 +171,11 @@ def _group_by(
         totals |= {f"weight_{power}": f"sum({times}{' * '.join([weight] * power)})" for power in (1, 2, 3)}
     if with_examples:
         values["data_row"], totals["examples"] = "data_row", f"min(data_row, {EXAMPLES})"
+    if with_lists:
+        listed: dict[str, str] = {key: key for key in ("p", "data_row") if key in values}
+        for key in (columns[name].sql for name in project.numeric):
+            listed[key], keys[key] = f"raw_{key}", f"isfinite(raw_{key})"
+        totals = {"units": totals["units"]} | {LISTED + key: f"list({sql})" for key, sql in listed.items()}
 
     rows = f"SELECT {_listed(values)} FROM {relation.sql(with_examples)}"
     positions = ", ".join(str(position + 1) for position in range(len(keys)))

@@ -5,7 +5,8 @@
 {"or": [filter, ...]}   {"and": [filter, ...]}   {"not": filter}
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -35,6 +36,8 @@ def select(cells: Cells | Variables, where: Filter | None, depth: int = 0) -> Ma
             if key in ("and", "or", "not") and key not in cells.variables:
                 raise GmseError(f"'{key}' takes {'a filter' if key == 'not' else 'a list of filters'}.")
             variable = cells.variable(key)
+            if isinstance(value, Mapping) and isinstance(cells, Cells) and cells.pools:
+                raise TypeError("A range cuts through pools, so it needs their groups.")
             mask &= (
                 _in_range(variable, value)
                 if isinstance(value, Mapping)
@@ -46,6 +49,24 @@ def select(cells: Cells | Variables, where: Filter | None, depth: int = 0) -> Ma
             parts = [select(cells, part, depth + 1) for part in value]
             mask &= np.any(parts, axis=0) if key == "or" else np.all(parts, axis=0)
     return mask
+
+
+def range_ends(filters: Iterable[object], depth: int = 0) -> dict[str, list[float]]:
+    """For each variable that has a range: the numbers from which on a unit is in one, or no longer is.
+
+    What is not valid in a filter is passed over, and left for `select` to refuse.
+    """
+    found: dict[str, list[float]] = {}
+    for where in filters if depth <= limits.FILTER_DEPTH else ():
+        for key, value in where.items() if isinstance(where, Mapping) else ():
+            if is_operator(key, value):
+                for name, ends in range_ends([value] if key == "not" else value, depth + 1).items():
+                    found.setdefault(name, []).extend(ends)
+            elif isinstance(value, Mapping):
+                given = [(end, float(number)) for end, number in value.items() if isinstance(number, Real)]
+                ends = [number if end == "min" else math.nextafter(number, math.inf) for end, number in given]
+                found.setdefault(key, []).extend(ends)
+    return found
 
 
 def is_operator(key: str, value: object) -> bool:

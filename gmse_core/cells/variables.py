@@ -99,7 +99,7 @@ def read_variables(groups: Groups, project: Project, sampled: Mask, modelled: Ma
 
 def _read_variable(groups: Groups, project: Project, name: str) -> Variable | None:
     if name in project.numeric:
-        return numeric_variable(name, read_numbers(groups, name), groups.units)
+        return numeric_variable(name, read_numbers(groups, name), groups.units, groups.breaks.get(name))
     found = variable_levels(groups, project, name)
     return None if found is None else Variable(name, *found)
 

@@ -7,7 +7,6 @@ from typing import Any
 from gmse_core.demo import schematic_map
 from gmse_core.domain.conditions import Condition, make_condition
 from gmse_core.domain.filters import Filter, select
-from gmse_core.domain.membership import build_domains
 from gmse_core.engine import Engine
 from gmse_core.progress import Progress
 from gmse_core.project.settings import Project
@@ -19,7 +18,7 @@ from gmse_core.release.publishing import make_release, method
 from gmse_core.release.rules import Rules
 from gmse_core.release.table import Release
 from gmse_core.table.question import parse_question
-from gmse_core.table.rows import fewest_cells
+from gmse_core.table.rows import fewest_cells, find_rows
 
 
 def settings_of(engine: Engine) -> Project:
@@ -45,7 +44,7 @@ def has_map(engine: Engine) -> bool:
 
 def count_rows(engine: Engine, by: Sequence[str], where: Filter | None) -> int:
     """Of a table of single categories."""
-    return len(build_domains(engine._cells, by, where)) * len(engine.categories)
+    return len(find_rows(engine._fitted, by, where)[1]) * len(engine.categories)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Mapping
 
-from gmse_core import limits
 from gmse_core.cells.selection import Filter, as_list, is_operator, select
 from gmse_core.language import ENGLISH, Language
 from gmse_core.text import level_text
 
-__all__ = ["Filter", "as_list", "describe", "has_range", "is_operator", "select", "variables_of"]
+__all__ = ["Filter", "as_list", "describe", "is_operator", "select", "variables_of"]
 
 
 def variables_of(where: Filter | None) -> list[str]:
@@ -19,18 +18,6 @@ def variables_of(where: Filter | None) -> list[str]:
         else:
             names.append(key)
     return list(dict.fromkeys(names))
-
-
-def has_range(where: object, depth: int = 0) -> bool:
-    """Of any filter, valid or not."""
-    if not isinstance(where, Mapping) or depth > limits.FILTER_DEPTH:
-        return False
-    return any(
-        any(has_range(part, depth + 1) for part in ([value] if key == "not" else value))
-        if is_operator(key, value)
-        else isinstance(value, Mapping)
-        for key, value in where.items()
-    )
 
 
 def describe(

@@ -39,16 +39,12 @@ def build_domains(
     by: Sequence[str] | str | None,
     where: Filter | None,
     named: Mapping[str, Filter] | None = None,
-    mask: Mask | None = None,
 ) -> Domains:
-    """Cut the units that pass `where` into each named domain, and each of those by the `by` variables.
-
-    `mask` has the cells that pass, if they are known already.
-    """
+    """Cut the units that pass `where` into each named domain, and each of those by the `by` variables."""
     variables = [cells.variable(name) for name in ([by] if isinstance(by, str) else () if by is None else by)]
     if named is not None and not (isinstance(named, Mapping) and named):
         raise GmseError('Named domains look like {"Women": {"gender": ["Female"]}}. Give at least one.')
-    mask = select(cells, where) if mask is None else mask
+    mask = select(cells, where)
     # Cells are sorted by area, so neighbours mostly share their domain, and only each run's first is looked at.
     changes = [variable.codes[1:] != variable.codes[:-1] for variable in variables]
     masks = (mask & select(cells, item) for item in named.values()) if named else [mask]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gmse_core.arrays import Floats, Ints, Ranges, group, sums
+from gmse_core.arrays import Floats, Ints, Ranges, group, in_runs, sums
 from gmse_core.cells.build import Reduction
 from gmse_core.cells.groups import encoded
 from gmse_core.imputing.balance import round_counts
@@ -40,7 +40,7 @@ class Plan:
     def counts(self) -> tuple[Ints, Ints, Ints]:
         """The kinds and categories that occur together, and how often."""
         width, parts = len(self.fitted.cells.categories), []
-        for kinds in _runs(self.sizes):
+        for kinds in in_runs(self.sizes, _SHUFFLED_AT_ONCE):
             units = self.categories[self.starts[kinds.start] :][: self.sizes[kinds].sum()]
             parts.append(
                 np.unique(
@@ -74,6 +74,7 @@ def make_plan(fitted: Fitted, reduction: Reduction, keys: list[str], seed: int) 
     )
     given = source != _IMPUTED
     kept = np.repeat(outcome.category[member[given]].astype(np.uint8), sizes[given])
+    drawn = [_shuffled(counts[run], random) for run in in_runs(counts.sum(axis=1), _SHUFFLED_AT_ONCE)]
     return Plan(
         fitted=fitted,
         values={key: column.dictionary for key, column in columns.items()},
@@ -81,19 +82,13 @@ def make_plan(fitted: Fitted, reduction: Reduction, keys: list[str], seed: int) 
         cell=reduction.cell_of_group[member],
         source=source,
         sizes=sizes,
-        categories=np.concatenate([kept, *(_shuffled(counts[run], random) for run in _runs(counts.sum(axis=1)))]),
+        categories=np.concatenate([kept, *drawn]),
         starts=Ranges(sizes, sizes).offsets[:-1],
     )
 
 
 def _ranks(values: pa.Array) -> Ints:
     return pa.compute.rank(values, tiebreaker="first").to_numpy().astype(np.int64)
-
-
-def _runs(sizes: Ints) -> list[slice]:
-    """Neighbours in runs of a few million units."""
-    edges = np.unique(np.searchsorted(sizes.cumsum(), np.arange(0, sizes.sum() + 1, _SHUFFLED_AT_ONCE)[1:]))
-    return [slice(*ends) for ends in zip([0, *edges.tolist()], [*edges.tolist(), len(sizes)], strict=True)]
 
 
 def _shuffled(counts: Ints, random: np.random.Generator) -> Ints:

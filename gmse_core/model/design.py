@@ -33,6 +33,9 @@ class Design:
     pattern_of_cell: Ints
     pattern_of_entry: Ints  # of the sample
     allowed: Mask | None = None  # (patterns × categories), where some cannot occur
+    # With pools: each term's numeric variable, if it has one, and how fast each pattern's row changes with it.
+    numbers: tuple[str, ...] = ()
+    slopes: Sparse | None = None
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -87,6 +90,8 @@ def build_design(cells: Cells, project: Project) -> Design:
     seen = np.flatnonzero(sampled)
     square = (matrix[seen].T @ matrix[seen].multiply(sampled[seen, None] / sampled.sum())).toarray()
     names = [name for part in parts for name in part.names]
+    slopes = [Sparse(part.matrix.shape) if part.slopes is None else part.slopes for part in parts]
+    numbers = [part.number for part in parts for _ in part.names]
     return Design(
         terms=tuple(names[column] for column in kept),
         scales=np.array([part.scale for part in parts for _ in part.names])[kept],
@@ -96,6 +101,25 @@ def build_design(cells: Cells, project: Project) -> Design:
         pattern_of_cell=pattern_of_cell,
         pattern_of_entry=pattern_of_cell[cells.sample.cell],
         allowed=None if cells.allowed is None else cells.allowed[member],
+        numbers=tuple(numbers[column] for column in kept) if cells.pools else (),
+        slopes=sparse.hstack(slopes, format="csr")[:, kept] if cells.pools else None,
+    )
+
+
+def spread_design(design: Design, pooled: Cells, cells: Cells, origin: Ints, project: Project) -> Design:
+    """The same terms for the cells that pools were taken apart into. `origin` has the cell that each was in."""
+    pattern_of_cell, member = _patterns(cells, project)
+    pattern = design.pattern_of_cell[origin[member]]
+    matrix = design.matrix[pattern]
+    for name in filter(None, set(design.numbers)):
+        new, old = (np.asarray(item.variables[name].values) for item in (cells, pooled))
+        change = sparse.diags_array(np.nan_to_num(new[member] - old[origin[member]]))
+        matrix = matrix + change @ Sparse(design.slopes)[pattern] @ sparse.diags_array(
+            np.equal(design.numbers, name) * 1.0
+        )
+    allowed, of_entry = None if design.allowed is None else design.allowed[pattern], pattern_of_cell[cells.sample.cell]
+    return Design(
+        design.terms, design.scales, design.references, matrix, design.basis, pattern_of_cell, of_entry, allowed
     )
 
 

@@ -1,16 +1,19 @@
 """All that is fitted once and then serves every domain."""
 
 from collections import Counter
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Sparse
+from gmse_core.arrays import Floats, Sparse, scrambled
 from gmse_core.cells.data import Cells
+from gmse_core.cells.unpooling import unpooled
 from gmse_core.lazy import lazy
 from gmse_core.model.clusters import Correlation, design_effects, fit_correlation
-from gmse_core.model.condensed import Condensed, Grouping
+from gmse_core.model.condensed.effects import mean_columns, on_rows
+from gmse_core.model.condensed.grouping import Grouping, Points
+from gmse_core.model.condensed.sums import Condensed
+from gmse_core.model.design import spread_design
 from gmse_core.model.multilevel.effects import Columns, Multilevel
 from gmse_core.model.multilevel.fit import fit_multilevel
 from gmse_core.model.multilevel.tree import Tree, grow_tree
@@ -33,8 +36,13 @@ class Fitted:
     synthetic: bool = False
     # The map that a snapshot brought along.
     geojson: bytes | None = None
-    # Where the cells are groups of the real ones.
+    # Where the cells are groups: their sums, and the same fit on the real cells.
     condensed: Condensed | None = None
+    fine: "Fitted | None" = None
+
+    @property
+    def whole(self) -> "Fitted":
+        return self.fine or self
 
     @property
     def title(self) -> str:
@@ -57,51 +65,76 @@ class Fitted:
     @lazy
     def drawn(self) -> Sparse:
         """One random category for each unit (`remark_Y`), as (cells × categories). Every table shares it."""
+        if self.condensed:
+            return Sparse(
+                self.condensed.by_category("drawn", lambda: self.whole.drawn) + self._drawn_in_pools(self.condensed)
+            )
         probabilities = self.model.probabilities[self.model.design.pattern_of_cell]
+        units = self.cells.units * (self.cells.pools.sizes == 1) if self.cells.pools else self.cells.units
         random = np.random.default_rng(self.project.seed)
-        return Sparse(random.multinomial(self.cells.units.astype(np.int64), probabilities).astype(np.float64))
+        return Sparse(random.multinomial(units.astype(np.int64), probabilities).astype(np.float64))
+
+    def _drawn_in_pools(self, condensed: Condensed) -> Floats | float:
+        """A point's draw follows from its number, so none is stored, and it is the same in every part of its pool."""
+        if (pools := self.whole.cells.pools) is None:
+            return 0.0
+        start = np.random.default_rng([self.project.seed, 1]).integers(2**62, dtype=np.uint64)
+
+        def values(points: Points) -> Floats:
+            ends = points.shares.cumsum(axis=0)
+            chance = (scrambled(points.point.astype(np.uint64) + start) >> np.uint64(11)) / 2**53 * ends[-1]
+            return np.diff((chance < ends) * 1.0, axis=0, prepend=0) * (pools.sizes.take(points.cell) > 1)
+
+        return condensed.summed("drawn", "units", values, len(self.cells.categories))
 
     def columns(self, merge: Floats | None) -> Columns:
-        return self.condensed.columns(merge) if self.condensed else self.multilevel.prepare(merge)
+        if self.condensed:
+            return mean_columns(self.condensed, self.whole.multilevel, merge)
+        if self.cells.pools:
+            raise TypeError("Pools have their units' means, so a table needs their groups.")
+        return self.multilevel.prepare(merge)
 
     @lazy
     def sums_of_groups(self) -> Condensed | None:
-        """None where it would not pay, or where the design needs single cells."""
-        if self.survey.is_weighted or self.cells.clusters or self.cells.strata or self.correlation:
-            return None
-        grouping = Grouping.of(self.cells, self.model, self.multilevel)
-        return None if grouping is None else Condensed(grouping)
+        """None where it would not pay."""
+        if self.model.condensed:
+            return self.model.condensed
+        grouping = Grouping.if_it_pays(self.cells, self.model.design)
+        return None if grouping is None else Condensed(grouping, self.model.coefficients)
 
     def on_groups(self, condensed: Condensed) -> "Fitted":
-        return _OnGroups(
-            self.project,
-            condensed.cells,
-            self.model,
-            None,
-            self.survey,
-            condensed.grouping.of_groups,
-            self.synthetic,
-            None,
-            condensed,
-            self,
-        )
+        multilevel = condensed.once(("rows", self.multilevel), lambda: on_rows(condensed, self.multilevel))
+        return replace(self, cells=condensed.cells, multilevel=multilevel, condensed=condensed, fine=self)
+
+    def without_pools(self, need: str) -> "Fitted":
+        """The same fit with a cell for each distinct unit."""
+        if self.cells.pools is None:
+            return self
+        cells, origin = unpooled(self.cells, self.cells.pools, self.project.area, need)
+        design = spread_design(self.model.design, self.cells, cells, origin, self.project)
+        shares, sampled = design.probabilities(self.model.coefficients), design.pattern_sums(cells.sampled)
+        model = replace(self.model, design=design, probabilities=shares, sampled=sampled, condensed=None)
+        survey, layout = Survey.of(self.project, cells, self.survey.weighting), self.multilevel.layout.at(origin)
+        multilevel = replace(self.multilevel, model=model, layout=layout, counts=survey.counts)
+        return replace(self, cells=cells, model=model, survey=survey, multilevel=multilevel)
 
     @property
     def places(self) -> tuple[str, ...]:
         return self.multilevel.layout.places
 
     @lazy
-    def separated(self) -> bool:
-        return bool(self.model.vanishing.any())
+    def separated(self) -> float:
+        """The units with a share of zero by separation."""
+        model = self.model
+        if self.fine:
+            return self.fine.separated
+        if not model.condensed:
+            return model.design.pattern_sums(self.cells.units)[model.vanishing(model.probabilities, slice(None))].sum()
 
+        def values(shares: Floats, points: Points) -> Floats:
+            return model.vanishing(shares, points.pattern)[:, None].astype(np.float64)
 
-@dataclass(frozen=True, eq=False)
-class _OnGroups(Fitted):
-    whole: Any = None
-
-    @lazy
-    def drawn(self) -> Sparse:
-        return self.condensed.by_category("drawn", lambda: self.whole.drawn) if self.condensed else self.whole.drawn
+        return model.condensed.of_shares("vanishing", "units", None, values, 1).sum()
 
 
 def dispersions(survey: Survey, model: Model, correlation: Correlation | None, tree: Tree) -> Floats:

@@ -80,16 +80,16 @@ def _squares(shares: Floats, rows: Floats) -> Floats:
     return to_terms(to_terms(scaled @ scaled.T).T)
 
 
-def inverse_root(design: Design, probabilities: Floats, inclusion: Floats) -> tuple[Floats, Floats]:
+def inverse_root(design: Design, whole: Floats, sample_size: float) -> tuple[Floats, Floats]:
     """A root L of V = I⁺ = L Lᵀ, to which the paper's Σ π Ū Σ Ūᵀ collapses (`eq: GMSE_Lin`).
 
     Returns L, ((categories · terms) × rank), and the directions that the pseudo-inverse drops, scaled as if
     they had the least information that is kept. Orthonormal contrasts stand in for a baseline category.
     """
-    contrasts = helmert(probabilities.shape[1]).T
+    contrasts = helmert(len(whole) // len(design.terms)).T
     to_terms, to_basis = partial(_kronecker, contrasts, design.basis), partial(_kronecker, contrasts.T, design.basis.T)
-    matrix = to_basis(to_basis(information(design.matrix, probabilities, inclusion)).T)
-    least = inclusion.sum() / probabilities.shape[1] ** 2
+    matrix = to_basis(to_basis(whole).T)
+    least = sample_size / len(contrasts) ** 2
     if (root := whole_root(matrix, CUT_OFF * max(matrix.trace(), least))) is not None:
         return to_terms(root), to_terms(root[:, :0])
     values, vectors = np.linalg.eigh(matrix)

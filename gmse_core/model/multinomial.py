@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmse_core.arrays import BLOCK, Floats, Mask, Matrix, Sparse, blocks, freeze, one_per_row, row_kronecker
+from gmse_core.arrays import BLOCK, Floats, Ints, Mask, Matrix, Sparse, blocks, freeze, one_per_row, row_kronecker
 from gmse_core.cells.data import Cells
 from gmse_core.lazy import lazy
+from gmse_core.model.condensed.grouping import Grouping
+from gmse_core.model.condensed.moments import group_information
+from gmse_core.model.condensed.sums import Condensed
 from gmse_core.model.design import Design, build_design
 from gmse_core.model.information import information, inverse_root, outcome_covariance, whole_root
 from gmse_core.model.solver import Convergence, solve
@@ -26,6 +29,8 @@ class Model:
     separated_directions: Floats
     sampled: Floats  # units of each pattern
     convergence: Convergence
+    # With pools, whose patterns stand for their means alone.
+    condensed: Condensed | None = None
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -35,11 +40,10 @@ class Model:
         """How many numbers one domain's gradients take."""
         return self.probabilities.shape[1] * len(self.root)
 
-    @lazy
-    def vanishing(self) -> Mask:
-        """The patterns that have a share of zero by separation, and not by a rule."""
-        zero, allowed = self.probabilities < ZERO_SHARE, self.design.allowed
-        return np.asarray((zero if allowed is None else zero & allowed).any(axis=1))
+    def vanishing(self, shares: Floats, patterns: Ints | slice) -> Mask:
+        """Which rows have a share of zero by separation, and not by a rule."""
+        zero, allowed = shares < ZERO_SHARE, self.design.allowed
+        return np.asarray((zero if allowed is None else zero & allowed[patterns]).any(axis=1))
 
     @lazy
     def realised(self) -> Floats:
@@ -93,5 +97,10 @@ def fit_model(cells: Cells, project: Project) -> Model:
 def model_at(cells: Cells, design: Design, coefficients: Floats, convergence: Convergence) -> Model:
     """The model with these coefficients plugged in."""
     probabilities = design.probabilities(coefficients)
-    root, separated = inverse_root(design, probabilities, design.pattern_sums(cells.inclusion))
-    return Model(design, coefficients, probabilities, root, separated, design.pattern_sums(cells.sampled), convergence)
+    condensed = Condensed(Grouping.of(cells, design), coefficients) if cells.pools else None
+    if condensed:
+        whole = group_information(condensed, {"inclusion": np.ones(len(condensed.grouping))})
+    else:
+        whole = information(design.matrix, probabilities, design.pattern_sums(cells.inclusion))
+    roots, sampled = inverse_root(design, whole, cells.inclusion.sum()), design.pattern_sums(cells.sampled)
+    return Model(design, coefficients, probabilities, *roots, sampled, convergence, condensed)

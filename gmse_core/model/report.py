@@ -66,12 +66,11 @@ def sparse_cells(cells: Cells, covariates: Sequence[str]) -> pd.DataFrame:
 def fit_notices(fitted: Fitted) -> list[str]:
     notices: list[str] = []
     if fitted.separated:
-        units = fitted.model.design.pattern_sums(fitted.cells.units)[fitted.model.vanishing].sum()
         notices.append(
             Aside(
                 f"Separation: some categories were never sampled with some covariate levels, so "
-                f"{counted(units, 'unit')} have a fitted share of zero in at least one category. This is usual and "
-                "totals still converge; a total that is zero for this reason has an interval but no CV."
+                f"{counted(fitted.separated, 'unit')} have a fitted share of zero in at least one category. This is "
+                "usual and totals still converge; a total that is zero for this reason has an interval but no CV."
             )
         )
     if left_out := fitted.multilevel.left_out:

@@ -1,7 +1,7 @@
 """The columns of the design matrix: intercepts, covariates and interactions, for each segment."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from math import prod
 
@@ -19,10 +19,17 @@ class Terms:
     # Numbers are divided by their standard deviation, and coefficients by this to get back to their own unit.
     scale: float = 1.0
     reference: str = ""
+    # The numeric variable in these terms, and how fast they change with it. Pools have no products of two.
+    number: str = ""
+    slopes: Sparse | None = None
 
     def __mul__(self, other: "Terms") -> "Terms":
         names = [f"{left} × {right}" for left in self.names for right in other.names]
-        return Terms(names, row_kronecker(self.matrix, other.matrix), self.scale * other.scale)
+        number, matrix = self.number or other.number, row_kronecker(self.matrix, other.matrix)
+        left, right = (item.matrix if item.slopes is None else item.slopes for item in (self, other))
+        return Terms(
+            names, matrix, self.scale * other.scale, "", number, row_kronecker(left, right) if number else None
+        )
 
 
 def segments(variables: Mapping[str, Variable], project: Project, length: int) -> Iterator[tuple[str | None, Mask]]:
@@ -48,11 +55,13 @@ def model_terms(project: Project, segment: str | None) -> list[tuple[str, ...]]:
     return sorted(dict.fromkeys(terms), key=len)
 
 
-def count_terms(variables: Mapping[str, Variable], project: Project, length: int) -> int:
+def count_terms(variables: Mapping[str, Variable], project: Project, length: int, per_number: int = 1) -> int:
     total = 0
     for segment, inside in segments(variables, project, length):
         widths = {
-            name: 1 if variables[name].values is not None else len(np.unique(variables[name].codes[inside])) - 1
+            name: per_number
+            if variables[name].values is not None
+            else len(np.unique(variables[name].codes[inside])) - 1
             for name in project.covariates_in(segment)
         }
         total += 1 + sum(prod(widths[name] for name in term) for term in model_terms(project, segment))
@@ -68,7 +77,7 @@ def build_terms(variables: Mapping[str, Variable], project: Project, units: Floa
         for term in model_terms(project, segment):
             part = reduce(Terms.__mul__, [main[name] for name in term])
             reference = part.reference and prefix + part.reference
-            yield Terms([prefix + name for name in part.names], part.matrix, part.scale, reference)
+            yield replace(part, names=[prefix + name for name in part.names], reference=reference)
 
 
 def _main_effect(variable: Variable, inside: Mask, units: Floats, sampled: Floats) -> Terms:
@@ -77,7 +86,8 @@ def _main_effect(variable: Variable, inside: Mask, units: Floats, sampled: Float
         mean = np.average(values, weights=units[inside])
         spread = float(np.sqrt(np.average((values - mean) ** 2, weights=units[inside]))) if np.ptp(values) else np.inf
         column = np.where(inside, (variable.values - mean) / spread, 0)
-        return Terms([variable.name], Sparse(column[:, None]), spread, f"{variable.name}={mean:.6g}")
+        centre, slopes = f"{variable.name}={mean:.6g}", Sparse(inside[:, None] / spread)
+        return Terms([variable.name], Sparse(column[:, None]), spread, centre, variable.name, slopes)
     size = len(variable.levels)
     # The best-sampled level is the reference: it is the least likely to be separated.
     reference = int(sums(variable.codes, sampled * inside, size).argmax())

@@ -20,6 +20,7 @@ from gmse_core.release.rules import CAUTION, STATUS_OF_REASON, Rules
 from gmse_core.table.estimates import Columns, estimate_columns
 from gmse_core.table.notices import multilevel_gain
 from gmse_core.table.question import Question
+from gmse_core.table.rows import fewest_cells
 
 TOTAL = -1
 
@@ -63,6 +64,7 @@ def judge(
     merged_from: tuple[str, ...] = (),
 ) -> Judged:
     """`cells` may stand in for the engine's, with the same cells under the merged levels of `merged_from`."""
+    fitted = fewest_cells(fitted, where)
     cells = cells or fitted.cells
     finest = build_domains(cells, by, where)
     names = tuple(finest.by)
@@ -115,7 +117,7 @@ def _figures(fitted: Fitted, domains: Domains, question: Question, rules: Rules)
     columns[rules.basis] = np.where(np.isnan(columns["cv_full"]), np.nan, columns[rules.basis])
     columns |= {"total": columns["estimate"], "sizes": columns["units"][:, 0].astype(np.float64)}
     if rules.perturbed:
-        columns["sizes"] = noisy_sizes(fitted.cells, domains.membership, rules.minimum_units)
+        columns["sizes"] = noisy_sizes(fitted, domains.membership, rules.minimum_units)
         return columns | perturbed(columns, columns["sizes"], question, rules.basis)
     divisor = columns["units"] if question.share else 1
     return columns | {name: columns[name] / divisor for name in ("estimate", "ci_low", "ci_high")}

@@ -7,8 +7,11 @@ from functools import cache
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, minimize
 
-from gmse_core.arrays import Floats, Sparse
+from gmse_core.arrays import Floats, Sparse, scrambled
 from gmse_core.cells.data import Cells
+from gmse_core.model.condensed.grouping import Points
+from gmse_core.model.condensed.sums import Condensed
+from gmse_core.model.fitted import Fitted
 from gmse_core.table.estimates import Columns
 from gmse_core.table.intervals import two_sided
 from gmse_core.table.question import Question
@@ -36,6 +39,21 @@ def cell_keys(cells: Cells) -> Floats:
     return _KEYS[cells]
 
 
+def group_keys(condensed: Condensed) -> Floats:
+    """A unit's key comes from its group's and from its own numbers, so a range has one key however it is asked for."""
+    secrets = (cell_keys(condensed.base.cells) * 2**32).astype(np.uint64)
+
+    def halves(points: Points) -> Floats:
+        keys = scrambled(secrets.take(points.group))
+        for name in sorted(condensed.grouping.pools.values):
+            keys = scrambled(keys ^ (np.nan_to_num(points.values(name)) + 0.0).view(np.uint64))
+        return np.array(np.divmod(keys >> np.uint64(32), np.uint64(2**16)), dtype=np.float64)
+
+    # In halves of 16 bits, the sums over any number of units are exact.
+    high, low = condensed.summed("keys", "sizes", halves, 2).T
+    return (high % 2**16 * 2**16 + low) % 2**32 / 2**32
+
+
 @cache
 def noise_table(room: int) -> Floats:
     """The chances of the noises −2 to 2 for a size that may fall by `room`.
@@ -61,9 +79,10 @@ def noise_table(room: int) -> Floats:
     return np.pad(best.x.round(7), (len(_NOISES) - len(noises), 0))
 
 
-def noisy_sizes(cells: Cells, membership: Sparse, minimum: int) -> Floats:
+def noisy_sizes(fitted: Fitted, membership: Sparse, minimum: int) -> Floats:
     """No size falls below the minimum, since only one true size could have given that."""
-    sizes, keys = membership @ cells.sizes, membership @ cell_keys(cells) % 1
+    keys = group_keys(fitted.condensed) if fitted.condensed else cell_keys(fitted.cells)
+    sizes, keys = membership @ fitted.cells.sizes, membership @ keys % 1
     room = np.clip(sizes - (minimum if minimum > 1 else 0), 0, MOST_NOISE).astype(int)
     ends = np.array([noise_table(step).cumsum()[:-1] for step in range(MOST_NOISE + 1)])
     return sizes + _NOISES[(keys[:, None] >= ends[room]).sum(axis=1)]

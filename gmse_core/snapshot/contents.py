@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gmse_core.arrays import Sparse
-from gmse_core.cells.data import Cells, Clusters, Pairs, Sample, Variable
+from gmse_core.cells.data import Cells, Clusters, Pairs, Pools, Sample, Variable
 from gmse_core.errors import GmseError
 from gmse_core.language import catalogue_text
 from gmse_core.model.design import Design
@@ -45,6 +45,7 @@ def write_snapshot(fitted: Fitted, file: BinaryIO) -> None:
         "asides": [note for note in cells.notices if isinstance(note, Aside)],
         "terms": design.terms,
         "references": design.references,
+        "numbers": design.numbers,
         "convergence": dataclasses.asdict(fitted.model.convergence),
         "multilevel": multilevel,
     }
@@ -58,10 +59,14 @@ def write_snapshot(fitted: Fitted, file: BinaryIO) -> None:
         **{f"design_{name}": getattr(design, name) for name in ("scales", "basis", "pattern_of_cell", "allowed")},
         **effect_arrays,
     }
-    for prefix, matrix in (("matrix", design.matrix), ("known", cells.known), ("imputed", cells.imputed)):
+    matrices = {"matrix": design.matrix, "slopes": design.slopes, "known": cells.known, "imputed": cells.imputed}
+    for prefix, matrix in matrices.items():
         arrays |= {f"{prefix}_{name}": getattr(matrix, name, None) for name in _SPARSE}
     for position, variable in enumerate(cells.variables.values()):
         arrays |= {f"codes_{position}": variable.codes, f"values_{position}": variable.values}
+        arrays[f"points_{position}"] = cells.pools and cells.pools.values.get(variable.name)
+    if cells.pools:
+        arrays |= {"pools_starts": cells.pools.starts, "pools_inclusion": cells.pools.inclusion}
     for prefix, part in (
         ("sample", cells.sample),
         ("pairs", cells.pairs),
@@ -158,6 +163,7 @@ def _cells(arrays: Arrays, metadata: dict[str, Any], project: Project) -> Cells:
         **designs,
         "allowed": arrays.get("allowed"),
         "titles": dict(metadata.get("titles", {})),
+        "pools": _pools(arrays, project, n_cells) if "pools_starts" in arrays else None,
     }
     return Cells(
         variables,
@@ -168,6 +174,15 @@ def _cells(arrays: Arrays, metadata: dict[str, Any], project: Project) -> Cells:
         tuple(Aside(note) if note in metadata.get("asides", ()) else note for note in metadata["notices"]),
         **more,
     )
+
+
+def _pools(arrays: Arrays, project: Project, n_cells: int) -> Pools:
+    values = {name: arrays[f"points_{project.variables.index(name)}"] for name in project.numeric}
+    starts, inclusion = _indices(arrays["pools_starts"], (n_cells + 1,), 2**62), arrays.get("pools_inclusion")
+    shapes = {item.shape for item in (*values.values(), inclusion) if item is not None}
+    if starts[0] or (starts[1:] <= starts[:-1]).any() or shapes != {(starts[-1],)}:
+        raise ValueError
+    return Pools(starts, values, inclusion)
 
 
 def _sparse(arrays: Arrays, prefix: str, width: int) -> Sparse:
@@ -189,4 +204,6 @@ def _design(arrays: Arrays, metadata: dict[str, Any], cells: Cells) -> Design:
         patterns,
         patterns[cells.sample.cell],
         arrays.get("design_allowed"),
+        tuple(metadata["numbers"]) if cells.pools else (),
+        _sparse(arrays, "slopes", len(metadata["terms"])) if cells.pools else None,
     )

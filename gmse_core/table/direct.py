@@ -64,7 +64,7 @@ def _check(error: Error, hits: Floats, jump: Floats) -> Floats:
         variance *= divide(truth.in_sample("square", variance=True), raw)
     # Where the model holds the domain and weights are equal, T is 0 by construction and tests nothing.
     testable = (variance > 1e-6 * raw) & (variance > 1e-6 * jump**2)
-    if fitted.survey.psus or fitted.cells.strata:
+    if fitted.survey.psus or fitted.whole.cells.strata:
         inflation = error.truth.own_sample.design_ratio
         variance, jump = variance * inflation, jump * np.maximum(inflation, 1)
     elif fitted.correlation is not None:

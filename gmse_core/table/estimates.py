@@ -17,6 +17,7 @@ from gmse_core.table.direct import FALSE_ALARM, direct_columns, holm
 from gmse_core.table.error import Error
 from gmse_core.table.frame import long_table
 from gmse_core.table.intervals import interval, is_zero
+from gmse_core.table.paper import predict
 from gmse_core.table.parts import components
 from gmse_core.table.question import Question
 from gmse_core.table.truth import Truth
@@ -122,7 +123,6 @@ def estimate_table(fitted: Fitted, domains: Domains, question: Question, with_pa
 
 def covariance(fitted: Fitted, domains: Domains) -> Floats:
     """g_dkᵀ V g_d'k' for every pair of totals, ordered by domain, then category."""
-    sums = Sums(fitted.model, domains.membership)
-    gradients = sums.gradients(sums.by_pattern(fitted.cells.units))
+    gradients = predict(fitted, Sums(fitted.model, domains.membership), "units").gradients
     rows = gradients.reshape(gradients.shape[0] * gradients.shape[1], gradients.shape[2])
     return rows @ rows.T

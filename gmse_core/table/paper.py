@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from scipy import sparse
 
 from gmse_core.arrays import Floats, Ints, Mask, Matrix, Sparse, dot, group, one_per_row, row_kronecker
 from gmse_core.lazy import lazy
-from gmse_core.model.condensed import Condensed, covariances
+from gmse_core.model.condensed.grouping import Points
+from gmse_core.model.condensed.moments import Weighting, covariances, moments
+from gmse_core.model.condensed.sums import Condensed
+from gmse_core.model.fitted import Fitted
 from gmse_core.model.multinomial import ZERO_SHARE
 from gmse_core.model.sums import Sums
 
@@ -82,7 +86,11 @@ class CondensedPrediction(Prediction):
     """The same from the sums of groups of cells, which are the columns of `sums`."""
 
     condensed: Condensed
-    weighting: str
+    weighting: Weighting
+
+    @lazy
+    def _moments(self) -> tuple[Floats, Floats]:
+        return moments(self.condensed, self.weighting)
 
     @lazy
     def size(self) -> Floats:
@@ -90,11 +98,11 @@ class CondensedPrediction(Prediction):
 
     @lazy
     def total(self) -> Floats:
-        return self.sums.merged(self.sums.weights @ self.condensed.moments(self.weighting)[0])
+        return self.sums.merged(self.sums.weights @ self._moments[0])
 
     @lazy
     def gradients(self) -> Floats:
-        model, (shares, products) = self.sums.model, self.condensed.moments(self.weighting)
+        model, (shares, products) = self.sums.model, self._moments
         raw = covariances(self._by_term(products), shares.shape[1]).transpose(0, 2, 3, 1)
         whitened = raw.reshape(-1, len(model.root)) @ model.root
         return self.sums.merged_gradients(whitened.reshape(*raw.shape[:2], model.root.shape[1]))
@@ -112,6 +120,7 @@ class CondensedPrediction(Prediction):
     def _pieces(self) -> tuple[Sparse, Sparse, Sparse]:
         """A piece is a row's groups of one constant x. These add up groups to pieces, and pieces to terms and rows."""
         weights, (number, rows) = self.sums.weights, self.condensed.grouping.constant
+        number = number[self.condensed.origin]
         row = np.repeat(np.arange(weights.shape[0]), np.diff(weights.indptr))
         piece, member = group([row, number.take(weights.indices)], len(row))
         pieces = sparse.coo_array((weights.data, (piece, weights.indices)), (len(member), weights.shape[1]))
@@ -120,23 +129,35 @@ class CondensedPrediction(Prediction):
 
     @lazy
     def outcomes(self) -> Floats:
-        shares, products = self.condensed.moments(self.weighting)
+        shares, products = self._moments
         total = covariances(self.sums.squared.weights @ products[:, 0], shares.shape[1])
         merge = self.sums.merged(np.eye(total.shape[1]))
         return np.maximum(((total @ merge) * merge).sum(axis=1), 0)
 
     def of_shares(self, name: str, values: Callable[[Floats, Ints | slice], Floats], width: int) -> Floats:
-        return self.sums.weights @ self.condensed.of_shares(name, self.weighting, self.sums, values, width)
+        return self.sums.weights @ self._summed(name, lambda shares, points: values(shares, points.pattern), width)
+
+    def _summed(self, name: str, values: Callable[[Floats, Points], Floats], width: int) -> Floats:
+        return self.condensed.of_shares(name, cast(str, self.weighting), self.sums.merge, values, width)
 
     def separated(self, at_one: bool) -> tuple[Floats, Floats]:
-        numbers, width = self.condensed.grouping.numbers, self.total.shape[1]
+        width = self.total.shape[1]
 
-        def values(shares: Floats, patterns: Ints) -> Floats:
-            found = _separated(self.sums, at_one, shares, patterns)
-            return np.hstack([found.astype(np.float64), *(found * row.take(patterns)[:, None] for row in numbers)])
+        def values(shares: Floats, points: Points) -> Floats:
+            found = _separated(self.sums, at_one, shares, points.pattern).T
+            return np.concatenate([found, *(found * row for row in points.numbers)], dtype=np.float64).T
 
-        sums = self.condensed.of_shares(
-            f"separated {at_one}", self.weighting, self.sums, values, width * (1 + len(numbers))
-        )
+        sums = self._summed(f"separated {at_one}", values, width * (1 + len(self.condensed.grouping.varying)))
         rows = self._by_term(sums.reshape(len(sums), -1, width)).transpose(0, 2, 1) @ self.sums.model.design.basis
         return self.sums.weights @ sums[:, :width], rows
+
+
+def predict(fitted: Fitted, sums: Sums, weighting: Weighting) -> Prediction:
+    cells = fitted.cells
+    if isinstance(weighting, str):
+        units = cells.weighting(weighting)
+    else:
+        units = np.sum([factor * cells.weighting(name) for name, factor in weighting.items()], axis=0)
+    return (
+        CondensedPrediction(sums, units, fitted.condensed, weighting) if fitted.condensed else Prediction(sums, units)
+    )

@@ -6,16 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gmse_core.arrays import Floats, Ints, Sparse, divide, dot
+from gmse_core.arrays import Floats, Ints, Sparse, divide, dot, group, sums
+from gmse_core.cells.data import Cells
 from gmse_core.domain.membership import Domains
+from gmse_core.model.condensed.effects import on_rows
+from gmse_core.model.condensed.moments import group_information
 from gmse_core.model.fitted import Fitted
+from gmse_core.model.information import information, inverse_root
 from gmse_core.model.multilevel.spread import Gradients
-from gmse_core.model.multinomial import model_at
 from gmse_core.progress import Progress, quietly
 from gmse_core.table.error import Error
 from gmse_core.table.estimates import Columns, cv, stacked
 from gmse_core.table.frame import long_table
-from gmse_core.table.paper import Prediction
+from gmse_core.table.paper import predict
 from gmse_core.table.parts import components, is_missed
 from gmse_core.table.question import Question
 
@@ -85,7 +88,7 @@ def plans(
     """
     cells = fitted.cells
     if factors is None:
-        largest = max(2, cells.units.sum() / cells.inclusion.sum())
+        largest = max(2, cells.units.sum() / fitted.whole.cells.inclusion.sum())
         factors = np.unique([*np.geomspace(_SMALLEST_FACTOR, largest, _STEPS), 1, np.inf])
     at_size = _multilevel_at if question.estimator == "multilevel" else _paper_at
 
@@ -113,27 +116,39 @@ def plans(
         yield Plan(np.array(sizes[1:]), np.array(paper), np.array(full), sizes[0])
 
 
-def _inclusion(fitted: Fitted) -> Floats:
-    cells, design = fitted.cells, fitted.model.design
-    if cells.inclusion_squared is not None:
-        return cells.inclusion
-    # π is unknown outside the sample: take each pattern's sampling fraction.
-    return (
-        cells.units * (design.pattern_sums(cells.inclusion) / design.pattern_sums(cells.units))[design.pattern_of_cell]
-    )
+def _planned(fitted: Fitted, factor: float) -> tuple[Cells, dict[str, Floats]]:
+    """The cells, or their whole groups; and each one's expected sample, as a weighting. None exceeds its units."""
+    cells = fitted.condensed.base.cells if fitted.condensed else fitted.cells
+    nothing = np.zeros(len(cells))
+    if np.isinf(factor):
+        return cells, {"inclusion": nothing, "units": nothing + 1}
+    if fitted.whole.cells.inclusion_squared is not None:
+        is_census = (cells.inclusion * factor >= cells.units).astype(np.float64)
+        return cells, {"inclusion": factor * (1 - is_census), "units": is_census}
+    # π is unknown outside the sample: take each pattern's sampling fraction, with numbers in their bands.
+    pattern = fitted.model.design.pattern_of_cell
+    if fitted.project.numeric:
+        pattern = group([cells.variables[name].codes for name in fitted.project.predictors], len(cells))[0]
+    fractions = divide(sums(pattern, cells.inclusion, 0), sums(pattern, cells.units, 0))[pattern]
+    return cells, {"inclusion": nothing, "units": np.minimum(fractions * factor, 1)}
 
 
 def _paper_at(fitted: Fitted, factor: float) -> tuple[float, Work]:
     """The errors that the paper's model expects (Theorem 1), in a sample of this size."""
-    cells, main = fitted.cells, fitted.model
-    inclusion = cells.units if np.isinf(factor) else np.minimum(_inclusion(fitted) * factor, cells.units)
-    model = model_at(replace(cells, inclusion=inclusion), main.design, main.coefficients, main.convergence)
+    main, condensed, (cells, planned) = fitted.model, fitted.condensed, _planned(fitted, factor)
+    inclusion = planned["inclusion"] * cells.inclusion + planned["units"] * cells.units
+    if condensed:
+        matrix = group_information(condensed.base, planned)
+        planned = {name: item[condensed.origin] for name, item in planned.items()}
+    else:
+        matrix = information(main.design.matrix, main.probabilities, main.design.pattern_sums(inclusion))
+    model = replace(main, root=inverse_root(main.design, matrix, inclusion.sum())[0])
 
     def work(_: Ints, error: Error) -> Columns:
-        sums = replace(error.truth.sums, model=model)
-        whole, sample = Prediction(sums, cells.units), Prediction(sums, inclusion)
+        own = replace(error.truth.sums, model=model)
+        whole, sample = predict(fitted, own, "units"), predict(fitted, own, planned)
         if error.keeps_observed:
-            rest = Prediction(sums, cells.units - inclusion)
+            rest = predict(fitted, own, {"inclusion": -planned["inclusion"], "units": 1 - planned["units"]})
             gmse = np.maximum(whole.coefficients - sample.coefficients + sample.outcomes, 0)
             return {"gmse": gmse, "full": rest.coefficients + rest.outcomes, "imputed": rest.size}
         gmse = whole.coefficients + whole.outcomes * error.is_drawn
@@ -145,17 +160,24 @@ def _paper_at(fitted: Fitted, factor: float) -> tuple[float, Work]:
 
 def _multilevel_at(fitted: Fitted, factor: float) -> tuple[float, Work]:
     """A smaller sample is today's thinned out. A larger one adds units by their π, with the expected outcomes."""
-    cells, main = fitted.cells, fitted.multilevel
-    if factor <= 1:
-        sampled, counts = cells.sampled * factor, main.counts * factor
-    else:
-        more = cells.unsampled if np.isinf(factor) else np.minimum(_inclusion(fitted) * (factor - 1), cells.unsampled)
-        sampled, counts = cells.sampled + more, Sparse(main.counts + more[:, None] * main.probabilities)
+    main, condensed, (cells, planned) = fitted.whole.multilevel, fitted.condensed, _planned(fitted, max(factor - 1, 0))
+    more = planned["inclusion"] * cells.inclusion + planned["units"] * cells.units
+    # The share of the unsampled units that is added: of each real cell, and of each of the table's.
+    of_cells = of_rows = np.minimum(divide(more, cells.unsampled), 1)
+    if condensed:
+        of_cells, of_rows = of_cells[condensed.grouping.of_cell], of_rows[condensed.origin]
+    sampled, counts = (
+        fitted.cells.sampled * min(factor, 1) + fitted.cells.unsampled * of_rows,
+        main.counts * min(factor, 1),
+    )
+    if factor > 1:
+        counts = Sparse(counts + (fitted.whole.cells.unsampled * of_cells)[:, None] * main.probabilities)
     multilevel = main if factor == 1 else main.with_counts(counts)
     _ = multilevel.hessians  # once, not in each thread
+    multilevel = on_rows(condensed, multilevel) if condensed else multilevel
 
     def work(_: Ints, error: Error) -> Columns:
-        sizes, columns = error.truth.by_cell(cells.units - sampled), error.truth.columns
+        sizes, columns = error.truth.by_cell(fitted.cells.units - sampled), error.truth.columns
         gmse = Gradients(multilevel, columns, sizes).variance
         return {"gmse": gmse, "full": gmse + sizes @ columns.variances, "imputed": sizes.sum(axis=1)[:, None]}
 

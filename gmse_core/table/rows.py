@@ -2,23 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 
-from gmse_core.domain.filters import Filter, has_range, select
+from gmse_core.cells.selection import range_ends
+from gmse_core.domain.filters import Filter
 from gmse_core.domain.membership import Domains, build_domains
 from gmse_core.model.fitted import Fitted
 
 
-def fewest_cells(fitted: Fitted, *filters: object) -> Fitted:
-    """On the sums of groups of cells, unless a filter cuts through them."""
-    sums = fitted.sums_of_groups
-    return fitted if sums is None or any(map(has_range, filters)) else fitted.on_groups(sums)
+def fewest_cells(fitted: Fitted, where: Filter | None = None, *filters: Filter) -> Fitted:
+    """For tables within `where` that may use these filters too: on the sums of groups, if the register has them."""
+    if fitted.condensed or not fitted.sums_of_groups:
+        return fitted
+    return fitted.on_groups(fitted.sums_of_groups.cut_at(range_ends([where, *filters]), where))
 
 
 def find_rows(
     fitted: Fitted, by: Sequence[str] | str | None, where: Filter | None, named: Mapping[str, Filter] | None = None
 ) -> tuple[Fitted, Domains]:
-    filters = list(named.values()) if isinstance(named, Mapping) else []
-    if fitted.sums_of_groups and has_range(where) and not any(map(has_range, filters)):
-        part = fitted.on_groups(fitted.sums_of_groups.filtered(select(fitted.cells, where)))
-        return part, build_domains(part.cells, by, where, named, part.cells.sizes > 0)
-    fitted = fewest_cells(fitted, where, *filters)
+    fitted = fewest_cells(fitted, where, *(named.values() if isinstance(named, Mapping) else ()))
     return fitted, build_domains(fitted.cells, by, where, named)

@@ -8,13 +8,14 @@ from scipy import sparse
 
 from gmse_core.arrays import Floats, Sparse, divide, group, in_rows, one_per_row
 from gmse_core.lazy import lazy
+from gmse_core.model.condensed.effects import effect_sums
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multilevel.effects import Columns
 from gmse_core.model.multilevel.spread import Gradients
 from gmse_core.model.multilevel.terms import Term
 from gmse_core.model.sums import SampleSums, Sums
 from gmse_core.table.own_sample import OwnSample
-from gmse_core.table.paper import CondensedPrediction, Prediction
+from gmse_core.table.paper import Prediction, predict
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,18 +57,14 @@ class Truth:
 
     def over(self, weighting: str) -> Prediction:
         """The paper's model, for one of `Cells.weighting`."""
-        units, condensed = self.fitted.cells.weighting(weighting), self.fitted.condensed
-        return (
-            CondensedPrediction(self.sums, units, condensed, weighting) if condensed else Prediction(self.sums, units)
-        )
+        return predict(self.fitted, self.sums, weighting)
 
     def in_sample(self, weighting: str, variance: bool = False) -> Floats:
         """Σ u p̃, or Σ u p̃ (1 − p̃), over the sample."""
         if (condensed := self.fitted.condensed) is None:
             values = self.columns.variances if variance else self.columns.probabilities
             return self.by_cell(self.fitted.cells.weighting(weighting)) @ values
-        names = ("sampled", "weight", "square")
-        totals = condensed.of_multilevel(self.sums.merge, names)[names.index(weighting)]
+        totals = effect_sums(condensed, self.fitted.whole.multilevel, self.sums.merge, weighting)
         return np.hsplit(self.sums.weights @ totals, 2)[variance]
 
     def by_cell(self, values: Floats, squared: bool = False) -> Sparse:
@@ -147,7 +144,12 @@ class Truth:
 
     @lazy
     def own_sample(self) -> OwnSample:
-        return OwnSample(self.fitted, self.columns, self.sample)
+        """A design tells sampled units apart within a group, so this is always on the real cells."""
+        if (condensed := self.fitted.condensed) is None:
+            return OwnSample(self.fitted, self.columns, self.sample)
+        whole, weights = self.fitted.whole, (self.sums.weights @ condensed.cell_shares).sorted_indices()
+        sample = SampleSums(Sums(whole.model, weights, self.sums.merge), whole.cells)
+        return OwnSample(whole, whole.multilevel.columns(self.sums.merge), sample)
 
     @lazy
     def cluster_parts(self) -> tuple[Floats, Floats]:
@@ -156,10 +158,11 @@ class Truth:
         The row's own sample gets its own design effect in place of the whole sample's, as far as the estimate
         follows it: one sampled unit moves the estimate by `pull`.
         """
-        fitted, sums, own = self.fitted, self.sums, self.own_sample
+        fitted, sums = self.fitted.whole, self.sums
         correlation, nothing = fitted.correlation, np.zeros_like(self.chance)
         if not (correlation or fitted.survey.is_weighted or fitted.survey.psus or fitted.cells.strata):
             return nothing, nothing
+        own = self.own_sample
         most = divide(self.chance, own.information, np.inf)
         pull = np.minimum(divide(self.gradients.variance, self.design_effect * self.chance), most)
         ratio, unsampled = own.design_ratio, self._unsampled_psus()
@@ -179,12 +182,14 @@ class Truth:
         survey, sizes = self.fitted.survey, self.gradients.sizes
         if survey.psus is None:
             return np.zeros_like(self.chance)
-        row, place = self.gradients.row_of_entry, survey.psus.place_of_cell.take(sizes.indices)
+        condensed, place = self.fitted.condensed, survey.psus.place_of_cell
+        place = place[condensed.grouping.member[condensed.origin]] if condensed else place
+        row, place = self.gradients.row_of_entry, place.take(sizes.indices)
         piece, member = group([row, place], len(row))
         shape = len(member), sizes.shape[1]
         totals = sparse.coo_array((sizes.data, (piece, sizes.indices)), shape=shape) @ self.columns.variances
         pairs = one_per_row(row[member], survey.psus.chance[place[member]], sizes.shape[0]).T @ totals**2
-        return survey.for_columns(self.columns)[1] * pairs
+        return survey.for_columns(self.own_sample.columns)[1] * pairs
 
     @lazy
     def parameter_variance(self) -> Floats:

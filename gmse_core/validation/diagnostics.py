@@ -8,7 +8,6 @@ from sklearn.calibration import calibration_curve
 from sklearn.metrics import log_loss
 
 from gmse_core.arrays import Floats, Ints, divide, sums
-from gmse_core.domain.membership import build_domains
 from gmse_core.errors import quoted
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multilevel.importance import Importance, importance
@@ -17,8 +16,8 @@ from gmse_core.progress import Progress, quietly
 from gmse_core.project.file import toml_value
 from gmse_core.table.error import Error
 from gmse_core.table.estimates import Columns, stacked
-from gmse_core.table.paper import Prediction
 from gmse_core.table.question import parse_question
+from gmse_core.table.rows import find_rows
 from gmse_core.validation.holdout import FOLDS
 from gmse_core.validation.refit import refit
 
@@ -108,10 +107,10 @@ def _suggestion(fitted: Fitted, term: Term) -> str:
 
 def residuals(fitted: Fitted, name: str) -> pd.DataFrame:
     """Sampled less predicted by the paper's model, in standard errors, as levels × categories."""
-    domains = build_domains(fitted.cells, name, None)
+    fitted, domains = find_rows(fitted, name, None)
 
     def work(_: Ints, error: Error) -> Columns:
-        sample = Prediction(error.truth.sums, fitted.cells.sampled)
+        sample = error.truth.over("sampled")
         noise = (sample.outcomes - sample.realised) * error.truth.design_effect
         noise[noise < 1e-6 * (1 + sample.outcomes)] = 0
         return {"score": divide(error.truth.observed - sample.total, np.sqrt(noise), np.nan)}

@@ -136,6 +136,7 @@ def resample(
         raise GmseError(
             f"Validation refits a model, so its estimator is 'expected' or 'multilevel', not {quoted([estimator])}."
         )
+    fitted = fitted.without_pools("Validation")
     if method == "holdout":
         return Replicates(method, estimator, hold_out(fitted, seed, progress))
     size = DEFAULT_REPLICATES[method] if estimator == "expected" else MULTILEVEL_REPLICATES

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gmse_core.arrays import BLOCK, Floats, Ints, Mask, Sparse, blocks, divide, freeze, one_per_row, sums
+from gmse_core.arrays import BLOCK, Floats, Ints, Mask, Sparse, blocks, divide, freeze, merge_key, one_per_row, sums
 from gmse_core.lazy import lazy
 from gmse_core.model.multilevel.binomial import Binomial
 from gmse_core.model.multilevel.hessian import Hessian, Prior
@@ -150,17 +150,17 @@ class Multilevel:
 
     def prepare(self, merge: Floats | None) -> "Columns":
         """All that tables of single categories, or of these sums, share. It is made here once, not by each thread."""
-        columns = self._columns(merge)
+        columns = self.columns(merge)
         if "_slopes" not in vars(columns):
             with ThreadPoolExecutor(1) as pool:
                 slopes = pool.submit(lambda: (columns.variances, columns.work_per_cell))
                 _ = self.correlations, slopes.result()
         return columns
 
-    def _columns(self, merge: Floats | None) -> "Columns":
+    def columns(self, merge: Floats | None) -> "Columns":
         if merge is None:
             return self._single
-        remembered, key = self._sums, (merge.shape, merge.tobytes())
+        remembered, key = self._sums, merge_key(merge)
         columns = remembered.get(key) or Columns(self.probabilities, merge, Links.of(self.tree, merge))
         if len(remembered) >= _REMEMBERED_SUMS:
             remembered.clear()

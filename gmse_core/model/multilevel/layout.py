@@ -9,7 +9,7 @@ many, as with twenty variables, the slots are the border's own columns instead.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -112,6 +112,11 @@ class Layout:
     def local_effects(self) -> Ints:
         """`local`, as positions in the whole vector."""
         return self.block_of_cell * self.width + self.local
+
+    def at(self, cell: Ints) -> "Layout":
+        """For other cells, each of which has the levels of one of these."""
+        own = {name: getattr(self, name)[..., cell] for name in ("block_of_cell", "local", "pattern_of_cell")}
+        return replace(self, **own)
 
     def slots(self, patterns: Ints) -> tuple[Ints | slice, Ints, Floats | float]:
         """The entries of the (patterns × slots) matrix: their rows, their slots and their values."""

@@ -49,13 +49,23 @@ class Tree:
         """The reverse of `logits`."""
         product = np.empty((logits.shape[1], self.sides.shape[1]))
         for block in blocks(len(product), 100 * product.shape[1]):  # small enough to stay in the cache
-            part = np.ones((product.shape[1], block.stop - block.start))
-            for sides, odds in zip(self.sides, np.exp(np.minimum(logits[:, block], 700)), strict=True):
-                right = 1 / (1 + odds)
-                part[sides > 0] *= odds * right
-                part[sides < 0] *= right
-            product[block] = part.T
+            product[block] = self._from_odds(np.exp(np.minimum(logits[:, block], 700))).T
         return product
+
+    def tilted(self, shares: Floats, factors: Floats) -> Floats:
+        """(categories × rows), with each split's odds multiplied by its factor: `logits` and back, in one."""
+        left, right = (np.maximum(side @ shares, 1e-300) for side in (self.left, self.right))
+        return self._from_odds(np.clip(left / right, np.exp(-_LARGEST_LOGIT), np.exp(_LARGEST_LOGIT)) * factors)
+
+    def _from_odds(self, odds: Floats) -> Floats:
+        right = 1 / (1 + odds)
+        branches = np.concatenate([odds * right, right])
+        return np.array([branches.take(path, axis=0).prod(axis=0) for path in self._paths])
+
+    @lazy
+    def _paths(self) -> list[Ints]:
+        """For each category: the splits that it is left of, and after all splits those that it is right of."""
+        return [np.flatnonzero(np.append(sides > 0, sides < 0)) for sides in self.sides.T]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import expit
 
-from gmse_core.arrays import Floats, Sparse, divide, freeze, sums
+from gmse_core.arrays import Floats, Sparse, divide, freeze, merge_key, sums
 from gmse_core.cells.data import Cells
 from gmse_core.lazy import lazy
 from gmse_core.model.multilevel.effects import Columns
@@ -80,7 +80,7 @@ class Survey:
 
     def for_columns(self, columns: Columns) -> tuple[Floats, Floats]:
         """For each column of a table: the variance of a summed residual over Σω²v, and the PSUs' τ²."""
-        key = None if columns.merge is None else (columns.merge.shape, columns.merge.tobytes())
+        key = merge_key(columns.merge)
         if (found := self._remembered.get(key)) is not None:
             return found
         sample, width = self.cells.sample, columns.probabilities.shape[1]

@@ -1,48 +1,202 @@
-"""Tables from the sums of groups of cells are those from the cells themselves."""
+"""Tables from the sums of groups, with and without pools, are those from a cell for each unit."""
+
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import gmse_core
+from gmse_core import GmseError
+from gmse_core.cells.unpooling import unpooled
+from gmse_core.errors import DataError
+from gmse_core.release import brief
+from gmse_core.release.advice import advise
+from gmse_core.release.rules import Rules
+from gmse_core.snapshot.contents import write_snapshot
+from gmse_core.table.question import parse_question
 from tests.core.table.test_given import NO_DEGREE, with_known, with_office, without_young_degrees
 from tests.support.registers import assert_same_table, fit, with_places
 
 KEYS = {"covariates": ["age", "income", "rooms"], "numeric": ["income", "rooms"], "interactions": [["age", "income"]]}
+POOR, MIDDLING = {"income": {"max": 0.9}}, {"income": {"min": 0.6, "max": 2}}
+FILTERS = [None, {"age": "young"}, MIDDLING, {"or": [POOR, {"province": "MI"}]}, {"income": {"max": -1}}]
 
 
-@pytest.fixture(scope="module", params=["separated", "known and impossible"])
-def engines(request):
-    register, random = without_young_degrees(with_places(units=5_000)), np.random.default_rng(0)
-    keys = {**KEYS, "imputed": "office"}
-    if request.param != "separated":
-        register, keys = with_known(register), keys | {"known": "known", "impossible": NO_DEGREE}
-    register = with_office(register.assign(income=random.lognormal(size=len(register)), rooms=register.index % 2 * 2.5))
+@contextmanager
+def as_if_large(pools):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("gmse_core.model.condensed.FEWEST_CELLS", 0)
-        quick = fit(register, **keys)
-    slow = fit(register, **keys)
-    assert (bool(quick._fitted.sums_of_groups), bool(slow._fitted.sums_of_groups)) == (True, False)
-    return quick, slow
+        patch.setattr("gmse_core.model.condensed.grouping.FEWEST_CELLS", 0)
+        if pools:
+            patch.setattr("gmse_core.cells.query.FEWEST_ROWS", 1_000)
+            patch.setattr("gmse_core.cells.query.FEWEST_VALUES", 100)
+        yield
 
 
-@settings(max_examples=30)
+def with_numbers(register):
+    """Some units share their income."""
+    income = np.random.default_rng(0).lognormal(size=len(register)).round(3)
+    return register.assign(income=income, rooms=register.index % 2 * 2.5)
+
+
+def case(name):
+    register, keys = with_numbers(without_young_degrees(with_places(units=5_000))), {**KEYS, "imputed": "office"}
+    if name == "known and impossible":
+        poorest = {"where": {"income": {"max": 0.15}}, "categories": ["level 2"]}
+        register.loc[(register["income"] <= 0.15) & (register["education"] == "level 2"), "education"] = "level 1"
+        register = with_known(register.sort_values("income", ascending=False))
+        register.loc[register["age"] == "child", "income"] = np.nan
+        keys |= {"known": "known", "impossible": [*NO_DEGREE, poorest]}
+    elif name == "two stages":
+        register = register.assign(w=(1 / register["pi"]).where(register["sampled"] == 1), school=register.index % 7)
+        keys |= {"inclusion_probability": None, "weight": "w", "use_weights": True, "stratum": "town", "psu": "school"}
+    elif name == "segments and strata":
+        register["rooms"] = (register["income"] * 7 % 1).mask(register.index % 9 == 0)
+        models = {"Female": ["age", "income"], "Male": ["age"]}
+        keys = {"covariates": [], "segment": "gender", "segment_covariates": models, "numeric": KEYS["numeric"]}
+        keys |= {"domains": ["province", "rooms"], "stratum": "job", "inclusion_probability": None, "imputed": "office"}
+    return with_office(register), keys
+
+
+@pytest.fixture(scope="module", params=["separated", "known and impossible", "two stages", "segments and strata"])
+def engines(request):
+    """With pools, with groups alone, and with neither."""
+    register, keys, found = *case(request.param), []
+    for pools in (True, False):
+        with as_if_large(pools):
+            found.append(fit(register, **keys))
+    found.append(fit(register, **keys))
+    ways = [(bool(item._cells.pools), bool(item._fitted.sums_of_groups)) for item in found]
+    assert ways == [(True, True), (False, True), (False, False)]
+    return found
+
+
+def assert_alike(engines, ask, rtol=1e-8):
+    *quick, expected = map(ask, engines)
+    for table in quick:
+        assert_same_table(table, expected, rtol)
+
+
+@settings(max_examples=20)
 @given(
     by=st.sampled_from([None, "province", ["age", "income"]]),
-    where=st.sampled_from(
-        [
-            None,
-            {"age": "young"},
-            {"income": {"min": 0.6, "max": 2}},
-            {"or": [{"income": {"max": 0.9}}, {"province": "MI"}]},
-            {"income": {"max": -1}},
-        ]
+    where=st.sampled_from(FILTERS),
+    domains=st.sampled_from(
+        [None, {"poor": POOR, "middling": MIDDLING, "few rooms": {"not": {"rooms": {"min": 0.5}}}}]
     ),
-    estimator=st.sampled_from(["expected", "multilevel", "draw", "observed", "imputed"]),
+    estimator=st.sampled_from(["expected", "multilevel", "observed", "imputed"]),
     categories=st.sampled_from([None, {"low": ["level 1", "level 2"], "top": ["level 3"]}]),
 )
-def test_every_column_is_the_same(engines, by, where, estimator, categories):
+def test_every_column_is_the_same(engines, by, where, domains, estimator, categories):
     question = {"estimator": estimator, "categories": categories}
-    assert_same_table(*(item.estimate(by, where, **question, components=True) for item in engines), 1e-8)
-    sides = {"province": "MI"}, {"province": ["MI", "RM"]}
-    assert_same_table(*(item.difference(*sides, "age", where, **question, measure="share") for item in engines), 1e-8)
+    assert_alike(engines, lambda item: item.estimate(by, where, domains=domains, **question, components=True))
+    sides = {"province": "MI"}, MIDDLING if domains else {"province": ["MI", "RM"]}
+    assert_alike(engines, lambda item: item.difference(*sides, "age", where, **question, measure="share"))
+
+
+def test_so_is_all_else_that_an_engine_gives(engines):
+    assert engines[0].notices == engines[2].notices
+    assert_alike(engines, lambda item: item.coefficients(), 1e-6)
+    assert_alike(engines, lambda item: item.covariance("province", POOR))
+    assert_alike(engines, lambda item: item.diagnostics("residuals", "province"))
+    assert_alike(engines, lambda item: item.release("province", MIDDLING, margins=True, estimator="multilevel"))
+    assert_alike(engines, lambda item: item.validate("bootstrap", "province", POOR, replicates=4), 1e-6)
+    advice, briefings = [], []
+    for item in engines:
+        fitted, rules = item._fitted, Rules.of(item._project)
+        advice.append(advise(fitted, ["province", "age"], MIDDLING, parse_question(fitted), rules))
+        briefings.append(brief(fitted, rules).headline)
+    assert advice[0] == advice[1] == advice[2] and len(set(briefings)) == 1
+
+
+def test_a_plan_is_the_same_until_some_units_would_be_sure_to_be_sampled(engines):
+    plans = [item.plan("province", POOR) for item in engines]
+    smaller = plans[2]["sample_size"] <= plans[2].attrs["today"] * (1 + 1e-9)
+    assert_alike(plans, lambda table: table[smaller])
+    whole = engines[2].plan()
+    assert whole.groupby("sample_size")["cv"].median().is_monotonic_decreasing and whole["sample_size"].nunique() > 15
+
+
+def test_pools_taken_apart_are_the_cells_of_a_plain_reading(engines):
+    pooled, _, plain = (item._cells for item in engines)
+    found = unpooled(pooled, pooled.pools, None, "")[0]
+    assert len(pooled) < len(found) and found.fingerprint == plain.fingerprint
+    np.testing.assert_allclose(found.inclusion, plain.inclusion)
+
+
+def test_a_draw_in_pools_adds_up_over_ranges_and_scatters_as_it_should(engines):
+    def drawn(by=None, where=None):
+        return engines[0].estimate(by, where, estimator="draw")
+
+    np.testing.assert_array_equal(
+        drawn(None, POOR)["estimate"] + drawn(None, {"not": POOR})["estimate"], drawn()["estimate"]
+    )
+    assert drawn()["estimate"].sum() == engines[0].units
+    assert_alike(engines[1:], lambda item: item.estimate("age", POOR, estimator="draw"))
+    table, expected = drawn(["province", "age", "income"]), engines[2].estimate(["province", "age", "income"])
+    variance = table["gmse"] - expected["gmse"]
+    assert 0.7 < ((table["estimate"] - expected["estimate"]) ** 2 / variance)[variance > 1].mean() < 1.3
+
+
+def test_a_snapshot_keeps_the_pools(engines, tmp_path):
+    with (tmp_path / "pools.gmse").open("wb") as file:
+        write_snapshot(engines[0]._fitted, file)
+    reopened = [gmse_core.load(tmp_path / "pools.gmse"), engines[0]]
+    assert reopened[0]._cells.fingerprint == reopened[1]._cells.fingerprint
+    assert_alike(reopened, lambda item: item.estimate("province", MIDDLING, estimator="draw", components=True))
+
+
+@pytest.mark.parametrize("pools", [True, False])
+def test_the_same_people_get_the_same_noise_whatever_their_order_or_their_sample(pools):
+    register, keys = case("separated")
+    other = register.sample(frac=1, random_state=1).assign(sampled=lambda table: table["sampled"] * (table.index > 500))
+    with as_if_large(pools):
+        first, second = (fit(item, **keys, perturbation=True) for item in (register, other))
+
+    def sizes(engine, where):
+        table = engine.release(["province", "age"], where, margins=True)
+        return table["estimate"][table["category"] == "Total"].tolist()
+
+    assert sizes(first, POOR) == sizes(second, POOR) == sizes(first, {"not": {"income": {"min": 0.9005}}})
+    assert sizes(first, None) == sizes(first, {"or": [POOR, {"income": {"min": 0.9}}]})
+    noise = np.subtract(sizes(first, POOR), sizes(fit(register, **keys), POOR))
+    assert np.abs(noise).max() <= 2 and len(set(noise)) > 2
+
+
+def test_pools_do_not_depend_on_the_files_format_or_order(tmp_path):
+    register, keys = case("separated")
+    register.sample(frac=1, random_state=1).to_csv(tmp_path / "register.csv", index=False, sep=";", decimal=",")
+    with as_if_large(pools=True):
+        both = [fit(item, **keys) for item in (register, tmp_path / "register.csv")]
+    assert both[1]._cells.pools and both[0]._cells.fingerprint == both[1]._cells.fingerprint
+    assert_alike(both, lambda item: item.estimate("province", POOR, estimator="draw"))
+
+
+def test_bad_numbers_are_reported_as_without_pools():
+    register, keys = case("separated")
+    register = register.astype({"income": object})
+    register.loc[[7, 4_000], "income"], register.loc[12, "income"], register.loc[30, "pi"] = "much", None, 7.0
+    register["income"] = register["income"].astype("str")
+    with pytest.raises(DataError) as plain:
+        fit(register, **keys)
+    with as_if_large(pools=True), pytest.raises(DataError) as pooled:
+        fit(register, **keys)
+    assert len(plain.value.problems) == 3 and str(pooled.value) == str(plain.value)
+
+
+def test_pools_that_are_too_small_to_pay_are_taken_apart():
+    register, keys = case("separated")
+    register, keys = register.assign(street=register.index % 211), keys | {"domains": ["street"]}
+    with as_if_large(pools=True):
+        engine = fit(register, **keys)
+    assert not engine._cells.pools and engine._cells.fingerprint == fit(register, **keys)._cells.fingerprint
+
+
+def test_cells_that_the_machine_cannot_hold_are_refused(engines, monkeypatch):
+    monkeypatch.setattr("gmse_core.cells.memory._BYTES_A_CELL", 10**12)
+    with pytest.raises(GmseError, match=r"Validation needs a cell for each value of 'income'.* GB\. Band the number"):
+        engines[0].resample("bootstrap")
+    register, keys = case("separated")
+    with pytest.raises(GmseError, match="This project needs a cell for each value"):
+        fit(register, **keys)

@@ -1,0 +1,57 @@
+"""Cut the groups that the ranges of some filters run through, so that each part passes or fails as a whole."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gmse_core.arrays import Floats, Ints, Mask, Sparse, group, run_edges
+from gmse_core.lazy import lazy
+from gmse_core.model.condensed.grouping import Grouping, Runs
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """The new groups are *rows*: a whole group, or a part of one."""
+
+    grouping: Grouping
+    origin: Ints  # each row's group
+    is_whole: Mask
+    values: Mapping[str, Floats]  # one of each row's, for the numbers with a range
+    runs: Runs  # of the parts
+
+    @lazy
+    def shares(self) -> Sparse:
+        """The share of each cell's points that each part has, (rows × cells)."""
+        runs = self.runs
+        shares = runs.lengths / self.grouping.pools.sizes.take(runs.cell)
+        return Sparse((shares, (runs.row, runs.cell)), (len(self.origin), len(self.grouping.cells)))
+
+
+def cut_groups(grouping: Grouping, ends: Mapping[str, Sequence[float]]) -> Cut:
+    """`ends` are those of `range_ends`."""
+    limits, values = {name: np.unique(item) for name, item in ends.items()}, grouping.pools.values
+
+    def stretch(name: str, numbers: Floats) -> Ints:
+        return np.searchsorted(limits[name], numbers, side="right")
+
+    is_cut = np.any([np.not_equal(*stretch(name, grouping.extremes[name])) for name in limits], axis=0)
+    cells = grouping.runs.at(is_cut.take(grouping.runs.row))
+    offsets = cells.points.offsets
+    changes = [np.diff(stretch(name, cells.points.of(values[name]))) != 0 for name in limits]
+    edges = run_edges(*changes, length=int(offsets[-1]), also=offsets)
+    parent = np.searchsorted(offsets, edges[:-1], side="right") - 1
+    first, whole = cells.first[parent] + edges[:-1] - offsets[parent], np.flatnonzero(~is_cut)
+
+    # Whole groups come first, and then the runs of the others.
+    origin = np.concatenate([whole, cells.row[parent]])
+    numbers = {name: np.concatenate([grouping.extremes[name][0, whole], values[name][first]]) for name in limits}
+    row, member = group([origin, *(stretch(*item) for item in numbers.items())], len(origin))
+    runs = Runs(first, np.diff(edges), cells.cell[parent], row[len(whole) :])
+    return Cut(
+        grouping,
+        origin[member],
+        member < len(whole),
+        {name: item[member] for name, item in numbers.items()},
+        runs.at(np.argsort(runs.row.astype(np.min_scalar_type(len(member))), kind="stable")),
+    )

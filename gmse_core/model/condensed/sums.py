@@ -1,0 +1,193 @@
+"""Add up any function of the points over each group, once."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from gmse_core.arrays import Floats, Ints, Mask, Sparse, in_rows, merge_key, one_per_row
+from gmse_core.cells.data import Cells, Sample, Variable, Variables
+from gmse_core.cells.selection import Filter, select
+from gmse_core.lazy import lazy
+from gmse_core.model.condensed.cutting import Cut, cut_groups
+from gmse_core.model.condensed.grouping import Grouping, Points, Runs
+from gmse_core.parallel import on_all_cores
+
+# From some points to (width × those).
+Values = Callable[[Points], Floats]
+# These weightings are of the same few cells, so one pass serves them.
+_OF_SAMPLE = ("sampled", "weight", "square")
+_REMEMBERED = 40
+_NUMBERS_AT_ONCE = 300_000
+# A table passes over the cut groups several times, so up to so many points keep their shares in between.
+_MOST_KEPT = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Condensed:
+    """The sums of all groups. After a cut they are those of `before` for whole groups, and new for the parts."""
+
+    grouping: Grouping
+    coefficients: Floats
+    before: "Condensed | None" = None
+    cut: Cut | None = None
+    wanted: Mask | None = None  # no table has the other rows, so their parts are not added up
+    _remembered: dict[Hashable, Any] = field(default_factory=dict)
+    _of_merged: dict[Hashable, Any] = field(default_factory=dict)
+
+    def cut_at(self, ends: Mapping[str, Sequence[float]], where: Filter | None) -> "Condensed":
+        """For filters with these `range_ends`, and tables within `where`."""
+        if not (ends := {name: item for name, item in ends.items() if name in self.grouping.pools.values}):
+            return self
+        cut = cut_groups(self.grouping, ends)
+        wanted = select(Variables(self._variables(cut.origin, cut.values), len(cut.origin)), where)
+        return Condensed(self.grouping, self.coefficients, self, cut, wanted)
+
+    @property
+    def base(self) -> "Condensed":
+        return self.before or self
+
+    @lazy
+    def origin(self) -> Ints:
+        return self.cut.origin if self.cut else np.arange(len(self.grouping))
+
+    def once(self, key: Hashable, work: Callable[[], Any], merge: Floats | None = None) -> Any:
+        """Sums of categories are without number, so only the latest are remembered."""
+        store, key = self._remembered if merge is None else self._of_merged, (key, merge_key(merge))
+        if (found := store.get(key)) is None:
+            if len(self._of_merged) > _REMEMBERED:
+                self._of_merged.clear()
+            found = store.setdefault(key, work())
+        return found
+
+    @lazy
+    def _linear(self) -> tuple[Floats, Floats]:
+        grouping, (number, rows) = self.grouping, self.grouping.constant
+        logits = (rows @ self.coefficients)[number]
+        if grouping.design.allowed is not None:
+            logits[~grouping.design.allowed[grouping.pattern]] = -np.inf
+        return np.ascontiguousarray(logits.T), np.ascontiguousarray(self.coefficients[grouping.varying].T)
+
+    def _blocks(self, of_sample: bool) -> list[Callable[[], Points]]:
+        runs = self.grouping.runs if self.cut is None else self.cut.runs
+        runs = runs if self.wanted is None else runs.at(self.wanted.take(runs.row))
+        runs = runs.at(self.grouping.cells.sampled.take(runs.cell) > 0) if of_sample else runs
+        width = len(self.grouping.cells.categories) ** 2 * (1 + len(self.grouping.varying)) // 2
+        size, linear, n_points = max(64, _NUMBERS_AT_ONCE // width), self.base._linear, int(runs.points.offsets[-1])
+        grouping, is_kept = self.grouping, self.cut is not None and n_points <= _MOST_KEPT
+
+        def block(start: int, runs: Runs = runs) -> Callable[[], Points]:
+            def make() -> Points:
+                return Points(grouping, *linear, *runs.between(start, min(start + size, n_points)))
+
+            return cache(make) if is_kept else make
+
+        return [block(start) for start in range(0, n_points, size)]
+
+    def summed(self, key: Hashable, weighting: str, values: Values, width: int, merge: Floats | None = None) -> Floats:
+        """Σ weight · value over each row, (rows × width). `key` and `merge` must tell all `values` apart."""
+        together = _OF_SAMPLE if weighting in _OF_SAMPLE else (weighting,)
+        return self._summed(key, together, values, width, merge)[together.index(weighting)]
+
+    def _summed(
+        self, key: Hashable, weightings: tuple[str, ...], values: Values, width: int, merge: Floats | None
+    ) -> Floats:
+        def work() -> Floats:
+            if self.cut is None:
+                return self._add_to(np.zeros((len(weightings), len(self.origin), width)), True, weightings, values)
+            total = self.base._summed(key, weightings, values, width, merge).take(self.origin, axis=1)
+            has_any = total.any(axis=(0, 2))  # a part of nothing is nothing
+            total[:, ~self.cut.is_whole] = 0
+            return self._add_to(total, has_any, weightings, values)
+
+        return self.once((key, weightings), work, merge)
+
+    def _add_to(self, total: Floats, needed: Any, weightings: tuple[str, ...], values: Values) -> Floats:
+        needed = np.broadcast_to(needed, len(self.origin))
+
+        def part(block: Callable[[], Points]) -> tuple[Ints, Floats | float]:
+            points = block()
+            if not needed[rows := points.row[points.starts]].any():
+                return rows, 0.0
+            found, starts = np.ascontiguousarray(values(points)), points.starts
+            return rows, np.array([np.add.reduceat(found * points.weights(name), starts, 1).T for name in weightings])
+
+        of_sample = weightings == _OF_SAMPLE
+        with on_all_cores() as mapper:
+            for rows, found in mapper(part, self.once(("blocks", of_sample), lambda: self._blocks(of_sample))):
+                total[:, rows] += found
+        return total
+
+    def by_category(self, key: str, matrix: Callable[[], Sparse]) -> Floats:
+        """A (cells × categories) matrix of what a cell's points share equally, for the rows."""
+
+        def work() -> Floats:
+            if self.cut is None:
+                return (self.cell_shares @ matrix()).toarray()
+            whole = self.base.by_category(key, matrix)[self.origin] * self.cut.is_whole[:, None]
+            return whole + (self.cut.shares @ matrix()).toarray()
+
+        return self.once(key, work)
+
+    @lazy
+    def cell_shares(self) -> Sparse:
+        """The share of each cell's points that each row has, (rows × cells)."""
+        if self.cut is None:
+            of_cell = self.grouping.of_cell
+            return Sparse(one_per_row(of_cell, np.ones(len(of_cell)), len(self.origin)).T)
+        return (
+            one_per_row(self.origin, self.cut.is_whole * 1.0, len(self.grouping)) @ self.base.cell_shares
+            + self.cut.shares
+        )
+
+    def _variables(self, origin: Ints, values: Mapping[str, Floats]) -> dict[str, Variable]:
+        member, variables = self.grouping.member[origin], self.grouping.cells.variables
+        return {
+            name: Variable(name, item.levels, item.codes[member], values.get(name)) for name, item in variables.items()
+        }
+
+    @lazy
+    def cells(self) -> Cells:
+        """The rows, as cells. A number has values only if the groups were cut for it."""
+        fine = self.grouping.cells
+
+        def of_sample(number: int) -> Floats:
+            values, counts = fine.sample.count if number < 0 else fine.sample.weights[number], fine.counts
+            return self.by_category(
+                f"sample {number}", lambda: in_rows(values, counts.indices, counts.indptr, counts.shape[1])
+            )
+
+        def given(name: str) -> Sparse | None:
+            matrix = getattr(fine, name)
+            return None if matrix is None else Sparse(self.by_category(name, lambda: matrix).round())
+
+        count, *weights = map(of_sample, range(-1, 3))
+        places = np.nonzero(count)
+        units = self.base.cell_shares @ fine.units if self.cut is None else self._cut_units(self.cut)
+        inclusion = self.summed("size", "inclusion", lambda points: np.ones((1, len(points.row))), 1)[:, 0]
+        return Cells(
+            self._variables(self.origin, self.cut.values if self.cut else {}),
+            fine.categories,
+            units=units,
+            inclusion=inclusion,
+            inclusion_squared=None,
+            sample=Sample(places[0], places[1], count[places], np.array([item[places] for item in weights])),
+            known=given("known"),
+            imputed=given("imputed"),
+            allowed=None if fine.allowed is None else fine.allowed[self.grouping.member[self.origin]],
+        )
+
+    def _cut_units(self, cut: Cut) -> Floats:
+        return self.base.cells.units[cut.origin] * cut.is_whole + (cut.shares @ self.grouping.cells.units).round()
+
+    def of_shares(
+        self, name: str, weighting: str, merge: Floats | None, values: Callable[[Floats, Points], Floats], width: int
+    ) -> Floats:
+        """Σ u values, for any function of the paper's shares of a table's columns, (points × columns)."""
+
+        def of_points(points: Points) -> Floats:
+            return values(points.shares.T if merge is None else (merge.T @ points.shares).T, points).T
+
+        return self.summed(name, weighting, of_points, width, merge)

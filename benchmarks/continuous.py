@@ -1,11 +1,14 @@
-"""A register with a continuous covariate, where every unit is a cell of its own."""
+"""A register with a continuous covariate, where every unit has a value of its own."""
 
 import tempfile
 from functools import partial
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 from sklearn.linear_model import LogisticRegression
 
 import gmse_core
@@ -14,14 +17,13 @@ from gmse_core import demo
 
 KEYS = demo.definition()["project"] | {"domains": ["province"], "area": "province", "imputed": None}
 KEYS["covariates"] = [*KEYS["covariates"], "income"]
+_AT_ONCE = 3_000_000
 
 
 def ours(path: Path) -> list[float]:
     opening, engine = timed(lambda: gmse_core.fit(path, **KEYS, numeric=["income"]))
-    memory, banded = (
-        peak_megabytes(),
-        gmse_core.fit(path, **KEYS, recodes={"income": {"bands": [13e3, 19e3, 26e3, 36e3]}}),
-    )
+    memory = peak_megabytes()
+    banded = gmse_core.fit(path, **KEYS, recodes={"income": {"bands": [13e3, 19e3, 26e3, 36e3]}})
     questions = ((engine, None), (banded, None), (engine, {"income": {"min": 21_000}}))
     return [
         opening,
@@ -30,7 +32,7 @@ def ours(path: Path) -> list[float]:
     ]
 
 
-def baseline(path: Path) -> tuple[float, float]:
+def plain_fit(path: Path) -> tuple[float, float]:
     """pandas and scikit-learn on units: a fit and its predictions, without any error."""
 
     def work() -> None:
@@ -43,16 +45,35 @@ def baseline(path: Path) -> tuple[float, float]:
     return timed(work)[0], peak_megabytes()
 
 
+def scan(path: Path) -> tuple[float, float]:
+    """DuckDB alone, listing the incomes of each combination of levels. It stands in where a plain fit is too large."""
+    levels = ", ".join([*KEYS["covariates"][:-1], "province", "education"])
+    with duckdb.connect() as connection:
+        connection.execute("SET enable_progress_bar = false")
+        query = connection.read_parquet(str(path)).aggregate(f"{levels}, list(income)", levels)
+        return timed(query.to_arrow_table)[0], peak_megabytes()
+
+
+def write_register(path: Path, units: int) -> None:
+    def part(seed: int) -> pa.Table:
+        size = min(units, _AT_ONCE)
+        return pa.table(demo.simulate(size, seed).assign(income=np.random.default_rng(seed).lognormal(10, 0.6, size)))
+
+    with pq.ParquetWriter(path, (first := part(1)).schema) as writer:
+        for seed in range(1, max(1, units // _AT_ONCE) + 1):
+            writer.write_table(first if seed == 1 else part(seed))
+
+
 def main() -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        for units in (300_000, 3_000_000):
-            path = Path(folder, f"{units}.parquet")
-            demo.simulate(units, 1).assign(income=np.random.default_rng(1).lognormal(10, 0.6, units)).to_parquet(path)
-            found, plain = in_new_process(ours, path), in_new_process(baseline, path)
-            times = [f"{milliseconds:,.0f} ms" for milliseconds in found[2:]]
-            rows.append([f"{units:,}", *("{:.1f} s, {:,.0f} MB".format(*item) for item in (found, plain)), *times])
-    print_markdown(["units", "open", "a plain fit", "province table", "banded", "filtered on the number"], rows)
+        for units, other in ((300_000, plain_fit), (3_000_000, plain_fit), (60_000_000, scan)):
+            write_register(path := Path(folder, "register.parquet"), units)
+            found, plain = in_new_process(ours, path), in_new_process(other, path)
+            costs = ["{:.1f} s, {:,.0f} MB".format(*item) for item in (found, plain)]
+            rows.append([f"{units:,}", *costs, other.__name__, *(f"{item:,.0f} ms" for item in found[2:])])
+    header = ["units", "open", "baseline", "which is", "province table", "banded", "filtered on the number"]
+    print_markdown(header, rows)
 
 
 if __name__ == "__main__":

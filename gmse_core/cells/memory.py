@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from gmse_core.errors import GmseError, quoted
 
 # A little under what fitting takes for each cell, so that nothing is refused that would have fitted.
-_BYTES_A_CELL, _BYTES_A_CATEGORY = 250, 30
+_BYTES_A_CELL, _BYTES_A_CATEGORY = 400, 20
 _UNITS = ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB")
 _ALWAYS_THERE = 10**9
 
@@ -23,7 +23,7 @@ def check_memory(n_cells: int, n_categories: int, numbers: Sequence[str], need: 
     needed = n_cells * (_BYTES_A_CELL + _BYTES_A_CATEGORY * n_categories)
     if needed > _ALWAYS_THERE and needed > (there := machine_bytes()):
         raise GmseError(
-            f"{need} needs a cell for each value of {quoted(numbers)}. These {n_cells:,} cells would take over "
+            f"{need} needs a cell for each value of {quoted(numbers)}. Those would take over "
             f"{needed / 1e9:,.0f} GB, and this machine has {there / 1e9:,.0f} GB. Band the number in 'recodes', or "
             "round it in the register."
         )

@@ -11,7 +11,9 @@ from gmse_core.cells.memory import check_memory
 
 def unpooled(cells: Cells, pools: Pools, area: str | None, need: str) -> tuple[Cells, Ints]:
     """The cells as they are read without pools, and the cell that each was in. `need` says what takes the memory."""
-    check_memory(int(pools.starts[-1]), len(cells.categories), list(pools.values), need)
+    # A pool's points are in order, so those that will share a cell are neighbours.
+    distinct = np.count_nonzero(np.any([item[1:] != item[:-1] for item in pools.values.values()], axis=0))
+    check_memory(int(distinct), len(cells.categories), list(pools.values), need)
     origin, sizes = pools.cell_of_point, pools.sizes
     variables = {
         name: replace(item, codes=item.codes.take(origin), values=pools.values.get(name))

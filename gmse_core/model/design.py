@@ -81,7 +81,7 @@ def build_design(cells: Cells, project: Project) -> Design:
     predictors = {name: cells.variables[name].at(member) for name in project.predictors}
     _check_size(predictors, count_terms(predictors, project, len(member)) * (len(cells.categories) - 1))
 
-    parts = list(build_terms(predictors, project, units, sampled))
+    parts = list(build_terms(predictors, project, units, sampled, with_slopes=bool(cells.pools)))
     matrix = sparse.hstack([part.matrix for part in parts], format="csr")
     kept = independent_columns(matrix)
     matrix = matrix if len(kept) == matrix.shape[1] else matrix[:, kept]
@@ -90,7 +90,7 @@ def build_design(cells: Cells, project: Project) -> Design:
     seen = np.flatnonzero(sampled)
     square = (matrix[seen].T @ matrix[seen].multiply(sampled[seen, None] / sampled.sum())).toarray()
     names = [name for part in parts for name in part.names]
-    slopes = [Sparse(part.matrix.shape) if part.slopes is None else part.slopes for part in parts]
+    slopes = (Sparse(part.matrix.shape) if part.slopes is None else part.slopes for part in parts)
     numbers = [part.number for part in parts for _ in part.names]
     return Design(
         terms=tuple(names[column] for column in kept),
@@ -102,7 +102,7 @@ def build_design(cells: Cells, project: Project) -> Design:
         pattern_of_entry=pattern_of_cell[cells.sample.cell],
         allowed=None if cells.allowed is None else cells.allowed[member],
         numbers=tuple(numbers[column] for column in kept) if cells.pools else (),
-        slopes=sparse.hstack(slopes, format="csr")[:, kept] if cells.pools else None,
+        slopes=sparse.hstack(list(slopes), format="csr")[:, kept] if cells.pools else None,
     )
 
 

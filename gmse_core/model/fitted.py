@@ -11,7 +11,8 @@ from gmse_core.cells.unpooling import unpooled
 from gmse_core.lazy import lazy
 from gmse_core.model.clusters import Correlation, design_effects, fit_correlation
 from gmse_core.model.condensed.effects import mean_columns, on_rows
-from gmse_core.model.condensed.grouping import Grouping, Points
+from gmse_core.model.condensed.grouping import Grouping
+from gmse_core.model.condensed.points import Points
 from gmse_core.model.condensed.sums import Condensed
 from gmse_core.model.design import spread_design
 from gmse_core.model.multilevel.effects import Columns, Multilevel

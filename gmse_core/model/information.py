@@ -1,12 +1,13 @@
 """The information matrix and its pseudo-inverse."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy.linalg import helmert, lapack
 
-from gmse_core.arrays import Floats, Sparse, blocks, row_kronecker, row_view
+from gmse_core.arrays import BLOCK, Floats, Ints, Sparse, blocks, row_kronecker, row_view
 from gmse_core.model.design import Design
 from gmse_core.parallel import on_all_cores
 
@@ -15,6 +16,8 @@ from gmse_core.parallel import on_all_cores
 CUT_OFF = 1e-11
 # A design with at most this many terms for each one that a row uses is multiplied as a dense one.
 _DENSE = 8
+# From so many coefficients, and up to this share of the pairs of terms, a sparse information is quicker.
+FEWEST_SPARSE, _MOST_PAIRS = 600, 0.15
 
 
 def outcome_covariance(probabilities: Floats) -> Floats:
@@ -46,6 +49,39 @@ def information(matrix: Sparse, probabilities: Floats, inclusion: Floats) -> Flo
         return inclusion[block, None, None] * outcome_covariance(probabilities[block])
 
     return kronecker_sum(matrix, matrix, middle, probabilities.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class TermPairs:
+    """The pairs of terms that occur together. A covariate of many levels has few, and a sparse information."""
+
+    products: Sparse  # x_i x_j, (pairs × rows)
+    first: Ints
+    second: Ints
+
+    @classmethod
+    def of(cls, matrix: Sparse, n_categories: int) -> "TermPairs | None":
+        """None unless they are few."""
+        n_terms = matrix.shape[1]
+        if n_terms * n_categories < FEWEST_SPARSE or (np.diff(matrix.indptr) ** 2.0).sum() > BLOCK:
+            return None
+        products = row_kronecker(matrix, matrix)
+        pairs, column = np.unique(products.indices, return_inverse=True)
+        if len(pairs) > _MOST_PAIRS * n_terms**2 or matrix.shape[0] * n_categories**2 > 4 * BLOCK:
+            return None
+        by_row = Sparse((products.data, column, products.indptr), (matrix.shape[0], len(pairs)))
+        return cls(Sparse(by_row.T), *np.divmod(pairs, n_terms))
+
+    def information(self, probabilities: Floats, inclusion: Floats) -> Floats:
+        """The block of each pair, (pairs × categories × categories)."""
+        middle = inclusion[:, None, None] * outcome_covariance(probabilities)
+        return (self.products @ middle.reshape(len(middle), -1)).reshape(-1, *middle.shape[1:])
+
+    def matrix(self, blocks: Floats, n_terms: int) -> Sparse:
+        """From such blocks. Rows and columns run over categories, then terms."""
+        starts = np.arange(blocks.shape[1]) * n_terms
+        places = np.broadcast_arrays(self.first[:, None, None] + starts[:, None], self.second[:, None, None] + starts)
+        return Sparse((blocks.ravel(), tuple(item.ravel() for item in places)), (len(starts) * n_terms,) * 2)
 
 
 def _dense_information(matrix: Sparse, probabilities: Floats, inclusion: Floats) -> Floats:

@@ -12,7 +12,7 @@ from gmse_core.model.condensed.grouping import Grouping
 from gmse_core.model.condensed.moments import group_information
 from gmse_core.model.condensed.sums import Condensed
 from gmse_core.model.design import Design, build_design
-from gmse_core.model.information import information, inverse_root, outcome_covariance, whole_root
+from gmse_core.model.information import TermPairs, information, inverse_root, outcome_covariance, whole_root
 from gmse_core.model.solver import Convergence, solve
 from gmse_core.project.settings import Project
 
@@ -48,8 +48,12 @@ class Model:
     @lazy
     def realised(self) -> Floats:
         """R, such that |gᵀ L R|² is gᵀ V g with the realised sample's information in place of its expectation."""
-        in_sample = information(self.design.matrix, self.probabilities, self.sampled)
-        if (root := whole_root(matrix := self.root.T @ in_sample @ self.root, 1e-8)) is not None:
+        design, fit = self.design, (self.probabilities, self.sampled)
+        pairs = TermPairs.of(design.matrix, self.probabilities.shape[1])
+        in_sample = (
+            pairs.matrix(pairs.information(*fit), len(design.terms)) if pairs else information(design.matrix, *fit)
+        )
+        if (root := whole_root(matrix := self.root.T @ (in_sample @ self.root), 1e-8)) is not None:
             return root
         values, vectors = np.linalg.eigh(matrix)
         return vectors[:, values > 1e-8] / np.sqrt(values[values > 1e-8])

@@ -3,15 +3,20 @@
 scikit-learn's solver needs a dense design, and gives up where a number separates a category. The tests compare with it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from gmse_core.arrays import Floats, Mask, Sparse
+from gmse_core.arrays import Floats, Mask, Sparse, blocks, row_view
 from gmse_core.errors import GmseError
+from gmse_core.lazy import lazy
 from gmse_core.model.design import Design
-from gmse_core.model.information import information
+from gmse_core.model.information import TermPairs, information
+from gmse_core.parallel import on_all_cores
 
 # A penalty this small moves no total, but keeps separated coefficients finite. It is on the mean square of the logits.
 INVERSE_PENALTY = 1e8
@@ -22,6 +27,7 @@ _LONGEST_STEP = 3.0
 _NEVER = -1e9
 # The largest score, per sampled unit, that counts as converged.
 _ACCEPTED_SCORE = 1e-8
+Solver = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -48,20 +54,63 @@ class _Problem:
     penalty: Floats  # (terms × terms)
     allowed: Mask | None
 
-    def at(self, coefficients: Floats) -> _Point:
-        logits = self.matrix @ coefficients
-        if self.allowed is not None:
-            logits[~self.allowed] = _NEVER
-        logits -= logits.max(axis=1, keepdims=True)
-        probabilities = np.exp(logits)
-        total = probabilities.sum(axis=1)
-        probabilities /= total[:, None]
-        likelihood, pull = float(self.sizes @ np.log(total) - np.vdot(self.counts, logits)), self.penalty @ coefficients
-        score = self.matrix.T @ (self.counts - self.sizes[:, None] * probabilities) - pull
-        return _Point(coefficients, probabilities, likelihood, likelihood + np.vdot(pull, coefficients) / 2, score)
+    def _in_blocks(self, work: Callable[[slice], Any]) -> list[Any]:
+        """Small enough to stay in the cache."""
+        if len(cuts := list(blocks(len(self.sizes), 30 * self.counts.shape[1]))) == 1:
+            return [work(cuts[0])]
+        with on_all_cores() as mapper:
+            return list(mapper(work, cuts))
 
-    def factor(self, point: _Point) -> tuple[Floats, bool]:
+    def at(self, coefficients: Floats) -> _Point:
+        probabilities, pull = np.empty(self.counts.shape), self.penalty @ coefficients
+
+        def part(block: slice) -> tuple[float, Floats]:
+            matrix, counts, sizes = row_view(self.matrix, block), self.counts[block], self.sizes[block]
+            logits = np.ascontiguousarray((matrix @ coefficients).T)
+            if self.allowed is not None:
+                logits[~self.allowed[block].T] = _NEVER
+            logits -= logits.max(axis=0)
+            shares = np.exp(logits)
+            total = shares.sum(axis=0)
+            own = np.divide(shares.T, total[:, None], out=probabilities[block])
+            return sizes @ np.log(total) - np.vdot(counts.T, logits), matrix.T @ (counts - sizes[:, None] * own)
+
+        parts = self._in_blocks(part)
+        likelihood, score = (sum(item) for item in zip(*parts, strict=True))
+        return _Point(
+            coefficients, probabilities, float(likelihood), likelihood + np.vdot(pull, coefficients) / 2, score - pull
+        )
+
+    def largest_logit(self, coefficients: Floats) -> float:
+        def part(block: slice) -> float:
+            return float(np.abs(row_view(self.matrix, block) @ coefficients).max())
+
+        return max(self._in_blocks(part))
+
+    @lazy
+    def _pairs(self) -> TermPairs | None:
+        return TermPairs.of(self.matrix, self.counts.shape[1])
+
+    def factor(self, point: _Point) -> Solver:
         """Of the Hessian, with the last category as baseline."""
+        if self._pairs and (found := self._sparse_factor(point, self._pairs)):
+            return found
+        return partial(linalg.cho_solve, self._dense_factor(point), check_finite=False)
+
+    def _sparse_factor(self, point: _Point, pairs: TermPairs) -> Solver | None:
+        """The penalty is the sample's own XᵀX, so it has the same pairs. None unless every pivot is positive."""
+        from scipy.sparse.linalg import splu  # slow to import
+
+        n_terms, width = point.coefficients.shape
+        penalty = self.penalty[pairs.first, pairs.second, None, None] * (np.eye(width - 1) - 1 / width)
+        hessian = pairs.matrix(pairs.information(point.probabilities, self.sizes)[:, :-1, :-1] + penalty, n_terms)
+        try:
+            found = splu(hessian.T, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        except RuntimeError:  # a pivot of zero
+            return None
+        return found.solve if (found.U.diagonal() > 0).all() else None
+
+    def _dense_factor(self, point: _Point) -> tuple[Floats, bool]:
         n_terms, width = point.coefficients.shape
         whole = information(self.matrix, point.probabilities, self.sizes).reshape(width, n_terms, width, n_terms)
         free, own = whole[:-1, :, :-1] - self.penalty[:, None] / width, np.arange(width - 1)
@@ -77,10 +126,7 @@ class _Problem:
     def advance(self, point: _Point, step: Floats, decrement: float) -> _Point:
         """Along the step: shorter if it overshoots, and longer where a separated logit would fall by only 1."""
         # A nearly separated logit has almost no curvature, so the step is bounded.
-        reach, most = (
-            np.abs(self.matrix @ step).max(),
-            _LONGEST_STEP + np.abs(self.matrix @ point.coefficients).max() / 4,
-        )
+        reach, most = self.largest_logit(step), _LONGEST_STEP + self.largest_logit(point.coefficients) / 4
         length = most / max(reach, most)
         found = self.at(point.coefficients + length * step)
         while length > 1e-9 and np.vdot(found.score, step) < 0 and found.loss > point.loss + 1e-13 * abs(point.loss):
@@ -118,7 +164,7 @@ def solve(design: Design, counts: Floats) -> tuple[Floats, Convergence]:
     while iterations < MAX_ITERATIONS and not is_done:
         iterations, is_fresh = iterations + 1, factor is None
         factor = factor or problem.factor(point)
-        free = linalg.cho_solve(factor, point.score[:, :-1].T.ravel(), check_finite=False)
+        free = factor(point.score[:, :-1].T.ravel())
         step = np.pad(free.reshape(width - 1, -1).T, ((0, 0), (0, 1)))
         step -= step.mean(axis=1, keepdims=True)
         decrement = float(np.vdot(point.score, step))

@@ -27,9 +27,8 @@ class Terms:
         names = [f"{left} × {right}" for left in self.names for right in other.names]
         number, matrix = self.number or other.number, row_kronecker(self.matrix, other.matrix)
         left, right = (item.matrix if item.slopes is None else item.slopes for item in (self, other))
-        return Terms(
-            names, matrix, self.scale * other.scale, "", number, row_kronecker(left, right) if number else None
-        )
+        slopes = row_kronecker(left, right) if number else None
+        return Terms(names, matrix, self.scale * other.scale, number=number, slopes=slopes)
 
 
 def segments(variables: Mapping[str, Variable], project: Project, length: int) -> Iterator[tuple[str | None, Mask]]:
@@ -58,21 +57,21 @@ def model_terms(project: Project, segment: str | None) -> list[tuple[str, ...]]:
 def count_terms(variables: Mapping[str, Variable], project: Project, length: int, per_number: int = 1) -> int:
     total = 0
     for segment, inside in segments(variables, project, length):
-        widths = {
-            name: per_number
-            if variables[name].values is not None
-            else len(np.unique(variables[name].codes[inside])) - 1
-            for name in project.covariates_in(segment)
-        }
-        total += 1 + sum(prod(widths[name] for name in term) for term in model_terms(project, segment))
+        used = [variables[name] for name in project.covariates_in(segment)]
+        widths = {item.name: len(np.unique(item.codes[inside])) - 1 for item in used if item.values is None}
+        total += 1 + sum(prod(widths.get(name, per_number) for name in term) for term in model_terms(project, segment))
     return total
 
 
-def build_terms(variables: Mapping[str, Variable], project: Project, units: Floats, sampled: Floats) -> Iterator[Terms]:
+def build_terms(
+    variables: Mapping[str, Variable], project: Project, units: Floats, sampled: Floats, with_slopes: bool
+) -> Iterator[Terms]:
     """A segment's columns are zero outside it, so one fit of all equals a separate fit of each."""
     for segment, inside in segments(variables, project, len(units)):
         prefix = "" if segment is None else f"{segment}: "
         main = {name: _main_effect(variables[name], inside, units, sampled) for name in project.covariates_in(segment)}
+        for name in filter(main.__contains__, project.numeric if with_slopes else ()):
+            main[name] = replace(main[name], number=name, slopes=Sparse(inside[:, None] / main[name].scale))
         yield Terms([f"{prefix}intercept"], Sparse(inside[:, None].astype(np.float64)))
         for term in model_terms(project, segment):
             part = reduce(Terms.__mul__, [main[name] for name in term])
@@ -86,8 +85,7 @@ def _main_effect(variable: Variable, inside: Mask, units: Floats, sampled: Float
         mean = np.average(values, weights=units[inside])
         spread = float(np.sqrt(np.average((values - mean) ** 2, weights=units[inside]))) if np.ptp(values) else np.inf
         column = np.where(inside, (variable.values - mean) / spread, 0)
-        centre, slopes = f"{variable.name}={mean:.6g}", Sparse(inside[:, None] / spread)
-        return Terms([variable.name], Sparse(column[:, None]), spread, centre, variable.name, slopes)
+        return Terms([variable.name], Sparse(column[:, None]), spread, f"{variable.name}={mean:.6g}")
     size = len(variable.levels)
     # The best-sampled level is the reference: it is the least likely to be separated.
     reference = int(sums(variable.codes, sampled * inside, size).argmax())

@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from gmse_core.arrays import Floats, Sparse, scrambled
 from gmse_core.cells.data import Cells
-from gmse_core.model.condensed.grouping import Points
+from gmse_core.model.condensed.points import Points
 from gmse_core.model.condensed.sums import Condensed
 from gmse_core.model.fitted import Fitted
 from gmse_core.table.estimates import Columns

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from gmse_core.arrays import Floats, Ints, Mask, Matrix, Sparse, dot, group, one_per_row, row_kronecker
 from gmse_core.lazy import lazy
-from gmse_core.model.condensed.grouping import Points
 from gmse_core.model.condensed.moments import Weighting, covariances, moments
+from gmse_core.model.condensed.points import Points
 from gmse_core.model.condensed.sums import Condensed
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multinomial import ZERO_SHARE

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gmse_core.arrays import Floats, divide
-from gmse_core.model.condensed.grouping import Points
+from gmse_core.model.condensed.points import Points
 from gmse_core.model.condensed.sums import Condensed
 from gmse_core.model.multilevel.effects import Columns, Multilevel
 from gmse_core.model.multilevel.layout import Layout

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from gmse_core.arrays import Floats, one_per_row
-from gmse_core.model.condensed.grouping import Points
+from gmse_core.model.condensed.points import Points
 from gmse_core.model.condensed.sums import Condensed
 from gmse_core.model.information import kronecker_sum
 
@@ -17,11 +17,11 @@ Weighting = str | Mapping[str, Floats]
 
 def moments(condensed: Condensed, weighting: Weighting) -> tuple[Floats, Floats]:
     """Σ u p, (rows × categories); and Σ u p p′ times 1 and each varying column, (rows × those × pairs)."""
-    if isinstance(weighting, str) and weighting != "unsampled":
-        return condensed.once(("moments", weighting), lambda: _moments(condensed, weighting))
+    if weighting == "units":
+        both = zip(moments(condensed, "unsampled"), moments(condensed, "sampled"), strict=True)
+        return condensed.once("all moments", lambda: tuple(np.add(*pair) for pair in both))
     if isinstance(weighting, str):
-        ones = np.ones(len(condensed.origin))
-        return condensed.once("rest", lambda: moments(condensed, {"units": ones, "sampled": -ones}))
+        return condensed.once(("moments", weighting), lambda: _moments(condensed, weighting))
     parts = [(factor, *moments(condensed, name)) for name, factor in weighting.items()]
     return (
         np.sum([factor[:, None] * shares for factor, shares, _ in parts], axis=0),

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,8 @@ from gmse_core.cells.data import Cells, Sample, Variable, Variables
 from gmse_core.cells.selection import Filter, select
 from gmse_core.lazy import lazy
 from gmse_core.model.condensed.cutting import Cut, cut_groups
-from gmse_core.model.condensed.grouping import Grouping, Points, Runs
+from gmse_core.model.condensed.grouping import Grouping
+from gmse_core.model.condensed.points import Block, Points, point_blocks
 from gmse_core.parallel import on_all_cores
 
 # From some points to (width × those).
@@ -20,7 +20,6 @@ Values = Callable[[Points], Floats]
 # These weightings are of the same few cells, so one pass serves them.
 _OF_SAMPLE = ("sampled", "weight", "square")
 _REMEMBERED = 40
-_NUMBERS_AT_ONCE = 300_000
 # A table passes over the cut groups several times, so up to so many points keep their shares in between.
 _MOST_KEPT = 1_000_000
 
@@ -70,21 +69,17 @@ class Condensed:
             logits[~grouping.design.allowed[grouping.pattern]] = -np.inf
         return np.ascontiguousarray(logits.T), np.ascontiguousarray(self.coefficients[grouping.varying].T)
 
-    def _blocks(self, of_sample: bool) -> list[Callable[[], Points]]:
+    @lazy
+    def _blocks(self) -> tuple[list[Block], list[Block]]:
+        """Of the cells with a sampled unit, and of the others."""
         runs = self.grouping.runs if self.cut is None else self.cut.runs
         runs = runs if self.wanted is None else runs.at(self.wanted.take(runs.row))
-        runs = runs.at(self.grouping.cells.sampled.take(runs.cell) > 0) if of_sample else runs
-        width = len(self.grouping.cells.categories) ** 2 * (1 + len(self.grouping.varying)) // 2
-        size, linear, n_points = max(64, _NUMBERS_AT_ONCE // width), self.base._linear, int(runs.points.offsets[-1])
-        grouping, is_kept = self.grouping, self.cut is not None and n_points <= _MOST_KEPT
-
-        def block(start: int, runs: Runs = runs) -> Callable[[], Points]:
-            def make() -> Points:
-                return Points(grouping, *linear, *runs.between(start, min(start + size, n_points)))
-
-            return cache(make) if is_kept else make
-
-        return [block(start) for start in range(0, n_points, size)]
+        is_sampled = self.grouping.cells.sampled.take(runs.cell) > 0
+        keep = self.cut is not None and runs.lengths.sum() <= _MOST_KEPT
+        first, second = (
+            point_blocks(self.grouping, *self.base._linear, runs.at(kept), keep) for kept in (is_sampled, ~is_sampled)
+        )
+        return first, second
 
     def summed(self, key: Hashable, weighting: str, values: Values, width: int, merge: Floats | None = None) -> Floats:
         """Σ weight · value over each row, (rows × width). `key` and `merge` must tell all `values` apart."""
@@ -107,16 +102,18 @@ class Condensed:
     def _add_to(self, total: Floats, needed: Any, weightings: tuple[str, ...], values: Values) -> Floats:
         needed = np.broadcast_to(needed, len(self.origin))
 
-        def part(block: Callable[[], Points]) -> tuple[Ints, Floats | float]:
+        def part(block: Block) -> tuple[Ints, Floats | float]:
             points = block()
-            if not needed[rows := points.row[points.starts]].any():
+            rows, weights = points.row[points.starts], list(map(points.weights, weightings))
+            if not (needed[rows].any() and np.any(weights)):
                 return rows, 0.0
-            found, starts = np.ascontiguousarray(values(points)), points.starts
-            return rows, np.array([np.add.reduceat(found * points.weights(name), starts, 1).T for name in weightings])
+            found = np.ascontiguousarray(values(points))
+            products = (found if (item == 1).all() else found * item for item in weights)
+            return rows, np.array([np.add.reduceat(item, points.starts, axis=1).T for item in products])
 
-        of_sample = weightings == _OF_SAMPLE
+        sampled, others = self._blocks
         with on_all_cores() as mapper:
-            for rows, found in mapper(part, self.once(("blocks", of_sample), lambda: self._blocks(of_sample))):
+            for rows, found in mapper(part, sampled if weightings == _OF_SAMPLE else sampled + others):
                 total[:, rows] += found
         return total
 

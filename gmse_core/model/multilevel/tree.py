@@ -91,11 +91,24 @@ class Links:
         starts = np.searchsorted(self.split, np.arange(len(self.tree) + 1)).tolist()
         return [(split, slice(*starts[split : split + 2])) for split in np.unique(self.split).tolist()]
 
+    @lazy
+    def _are_single(self) -> bool:
+        return np.array_equal(self.merge, np.eye(len(self.merge)))
+
+    @lazy
+    def _side(self) -> Ints:
+        return self.split + len(self.tree) * (self.tree.sides[self.split, self.column] < 0)
+
     def slopes(self, probabilities: Floats) -> Floats:
         """∂p(column) / ∂logit(split), (rows × links)."""
-        tree, members, shares = self.tree, self.merge.T[self.column], probabilities.T
+        tree, shares = self.tree, np.ascontiguousarray(probabilities.T)
         left, right = tree.left @ shares, tree.right @ shares
         both = np.maximum(left + right, 1e-300)
+        if self._are_single:  # each is on one side, so a link is one product
+            slopes = np.concatenate([right / both, -left / both]).take(self._side, axis=0)
+            slopes *= shares.take(self.column, axis=0)
+            return slopes.T
+        members = self.merge.T[self.column]
         slopes = (members * tree.left[self.split]) @ shares
         slopes *= (right / both)[self.split]
         falling = (members * tree.right[self.split]) @ shares

@@ -91,3 +91,16 @@ def test_a_number_may_separate_a_category(register):
     engine = fit(register, covariates=["years"], numeric=["years"])
     assert engine.estimate()["estimate"][0] == pytest.approx(150, abs=0.01)
     assert any("Separation" in notice for notice in engine.notices)
+
+
+@pytest.mark.parametrize("n_categories", [2, 4])
+def test_a_covariate_of_many_levels_is_solved_sparsely_with_the_same_result(n_categories, monkeypatch):
+    register = random_register(units=6_000, n_categories=n_categories)
+    register["job"] = register.index % 90
+    register.loc[(register["job"] == 3) & (register["sampled"] == 1), "education"] = "level 1"
+    dense = fit(register, covariates=["job", "age"])
+    monkeypatch.setattr("gmse_core.model.information.FEWEST_SPARSE", 0)
+    monkeypatch.delattr("gmse_core.model.solver._Problem._dense_factor")
+    sparse = fit(register, covariates=["job", "age"])
+    assert dense._fitted.separated
+    assert_same_table(sparse.estimate("province", components=True), dense.estimate("province", components=True), 1e-8)

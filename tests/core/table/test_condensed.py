@@ -17,6 +17,7 @@ from gmse_core.release.rules import Rules
 from gmse_core.snapshot.contents import write_snapshot
 from gmse_core.table.question import parse_question
 from tests.core.table.test_given import NO_DEGREE, with_known, with_office, without_young_degrees
+from tests.support import registers
 from tests.support.registers import assert_same_table, fit, with_places
 
 KEYS = {"covariates": ["age", "income", "rooms"], "numeric": ["income", "rooms"], "interactions": [["age", "income"]]}
@@ -191,6 +192,25 @@ def test_pools_that_are_too_small_to_pay_are_taken_apart():
     with as_if_large(pools=True):
         engine = fit(register, **keys)
     assert not engine._cells.pools and engine._cells.fingerprint == fit(register, **keys)._cells.fingerprint
+
+
+@pytest.mark.parametrize("more", [{"interactions": [["income", "rooms"]]}, {"count": "n"}, {"cluster": "home"}])
+def test_some_projects_need_single_cells(more):
+    register, keys = case("separated")
+    register = register.assign(n=1 + register.index % 2, home=register.index // 2)
+    with as_if_large(pools=True):
+        engine = fit(register, **keys | more)
+    assert not engine._cells.pools
+    assert_alike([engine, fit(register, **keys | more)], lambda item: item.estimate("province", POOR))
+
+
+def test_imputing_does_without_pools(tmp_path):
+    register, keys = case("separated")
+    keys = {**registers.KEYS, **keys}
+    gmse_core.impute(register, tmp_path / "plain.csv", **keys)
+    with as_if_large(pools=True):
+        gmse_core.impute(register, tmp_path / "large.csv", **keys)
+    assert (tmp_path / "large.csv").read_text() == (tmp_path / "plain.csv").read_text()
 
 
 def test_cells_that_the_machine_cannot_hold_are_refused(engines, monkeypatch):

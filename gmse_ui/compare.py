@@ -9,21 +9,12 @@ import pandas as pd
 import streamlit as st
 
 from gmse_core import Engine, GmseError
-from gmse_core.dashboard import (
-    check_filter,
-)
-from gmse_core.domain import (
-    Filter,
-    describe,
-    domains_from_json,
-    domains_to_json,
-)
+from gmse_core.dashboard import check_filter
+from gmse_core.domain import Filter, describe, domains_from_json, domains_to_json
 from gmse_ui.charts.difference import difference_chart
 from gmse_ui.session import link
 from gmse_ui.session.cache import table_of
-from gmse_ui.session.engine import (
-    file_name,
-)
+from gmse_ui.session.engine import file_name
 from gmse_ui.widgets import estimates, frame, plots, tables
 from gmse_ui.widgets.filters import Selection
 from gmse_ui.widgets.options import View

@@ -1,5 +1,6 @@
 """The Model page's blocks."""
 
+import re
 from collections.abc import Iterable
 from functools import partial
 
@@ -26,6 +27,12 @@ def _summary(engine: Engine) -> pd.Series:
 
 def _names(engine: Engine, names: Iterable[str], joint: str = ", ") -> str:
     return joint.join(map(engine.label, names))
+
+
+def _labelled(engine: Engine, terms: Iterable[str]) -> list[str]:
+    """Terms such as "age_class=70+ × income", with the variables' labels."""
+    names = re.compile(f"(?:^|(?<=: )|(?<= × ))({'|'.join(map(re.escape, engine.covariates))})(?==| × |$)")
+    return [names.sub(lambda found: engine.label(found[1]), term) for term in terms]
 
 
 def summary(engine: Engine) -> None:
@@ -166,9 +173,13 @@ def _coefficients(engine: Engine) -> None:
         "note": "Note",
     }
     formats = {"coefficient": "%.3f", "standard_error": "%.3f"}
-    tables.grid(table.drop(columns="separated").assign(note=note), titles, formats=formats)
+    tables.grid(
+        table.drop(columns="separated").assign(term=_labelled(engine, table["term"]), note=note),
+        titles,
+        formats=formats,
+    )
     st.caption(
-        f"Reference levels: {plain(', '.join(found.references) or 'none')}. "
+        f"Reference levels: {plain(', '.join(_labelled(engine, found.references)) or 'none')}. "
         "Neither they nor the baseline change any total or error. "
         f"Negative log-likelihood {found.negative_log_likelihood:,.3f}; "
         f"largest score per sampled unit {found.largest_score:.0e} (0 at the optimum)."

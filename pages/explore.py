@@ -11,6 +11,7 @@ with frame.page("explore"):
     explore.headline(engine, selection, view, table)
 
     shown, folded = ranked(engine.notices, table.attrs["notices"])
+    shown = notes.in_words(engine, shown)
     with notes.place():
         notes.warn(shown[-1:])
         options.offer_multilevel(engine, table.attrs["multilevel_gain"])

@@ -36,6 +36,7 @@ from gmse_core.register.formats import SUFFIXES
 from gmse_core.register.parquet import data_files
 from gmse_core.register.source import SeveralTablesError
 from gmse_core.snapshot.container import is_snapshot
+from gmse_core.text import readable
 
 __all__ = [
     "APP_FOLDER",
@@ -80,6 +81,7 @@ __all__ = [
     "publication",
     "quoted",
     "ranked",
+    "readable",
     "report_html",
     "settings_of",
     "source_files",

@@ -52,7 +52,7 @@ def by_category(table: pd.DataFrame, categories: Sequence[str]) -> Iterator[tupl
         if (rows := own == category).any():
             # Plotly copies an array at once, but a list item by item.
             texts = np.strings.add(names[rows], f" · {chart_text(category)}")
-            yield rows, style, {"name": chart_text(category, 20), "text": texts}
+            yield rows, style, {"name": chart_text(category, 26), "text": texts}
 
 
 def cv_axis(values: pd.Series, title: str) -> dict[str, Any]:

@@ -136,17 +136,17 @@ def _headline(details: list[Detail], language: Language) -> str:
 
 
 def _supports(details: list[Detail], language: Language) -> tuple[str, ...]:
-    say, finest = language.say, details[-1]
-    sentences = [say("A level of detail is supported if at least nine of its figures in ten can be published.")]
-    sentences.append(
-        say(
-            "For the finest, {name}, {figures} can. Those figures cover {population} of the population.",
-            name=finest.name,
-            figures=share_text(finest.publishable, language),
-            population=share_text(finest.population, language),
-        )
+    say = language.say
+    rule = say("A level of detail is supported if at least nine of its figures in ten can be published.")
+    finest = next((item for item in reversed(details) if item.publishable >= SUPPORTED), None)
+    if finest is None:
+        return (rule,)
+    return rule, say(
+        "The finest such level is {name}, with {figures}. Those figures cover {population} of the population.",
+        name=finest.name,
+        figures=share_text(finest.publishable, language),
+        population=share_text(finest.population, language),
     )
-    return tuple(sentences)
 
 
 def _weaknesses(fitted: Fitted, tables: list[Judged], language: Language) -> tuple[str, ...]:

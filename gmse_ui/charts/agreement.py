@@ -5,14 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 import plotly.graph_objects as go
 
-from gmse_core.plots import (
-    BRAND,
-    INK,
-    chart_text,
-    cv_axis,
-    domain_names,
-    styles,
-)
+from gmse_core.plots import BRAND, INK, chart_text, cv_axis, domain_names, styles
 from gmse_core.validation import compared_column, linearised_column
 from gmse_ui.charts.axes import scatter_kind
 

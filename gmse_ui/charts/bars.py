@@ -4,12 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from gmse_core.plots import (
-    ROOM,
-    Spec,
-    by_category,
-    domain_names,
-)
+from gmse_core.plots import ROOM, Spec, by_category, domain_names
 from gmse_ui.charts.axes import interval_hover, label_axis, value_axis, whiskers
 
 

@@ -5,11 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 import plotly.graph_objects as go
 
-from gmse_core.plots import (
-    INK,
-    chart_text,
-    styles,
-)
+from gmse_core.plots import INK, chart_text, styles
 
 
 def calibration_chart(table: pd.DataFrame, categories: Sequence[str]) -> go.Figure:

@@ -5,11 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 import plotly.graph_objects as go
 
-from gmse_core.plots import (
-    INK,
-    chart_text,
-    styles,
-)
+from gmse_core.plots import INK, chart_text, styles
 from gmse_ui.charts.axes import interval_hover, label_axis, value_axis, whiskers
 
 

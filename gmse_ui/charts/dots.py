@@ -5,13 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gmse_core.plots import (
-    MOST_SVG_POINTS,
-    Spec,
-    by_category,
-    chart_text,
-    domain_names,
-)
+from gmse_core.plots import MOST_SVG_POINTS, Spec, by_category, chart_text, domain_names
 from gmse_ui.charts.axes import interval_hover, value_axis, whiskers
 
 MOST_NAMED = 60

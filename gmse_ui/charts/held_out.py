@@ -3,12 +3,7 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from gmse_core.plots import (
-    BRAND,
-    INK,
-    chart_text,
-    domain_names,
-)
+from gmse_core.plots import BRAND, INK, chart_text, domain_names
 from gmse_ui.charts.axes import scatter_kind
 
 

@@ -5,9 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import plotly.graph_objects as go
 
-from gmse_core.plots import (
-    BRAND,
-)
+from gmse_core.plots import BRAND
 
 
 def parts_chart(parts: Mapping[str, float]) -> go.Figure:

@@ -5,11 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 import plotly.graph_objects as go
 
-from gmse_core.plots import (
-    INK,
-    by_category,
-    cv_axis,
-)
+from gmse_core.plots import INK, by_category, cv_axis
 
 
 def plan_chart(curves: pd.DataFrame, categories: Sequence[str], today: float, target: float) -> go.Figure:

@@ -4,9 +4,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from gmse_core.dashboard import ENGLISH, Layout
-from gmse_core.plots import (
-    chart_text,
-)
+from gmse_core.plots import chart_text
 from gmse_core.release import STATUSES, status_words
 from gmse_ui.charts.axes import STATUS_COLOURS, label_axis
 

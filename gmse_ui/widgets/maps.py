@@ -8,13 +8,7 @@ import streamlit as st
 
 from gmse_core import Engine, GmseError
 from gmse_core.dashboard import map_layers, settings_of
-from gmse_core.release import (
-    Feature,
-    Matched,
-    best_match,
-    read_map,
-    unmatched,
-)
+from gmse_core.release import Feature, Matched, best_match, read_map, unmatched
 from gmse_ui.charts.map import map_chart
 from gmse_ui.session import launch
 from gmse_ui.session.cache import shared

@@ -1,11 +1,13 @@
 """Notes, ranked: what may change a decision shows, in one sentence, and the rest folds away."""
 
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 
 import streamlit as st
 
-from gmse_core.dashboard import ranked
+from gmse_core import Engine
+from gmse_core.dashboard import ranked, readable, settings_of
 from gmse_ui.words import plain
 
 
@@ -17,6 +19,15 @@ def place() -> AbstractContextManager[object]:
 def warn(sentences: Iterable[str]) -> None:
     for sentence in sentences:
         st.warning(plain(sentence), icon=":material/warning:")
+
+
+def in_words(engine: Engine, sentences: Iterable[str]) -> list[str]:
+    """With labels for the columns that they quote. A note in full keeps the names, which its advice needs."""
+    project = settings_of(engine)
+    labels = {name: readable(name) for name in project.columns}
+    labels |= {name: engine.label(name) for name in (*engine.variables, engine.outcome)}
+    quoted = re.compile("'(" + "|".join(map(re.escape, labels)) + ")'")
+    return [quoted.sub(lambda found: f"'{labels[found[1]]}'", sentence) for sentence in sentences]
 
 
 def in_full(notes: Iterable[str]) -> None:

@@ -59,6 +59,12 @@ def _number_format(values: pd.Series, as_percent: bool) -> str:
     return "%.1f" if (sizes > 1).any() else "%.2e"
 
 
+def _small_ones_shown(errors: pd.Series) -> pd.Series:
+    """Beside large errors, a small one must not read as none. It gets two digits, down to the fourth decimal."""
+    scale = 10 ** np.clip(1 - np.floor(np.log10(errors.clip(lower=1e-9))), 0, 4)
+    return (errors * scale).round() / scale
+
+
 def grid(
     table: pd.DataFrame,
     titles: Mapping[str, str] | None = None,
@@ -78,6 +84,8 @@ def grid(
         if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
             as_percent = name in percents or name.startswith("cv")
             form = (formats or {}).get(name) or _number_format(values, as_percent)
+            if name.startswith("gmse") and form in ("%,.0f", "%.1f") and ((values > 0) & (values < 1)).any():
+                values, form = _small_ones_shown(values), "%,f"
             shown[key], config[key] = (
                 values * 100 if as_percent else values,
                 st.column_config.NumberColumn(title, format=form, width=width),
@@ -89,7 +97,7 @@ def _pivoted(table: pd.DataFrame, titles: Mapping[str, str], measure: str, perce
     """One measure, with a row for each domain and a column for each category."""
     categories = list(table["category"].unique())
     wide = table.iloc[:: len(categories)][[*table.attrs["keys"], "units"]].reset_index(drop=True)
-    names = [f"\0{position}" for position in range(len(categories))]
+    names = [f"{measure}\0{position}" for position in range(len(categories))]
     wide[names] = np.reshape(table[measure].to_numpy(), (-1, len(categories)))
     titles, form = {**titles, **dict(zip(names, categories, strict=True))}, _number_format(table[measure], percent)
     grid(wide, titles, names if percent else (), dict.fromkeys(names, form), height)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+import gmse_core
 from tests.support.browser import (
     assert_no_fault,
     dashboard,
@@ -240,3 +241,20 @@ def test_thousands_of_levels_are_searched_plotted_with_webgl_and_refused_past_th
         settle(page)
         pick(page, "Province", "Town 7999")
         expect(units(page)).to_have_text(re.compile("^30 units"))
+
+
+def test_a_small_error_is_not_shown_as_none_and_notes_and_terms_have_labels(page, tmp_path):
+    register = random_register(units=9_000)
+    register["old_job"] = pd.Series("farm", index=register.index[:100])
+    register.loc[0, "province"] = "AA"
+    labels = 'variable_labels = { age = "Age group" }'
+    project = write_project(tmp_path, register, 'area = "old_job"', labels)
+    error = gmse_core.load(project).estimate("province")["gmse_full"]
+    assert 0 < error[0] < 0.5 and error.max() > 100
+    with dashboard(project) as address:
+        visit(page, f"{address}/?by=province")
+        assert {f"{error[0]:.2g}", f"{error[3]:,.0f}"} <= set(grid_text(page))
+        expect(page.get_by_test_id("stAlert").filter(has_text="'Old job' is mostly missing")).to_be_visible()
+        visit(page, f"{address}/model")
+        open_tab(page, "Coefficients")
+        assert any(text.startswith("Age group=") for text in grid_text(page))

@@ -101,7 +101,8 @@ def test_the_briefing_agrees_with_the_release_tables(demo):
     for detail in briefing.details:
         assert detail.publishable == pytest.approx(demo.release(detail.by)["estimate"].notna().mean())
         assert detail.if_doubled >= detail.publishable
-    assert "Municipality" in briefing.supports[-1]
+    finest = [item for item in briefing.details if item.publishable >= 0.9][-1]
+    assert f"is {finest.name}," in briefing.supports[-1] and finest is not briefing.details[-1]
     named = briefing.headline.rstrip(".").split(": ")[1].split("; ")
     assert named == [
         item.name for item in briefing.details if (item.publishable < 0.9) == ("but not" in briefing.headline)

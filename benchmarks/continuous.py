@@ -18,13 +18,15 @@ from gmse_core import demo
 KEYS = demo.definition()["project"] | {"domains": ["province"], "area": "province", "imputed": None}
 KEYS["covariates"] = [*KEYS["covariates"], "income"]
 _AT_ONCE = 3_000_000
+# The second cuts its band in half, which is the most work for one limit.
+_LEAST = (21_000, 22_300)
 
 
 def ours(path: Path) -> list[float]:
     opening, engine = timed(lambda: gmse_core.fit(path, **KEYS, numeric=["income"]))
     memory = peak_megabytes()
     banded = gmse_core.fit(path, **KEYS, recodes={"income": {"bands": [13e3, 19e3, 26e3, 36e3]}})
-    questions = ((engine, None), (banded, None), (engine, {"income": {"min": 21_000}}))
+    questions = ((engine, None), (banded, None), *((engine, {"income": {"min": least}}) for least in _LEAST))
     return [
         opening,
         memory,
@@ -72,7 +74,15 @@ def main() -> None:
             found, plain = in_new_process(ours, path), in_new_process(other, path)
             costs = ["{:.1f} s, {:,.0f} MB".format(*item) for item in (found, plain)]
             rows.append([f"{units:,}", *costs, other.__name__, *(f"{item:,.0f} ms" for item in found[2:])])
-    header = ["units", "open", "baseline", "which is", "province table", "banded", "filtered on the number"]
+    header = [
+        "units",
+        "open",
+        "baseline",
+        "which is",
+        "province table",
+        "banded",
+        *(f"from {least:,}" for least in _LEAST),
+    ]
     print_markdown(header, rows)
 
 

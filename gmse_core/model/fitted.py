@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Sparse, scrambled
+from gmse_core.arrays import Floats, Sparse
 from gmse_core.cells.data import Cells
 from gmse_core.cells.unpooling import unpooled
 from gmse_core.lazy import lazy
@@ -15,6 +15,7 @@ from gmse_core.model.condensed.grouping import Grouping
 from gmse_core.model.condensed.points import Points
 from gmse_core.model.condensed.sums import Condensed
 from gmse_core.model.design import spread_design
+from gmse_core.model.drawing import draw_in_cells, draw_in_pools
 from gmse_core.model.multilevel.effects import Columns, Multilevel
 from gmse_core.model.multilevel.fit import fit_multilevel
 from gmse_core.model.multilevel.tree import Tree, grow_tree
@@ -67,26 +68,9 @@ class Fitted:
     def drawn(self) -> Sparse:
         """One random category for each unit (`remark_Y`), as (cells × categories). Every table shares it."""
         if self.condensed:
-            return Sparse(
-                self.condensed.by_category("drawn", lambda: self.whole.drawn) + self._drawn_in_pools(self.condensed)
-            )
-        probabilities = self.model.probabilities[self.model.design.pattern_of_cell]
-        units = self.cells.units * (self.cells.pools.sizes == 1) if self.cells.pools else self.cells.units
-        random = np.random.default_rng(self.project.seed)
-        return Sparse(random.multinomial(units.astype(np.int64), probabilities).astype(np.float64))
-
-    def _drawn_in_pools(self, condensed: Condensed) -> Floats | float:
-        """A point's draw follows from its number, so none is stored, and it is the same in every part of its pool."""
-        if (pools := self.whole.cells.pools) is None:
-            return 0.0
-        start = np.random.default_rng([self.project.seed, 1]).integers(2**62, dtype=np.uint64)
-
-        def values(points: Points) -> Floats:
-            ends = points.shares.cumsum(axis=0)
-            chance = (scrambled(points.point.astype(np.uint64) + start) >> np.uint64(11)) / 2**53 * ends[-1]
-            return np.diff((chance < ends) * 1.0, axis=0, prepend=0) * (pools.sizes.take(points.cell) > 1)
-
-        return condensed.summed("drawn", "units", values, len(self.cells.categories))
+            in_pools = draw_in_pools(self.condensed, self.project.seed) if self.whole.cells.pools else 0
+            return Sparse(self.condensed.by_category("drawn", lambda: self.whole.drawn) + in_pools)
+        return draw_in_cells(self.cells, self.model, self.project.seed)
 
     def columns(self, merge: Floats | None) -> Columns:
         if self.condensed:

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Ints, Mask, Sparse, group, run_edges
+from gmse_core.arrays import Floats, Ints, Mask, Sparse, group, one_per_row, run_edges, sums
 from gmse_core.lazy import lazy
 from gmse_core.model.condensed.grouping import Grouping, Runs
+
+# A difference that is at least this share of its total keeps twelve digits.
+_LEAST_REST = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +22,30 @@ class Cut:
     is_whole: Mask
     values: Mapping[str, Floats]  # one of each row's, for the numbers with a range
     runs: Runs  # of the parts
+    wanted: Mask | bool = True  # no table has the other rows
+
+    @lazy
+    def derived(self) -> Ints:
+        """The wanted parts that have most of their group's points. It is quicker to add up the rest, and subtract."""
+        sizes = sums(self.runs.row, self.runs.lengths, len(self.origin))
+        return np.flatnonzero(self.wanted & (2 * sizes > sums(self.origin, sizes, 0)[self.origin]))
+
+    @lazy
+    def added(self) -> Mask:
+        """The rows whose own points are added up."""
+        added = self.wanted | np.isin(self.origin, self.origin[self.derived])
+        added[self.derived] = False
+        return added
+
+    def subtract(self, total: Floats, of_groups: Floats) -> Mask:
+        """Fill in the derived rows of (… × rows × width). Returns those that it leaves empty, lest digits be lost."""
+        origin, is_left = self.origin[self.derived], np.zeros(len(self.origin), dtype=bool)
+        others = one_per_row(self.origin, np.ones(len(self.origin)), len(self.grouping)).T.tocsr()[origin]
+        whole = of_groups[:, origin]
+        rest = whole - np.array([others @ item for item in total])
+        is_left[self.derived] = (np.abs(rest) < _LEAST_REST * np.abs(whole)).any(axis=(0, 2))
+        total[:, self.derived] = rest * ~is_left[self.derived, None]
+        return is_left
 
     @lazy
     def shares(self) -> Sparse:

@@ -10,7 +10,7 @@ from gmse_core.arrays import Floats, Ints
 from gmse_core.lazy import lazy
 from gmse_core.model.condensed.grouping import Grouping, Runs
 
-_NUMBERS_AT_ONCE = 700_000
+_NUMBERS_AT_ONCE = 1_200_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """Add up any function of the points over each group, once."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ from gmse_core.parallel import on_all_cores
 
 # From some points to (width × those).
 Values = Callable[[Points], Floats]
+# Of the cells with a sampled unit, and of the others.
+Blocks = tuple[list[Block], list[Block]]
 # These weightings are of the same few cells, so one pass serves them.
 _OF_SAMPLE = ("sampled", "weight", "square")
 _REMEMBERED = 40
@@ -32,7 +34,6 @@ class Condensed:
     coefficients: Floats
     before: "Condensed | None" = None
     cut: Cut | None = None
-    wanted: Mask | None = None  # no table has the other rows, so their parts are not added up
     _remembered: dict[Hashable, Any] = field(default_factory=dict)
     _of_merged: dict[Hashable, Any] = field(default_factory=dict)
 
@@ -42,7 +43,7 @@ class Condensed:
             return self
         cut = cut_groups(self.grouping, ends)
         wanted = select(Variables(self._variables(cut.origin, cut.values), len(cut.origin)), where)
-        return Condensed(self.grouping, self.coefficients, self, cut, wanted)
+        return Condensed(self.grouping, self.coefficients, self, replace(cut, wanted=wanted))
 
     @property
     def base(self) -> "Condensed":
@@ -69,17 +70,19 @@ class Condensed:
             logits[~grouping.design.allowed[grouping.pattern]] = -np.inf
         return np.ascontiguousarray(logits.T), np.ascontiguousarray(self.coefficients[grouping.varying].T)
 
-    @lazy
-    def _blocks(self) -> tuple[list[Block], list[Block]]:
-        """Of the cells with a sampled unit, and of the others."""
+    def _in_blocks(self, rows: Mask | None = None) -> Blocks:
         runs = self.grouping.runs if self.cut is None else self.cut.runs
-        runs = runs if self.wanted is None else runs.at(self.wanted.take(runs.row))
+        runs = runs if rows is None else runs.at(rows.take(runs.row))
         is_sampled = self.grouping.cells.sampled.take(runs.cell) > 0
         keep = self.cut is not None and runs.lengths.sum() <= _MOST_KEPT
         first, second = (
             point_blocks(self.grouping, *self.base._linear, runs.at(kept), keep) for kept in (is_sampled, ~is_sampled)
         )
         return first, second
+
+    @lazy
+    def _blocks(self) -> Blocks:
+        return self._in_blocks(self.cut.added if self.cut else None)
 
     def summed(self, key: Hashable, weighting: str, values: Values, width: int, merge: Floats | None = None) -> Floats:
         """Σ weight · value over each row, (rows × width). `key` and `merge` must tell all `values` apart."""
@@ -91,31 +94,16 @@ class Condensed:
     ) -> Floats:
         def work() -> Floats:
             if self.cut is None:
-                return self._add_to(np.zeros((len(weightings), len(self.origin), width)), True, weightings, values)
-            total = self.base._summed(key, weightings, values, width, merge).take(self.origin, axis=1)
-            has_any = total.any(axis=(0, 2))  # a part of nothing is nothing
+                total = np.zeros((len(weightings), len(self.origin), width))
+                return _add_to(total, self._blocks, np.ones(len(self.origin), dtype=bool), weightings, values)
+            of_groups = self.base._summed(key, weightings, values, width, merge)
+            total = of_groups.take(self.origin, axis=1)
+            has_any = np.asarray(total.any(axis=(0, 2)))  # a part of nothing is nothing
             total[:, ~self.cut.is_whole] = 0
-            return self._add_to(total, has_any, weightings, values)
+            left = self.cut.subtract(_add_to(total, self._blocks, has_any, weightings, values), of_groups)
+            return _add_to(total, self._in_blocks(left), left, weightings, values) if left.any() else total
 
         return self.once((key, weightings), work, merge)
-
-    def _add_to(self, total: Floats, needed: Any, weightings: tuple[str, ...], values: Values) -> Floats:
-        needed = np.broadcast_to(needed, len(self.origin))
-
-        def part(block: Block) -> tuple[Ints, Floats | float]:
-            points = block()
-            rows, weights = points.row[points.starts], list(map(points.weights, weightings))
-            if not (needed[rows].any() and np.any(weights)):
-                return rows, 0.0
-            found = np.ascontiguousarray(values(points))
-            products = (found if (item == 1).all() else found * item for item in weights)
-            return rows, np.array([np.add.reduceat(item, points.starts, axis=1).T for item in products])
-
-        sampled, others = self._blocks
-        with on_all_cores() as mapper:
-            for rows, found in mapper(part, sampled if weightings == _OF_SAMPLE else sampled + others):
-                total[:, rows] += found
-        return total
 
     def by_category(self, key: str, matrix: Callable[[], Sparse]) -> Floats:
         """A (cells × categories) matrix of what a cell's points share equally, for the rows."""
@@ -188,3 +176,19 @@ class Condensed:
             return values(points.shares.T if merge is None else (merge.T @ points.shares).T, points).T
 
         return self.summed(name, weighting, of_points, width, merge)
+
+
+def _add_to(total: Floats, blocks: Blocks, needed: Mask, weightings: tuple[str, ...], values: Values) -> Floats:
+    def part(block: Block) -> tuple[Ints, Floats | float]:
+        points = block()
+        rows, weights = points.row[points.starts], list(map(points.weights, weightings))
+        if not (needed[rows].any() and np.any(weights)):
+            return rows, 0.0
+        found = np.ascontiguousarray(values(points))
+        products = (found if (item == 1).all() else found * item for item in weights)
+        return rows, np.array([np.add.reduceat(item, points.starts, axis=1).T for item in products])
+
+    with on_all_cores() as mapper:
+        for rows, found in mapper(part, blocks[0] if weightings == _OF_SAMPLE else blocks[0] + blocks[1]):
+            total[:, rows] += found
+    return total

@@ -165,6 +165,20 @@ def test_the_same_people_get_the_same_noise_whatever_their_order_or_their_sample
     assert np.abs(noise).max() <= 2 and len(set(noise)) > 2
 
 
+def test_a_tiny_total_in_the_larger_part_of_a_band_keeps_its_digits():
+    register = with_numbers(with_places(units=5_000))
+    register.loc[register["education"] == "level 3", "education"] = "level 1"
+    register.loc[(register["income"] > 9) & (register["sampled"] == 1), "education"] = "level 3"
+    keys = {"covariates": ["income"], "numeric": ["income"]}
+    with as_if_large(pools=True):
+        pooled = fit(register, **keys)
+    found, expected = (
+        item.estimate(where={"income": {"max": 7}})["estimate"] for item in (pooled, fit(register, **keys))
+    )
+    assert 0 < expected[2] < 1e-12
+    np.testing.assert_allclose(found, expected, rtol=1e-6)
+
+
 def test_pools_do_not_depend_on_the_files_format_or_order(tmp_path):
     register, keys = case("separated")
     register.sample(frac=1, random_state=1).to_csv(tmp_path / "register.csv", index=False, sep=";", decimal=",")

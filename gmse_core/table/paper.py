@@ -148,6 +148,8 @@ class CondensedPrediction(Prediction):
             return np.concatenate([found, *(found * row for row in points.numbers)], dtype=np.float64).T
 
         sums = self._summed(f"separated {at_one}", values, width * (1 + len(self.condensed.grouping.varying)))
+        if not sums.any():
+            return np.zeros_like(self.total), np.zeros((*self.total.shape, 1))
         rows = self._by_term(sums.reshape(len(sums), -1, width)).transpose(0, 2, 1) @ self.sums.model.design.basis
         return self.sums.weights @ sums[:, :width], rows
 

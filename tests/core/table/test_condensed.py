@@ -18,6 +18,7 @@ from gmse_core.snapshot.contents import write_snapshot
 from gmse_core.table.question import parse_question
 from tests.core.table.test_given import NO_DEGREE, with_known, with_office, without_young_degrees
 from tests.support import registers
+from tests.support.reference import ROOT
 from tests.support.registers import assert_same_table, fit, with_places
 
 KEYS = {"covariates": ["age", "income", "rooms"], "numeric": ["income", "rooms"], "interactions": [["age", "income"]]}
@@ -146,6 +147,17 @@ def test_a_snapshot_keeps_the_pools(engines, tmp_path):
     reopened = [gmse_core.load(tmp_path / "pools.gmse"), engines[0]]
     assert reopened[0]._cells.fingerprint == reopened[1]._cells.fingerprint
     assert_alike(reopened, lambda item: item.estimate("province", MIDDLING, estimator="draw", components=True))
+
+
+def stored_case():
+    return with_numbers(with_places(units=1_200)), {"covariates": ["income"], "numeric": ["income"]}
+
+
+def test_the_stored_file_with_pools_gives_the_figures_of_its_register():
+    (register, keys), stored = stored_case(), gmse_core.load(ROOT / "tests/stored/snapshot-v2-pools.gmse")
+    assert stored._cells.pools
+    papers = ["province", "category", "units", "estimate", "gmse", "direct"]
+    assert_alike([stored, fit(register, **keys)], lambda item: item.estimate("province", MIDDLING)[papers])
 
 
 @pytest.mark.parametrize("pools", [True, False])

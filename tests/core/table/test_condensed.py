@@ -204,7 +204,7 @@ def test_bad_numbers_are_reported_as_without_pools():
     register, keys = case("separated")
     register = register.astype({"income": object})
     register.loc[[7, 4_000], "income"], register.loc[12, "income"], register.loc[30, "pi"] = "much", None, 7.0
-    register["income"] = register["income"].astype("str")
+    register["income"] = register["income"].astype("string")
     with pytest.raises(DataError) as plain:
         fit(register, **keys)
     with as_if_large(pools=True), pytest.raises(DataError) as pooled:

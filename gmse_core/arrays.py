@@ -85,6 +85,11 @@ def _compact(key: NDArray[np.int64], distinct: Ints, size: int) -> tuple[NDArray
     return number.take(key).astype(np.int64), len(distinct)
 
 
+def stable_order(codes: Ints, size: int) -> Ints:
+    """The order that sorts codes below `size`, and keeps that of equal ones. Small integers sort by radix."""
+    return np.argsort(codes.astype(np.min_scalar_type(size)), kind="stable")
+
+
 def run_edges(*changes: Mask, length: int, also: Ints | None = None) -> Ints:
     """Where runs begin, and last the end: at 0, after each change between neighbours, and at `also`."""
     is_edge = np.zeros(length + 1, dtype=bool)

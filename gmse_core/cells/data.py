@@ -173,10 +173,6 @@ class Pools:
     def sizes(self) -> Ints:
         return np.diff(self.starts)
 
-    @lazy
-    def cell_of_point(self) -> Ints:
-        return np.repeat(np.arange(len(self.sizes), dtype=np.int32), self.sizes)
-
 
 @dataclass(frozen=True, eq=False)
 class Cells:
@@ -219,6 +215,10 @@ class Cells:
     def sizes(self) -> Floats:
         """All units of each cell, the known ones too."""
         return self.units if self.known is None else self.units + self.known.sum(axis=1)
+
+    def rule_keys(self) -> list[Ints]:
+        """Codes that differ wherever the categories that can occur do."""
+        return [] if self.allowed is None else list(np.packbits(self.allowed, axis=1).T)
 
     def with_sample(self, counts: Floats) -> "Cells":
         """The same register with another sample, (cells × categories), whose units have their cell's mean weight."""

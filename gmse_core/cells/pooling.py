@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gmse_core.arrays import Floats, Ints, Mask, Ranges, group, in_runs
+from gmse_core.arrays import Floats, Ints, Mask, Ranges, group, in_runs, stable_order
 from gmse_core.cells.data import Cells, Pools
 from gmse_core.cells.groups import LISTED, Groups
 from gmse_core.cells.numeric import breaks_of_units
@@ -104,7 +104,7 @@ def _sort(lists: Mapping[str, Floats], cuts: Mapping[str, Floats], sizes: Ints, 
         bands = [np.searchsorted(ends, item, side="right") for ends, item in zip(cuts.values(), numbers, strict=True)]
         piece, member = group([own, *bands], len(own))
         order = np.argsort(numbers[0]) if len(numbers) == 1 else np.lexsort(numbers)
-        order = order[np.argsort(piece.astype(np.min_scalar_type(len(member)))[order], kind="stable")]
+        order = order[stable_order(piece[order], len(member))]
         for values in lists.values():
             values[units] = values[units].take(order)
         starts = np.flatnonzero((np.diff(piece.take(order), prepend=-1) > 0) | sampled[run].take(own))

@@ -14,7 +14,7 @@ def unpooled(cells: Cells, pools: Pools, area: str | None, need: str) -> tuple[C
     # A pool's points are in order, so those that will share a cell are neighbours.
     distinct = np.count_nonzero(np.any([item[1:] != item[:-1] for item in pools.values.values()], axis=0))
     check_memory(int(distinct), len(cells.categories), list(pools.values), need)
-    origin, sizes = pools.cell_of_point, pools.sizes
+    origin, sizes = np.repeat(np.arange(len(cells), dtype=np.int32), pools.sizes), pools.sizes
     variables = {
         name: replace(item, codes=item.codes.take(origin), values=pools.values.get(name))
         for name, item in cells.variables.items()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gmse_core import limits
-from gmse_core.arrays import Ints, Mask, Ranges, Sparse, group, in_rows, run_edges
+from gmse_core.arrays import Ints, Mask, Ranges, Sparse, group, in_rows, run_edges, stable_order
 from gmse_core.cells.data import Cells
 from gmse_core.domain.filters import Filter, select, variables_of
 from gmse_core.errors import GmseError, quoted
@@ -85,7 +85,7 @@ def _runs(inside: Mask, changes: Sequence[Mask]) -> tuple[Ints, Ints]:
 
 def _membership(row: Ints, cell: Ints, lengths: Ints, shape: tuple[int, int]) -> Sparse:
     """Each row's cells, in rising order, from the row, first cell and length of each run."""
-    order = np.argsort(row.astype(np.min_scalar_type(shape[0])), kind="stable")  # small integers sort by radix
+    order = stable_order(row, shape[0])
     runs = Ranges(cell[order], lengths[order])
     starts = runs.offsets[np.searchsorted(row[order], np.arange(shape[0] + 1))]
     return in_rows(np.ones(starts[-1]), runs.positions, starts, shape[1])

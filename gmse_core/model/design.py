@@ -125,8 +125,7 @@ def spread_design(design: Design, pooled: Cells, cells: Cells, origin: Ints, pro
 
 def _patterns(cells: Cells, project: Project) -> tuple[Ints, Ints]:
     """Each cell's pattern, and a cell of each. Rules split patterns, and cells of known units alone make none."""
-    keys = _pattern_keys(cells, project)
-    rules = [] if cells.allowed is None else list(np.packbits(cells.allowed, axis=1).T)
+    keys, rules = _pattern_keys(cells, project), cells.rule_keys()
     if cells.known is None:
         return group([*keys, *rules], len(cells))
     modelled, (alike, first) = np.flatnonzero(cells.units), group(keys, len(cells))

@@ -63,11 +63,12 @@ class TermPairs:
     def of(cls, matrix: Sparse, n_categories: int) -> "TermPairs | None":
         """None unless they are few."""
         n_terms = matrix.shape[1]
-        if n_terms * n_categories < FEWEST_SPARSE or (np.diff(matrix.indptr) ** 2.0).sum() > BLOCK:
+        is_long = (np.diff(matrix.indptr) ** 2.0).sum() > BLOCK or matrix.shape[0] * n_categories**2 > 4 * BLOCK
+        if n_terms * n_categories < FEWEST_SPARSE or is_long:
             return None
         products = row_kronecker(matrix, matrix)
         pairs, column = np.unique(products.indices, return_inverse=True)
-        if len(pairs) > _MOST_PAIRS * n_terms**2 or matrix.shape[0] * n_categories**2 > 4 * BLOCK:
+        if len(pairs) > _MOST_PAIRS * n_terms**2:
             return None
         by_row = Sparse((products.data, column, products.indptr), (matrix.shape[0], len(pairs)))
         return cls(Sparse(by_row.T), *np.divmod(pairs, n_terms))

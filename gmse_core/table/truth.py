@@ -183,7 +183,7 @@ class Truth:
         if survey.psus is None:
             return np.zeros_like(self.chance)
         condensed, place = self.fitted.condensed, survey.psus.place_of_cell
-        place = place[condensed.grouping.member[condensed.origin]] if condensed else place
+        place = place[condensed.member] if condensed else place
         row, place = self.gradients.row_of_entry, place.take(sizes.indices)
         piece, member = group([row, place], len(row))
         shape = len(member), sizes.shape[1]

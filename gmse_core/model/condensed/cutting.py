@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Ints, Mask, Sparse, group, one_per_row, run_edges, sums
+from gmse_core.arrays import Floats, Ints, Mask, Sparse, group, one_per_row, run_edges, stable_order, sums
 from gmse_core.lazy import lazy
 from gmse_core.model.condensed.grouping import Grouping, Runs
 
@@ -80,5 +80,5 @@ def cut_groups(grouping: Grouping, ends: Mapping[str, Sequence[float]]) -> Cut:
         origin[member],
         member < len(whole),
         {name: item[member] for name, item in numbers.items()},
-        runs.at(np.argsort(runs.row.astype(np.min_scalar_type(len(member))), kind="stable")),
+        runs.at(stable_order(runs.row, len(member))),
     )

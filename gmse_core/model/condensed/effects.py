@@ -24,7 +24,7 @@ class _Relaid:
 
 def on_rows(condensed: Condensed, multilevel: Multilevel) -> Any:
     """The multilevel model, with its effects laid out over the rows."""
-    return _Relaid(multilevel, multilevel.layout.at(condensed.grouping.member[condensed.origin]))
+    return _Relaid(multilevel, multilevel.layout.at(condensed.member))
 
 
 def effect_sums(condensed: Condensed, multilevel: Multilevel, merge: Floats | None, weighting: str) -> Floats:

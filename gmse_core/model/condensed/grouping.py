@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmse_core.arrays import BLOCK, Floats, Ints, Mask, Ranges, Sparse, group
+from gmse_core.arrays import BLOCK, Floats, Ints, Mask, Ranges, Sparse, group, stable_order
 from gmse_core.cells.data import Cells, Pools
 from gmse_core.lazy import lazy
 from gmse_core.model.design import Design
@@ -18,9 +18,8 @@ _MOST_NUMBERS, _NUMBERS_A_POINT = 32 * BLOCK, 30
 
 
 def _groups(cells: Cells) -> tuple[Ints, Ints]:
-    rules = [] if cells.allowed is None else list(np.packbits(cells.allowed, axis=1).T)
     codes = [item.codes for item in cells.variables.values()]
-    return group([*codes, np.sign(cells.units).astype(np.int8), *rules], len(cells))
+    return group([*codes, np.sign(cells.units).astype(np.int8), *cells.rule_keys()], len(cells))
 
 
 def _pays(cells: Cells, n_groups: int, n_varying: int) -> bool:
@@ -97,7 +96,7 @@ class Grouping:
     @lazy
     def runs(self) -> Runs:
         """All points, group by group."""
-        cell = np.argsort(self.of_cell.astype(np.min_scalar_type(len(self))), kind="stable")
+        cell = stable_order(self.of_cell, len(self))
         return Runs(self.pools.starts[cell], self.pools.sizes[cell], cell, self.of_cell[cell])
 
     @lazy

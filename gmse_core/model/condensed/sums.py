@@ -53,6 +53,11 @@ class Condensed:
     def origin(self) -> Ints:
         return self.cut.origin if self.cut else np.arange(len(self.grouping))
 
+    @lazy
+    def member(self) -> Ints:
+        """For each row, a cell with its levels."""
+        return self.grouping.member[self.origin]
+
     def once(self, key: Hashable, work: Callable[[], Any], merge: Floats | None = None) -> Any:
         """Sums of categories are without number, so only the latest are remembered."""
         store, key = self._remembered if merge is None else self._of_merged, (key, merge_key(merge))
@@ -161,7 +166,7 @@ class Condensed:
             sample=Sample(places[0], places[1], count[places], np.array([item[places] for item in weights])),
             known=given("known"),
             imputed=given("imputed"),
-            allowed=None if fine.allowed is None else fine.allowed[self.grouping.member[self.origin]],
+            allowed=None if fine.allowed is None else fine.allowed[self.member],
         )
 
     def _cut_units(self, cut: Cut) -> Floats:

@@ -14,7 +14,7 @@ Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Sparse: TypeAlias = sparse.csr_array
 Matrix: TypeAlias = Floats | Sparse
-_empty = lru_cache(16)(Sparse)
+_empty = lru_cache(128)(Sparse)
 
 # Work is cut into blocks of about this many numbers (32 MB), so memory does not grow with the register.
 BLOCK = 4_000_000

@@ -1,7 +1,7 @@
 """python -m benchmarks.coverage [PART ...] [--replicates N]"""
 
 import argparse
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks.coverage import designs, imputations, peers, periods, populations, simulated
 from benchmarks.coverage.populations import SIZES
-from benchmarks.coverage.scoring import Replicate, Score, study
+from benchmarks.coverage.scoring import Replicate, Score, released_coverage, study
 from benchmarks.measure import print_markdown
 
 
@@ -60,18 +60,17 @@ def _mean(scores: Iterable[Score], name: str) -> float:
     return float(pd.Series([getattr(score, name) for score in scores]).mean())
 
 
-def _released(scores: Sequence[Score]) -> float:
-    """The coverage of all their released cells together."""
-    held = sum(score.released * score.released_coverage for score in scores if score.released)
-    return held / (sum(score.released for score in scores) or np.nan)
-
-
 def _print_published(runs: dict[tuple[str, int], dict[Any, Score]]) -> None:
     rows = {}
     for key, run in runs.items():
         kinds = ("area", "area × covariate")
         papers, ours = ([run[kind, estimator] for kind in kinds] for estimator in populations.ESTIMATORS)
-        rows[key] = [_released(papers), _released(ours), _mean(papers, "coverage"), _mean(ours, "coverage")]
+        rows[key] = [
+            released_coverage(papers),
+            released_coverage(ours),
+            _mean(papers, "coverage"),
+            _mean(ours, "coverage"),
+        ]
         rows[key] += [_mean(ours, "zeros_missed"), run["area", "benchmarked"].coverage]
     rows["average", ""] = pd.DataFrame(rows).mean(axis=1).tolist()
     header = ["population", "sampled", "released: the paper's", "multilevel", "all: the paper's", "multilevel"]

@@ -1,7 +1,7 @@
 """Set tables beside the true values, over many replicates."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -63,6 +63,12 @@ def study(replicate: Replicate, replicates: int, mapper: Any = map) -> dict[Any,
             coverage, papers, *errors, released, held / (released or np.nan), missed / (zeros or np.nan)
         )
     return scores
+
+
+def released_coverage(scores: Sequence[Score]) -> float:
+    """The coverage of all their released cells together."""
+    held = sum(score.released * score.released_coverage for score in scores if score.released)
+    return held / (sum(score.released for score in scores) or np.nan)
 
 
 def fit_sample(register: pd.DataFrame, outcome: Any, sampled: Any, **keys: Any) -> gmse_core.Engine:

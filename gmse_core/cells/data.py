@@ -9,13 +9,14 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from gmse_core.arrays import Floats, Ints, Mask, Sparse, blocks, divide, freeze, sums
+from gmse_core.arrays import Floats, Ints, Mask, Sparse, blocks, divide, freeze, group, one_per_row, sums
 from gmse_core.errors import counted, unknown
 from gmse_core.lazy import lazy
 from gmse_core.project.settings import Project
 
 MISSING = "(missing)"
 _NEARLY_ALL = 0.9
+_MOST_BUNDLED = 2_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -319,6 +320,23 @@ class Cells:
         """For each variable: the share of the unsampled units that each level has."""
         shares = self.unsampled / max(self.unsampled.sum(), 1)
         return {name: sums(item.codes, shares, len(item.levels)) for name, item in self.variables.items()}
+
+    @lazy
+    def bundles(self) -> dict[str, tuple[Ints, Sparse]]:
+        """Variables with few levels are counted together, in one pass over the cells.
+
+        For each: every cell's combination of the bundle's levels, and its own level in each combination, as 0 or 1.
+        """
+        found: dict[str, tuple[Ints, Sparse]] = {}
+        waiting = sorted(self.variables.values(), key=lambda item: len(item.levels))
+        while waiting:
+            size = max(1, int((np.cumprod([float(len(item.levels)) for item in waiting[:20]]) <= _MOST_BUNDLED).sum()))
+            bundle, waiting = waiting[:size], waiting[size:]
+            combination, member = group([item.codes for item in bundle], len(self))
+            combination = combination.astype(np.int32)
+            for item in bundle:
+                found[item.name] = combination, one_per_row(item.codes[member], np.ones(len(member)), len(item.levels))
+        return found
 
     def weighting(self, name: str) -> Floats:
         """For each cell: "units", "unsampled", "sampled", "inclusion", or the sample's "weight" or "square"."""

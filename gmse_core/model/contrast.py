@@ -72,9 +72,15 @@ class Contrast:
         picked = picked if self.is_plain else picked * self.weights.data
         return in_rows(picked, self.weights.indices, self.weights.indptr, self.weights.shape[1])
 
-    def by_level(self, values: Floats, level: Ints, n_levels: int) -> Matrix:
-        """Σ γ · value, (rows × levels), for a value and a level of each cell."""
-        return added(self.by_cell(values).data, self.runs.of(level), self.weights.indptr, n_levels)
+    def unsampled(self, cells: Cells) -> Sparse:
+        """`by_cell` of the unsampled units, which most terms of an error start from."""
+        return self.memo.once(cells, lambda: self.by_cell(cells.unsampled))
+
+    def by_level(self, sizes: Sparse, level: Ints, n_levels: int) -> Matrix:
+        """Such sizes by cell, added up as (rows × levels) for a level of each cell."""
+        # The memo holds `level` too, so that its id stays its own.
+        picked = self.memo.once(id(level), lambda: (self.runs.of(level), level))[0]
+        return added(sizes.data, picked, sizes.indptr, n_levels)
 
     def by_category(self, counts: Sparse | None, n_categories: int) -> Floats:
         """Σ γ · count, (rows × categories), for counts of each cell and category."""

@@ -30,7 +30,7 @@ class Point:
     loss: Any
     score: Floats  # minus the gradient of the loss
     largest_logit: Any
-    curvature: Floats  # whatever the loss needs for its Hessian here
+    curvature: Any  # whatever the loss needs for its Hessian here
 
 
 class Loss(Protocol):
@@ -52,7 +52,7 @@ class Minimum:
 
 def minimise(
     loss: Loss,
-    start: Floats,
+    start: Floats | Point,
     tolerance: float,
     solver: Solver | None = None,
     iterations: int | None = None,
@@ -64,7 +64,8 @@ def minimise(
     A batch stops once the share `enough` of it has converged, so that the caller can go on with the rest alone.
     A larger `quick` keeps a Hessian for longer, which pays where it is costly and the tolerance is loose.
     """
-    point, before = loss.at(start), np.zeros(start.shape[:-1])
+    point = start if isinstance(start, Point) else loss.at(start)
+    before = np.zeros(point.score.shape[:-1])
     for number in range(1, (iterations or MAX_ITERATIONS) + 1):
         is_fresh, solver = solver is None, solver or loss.solver(point)
         step = solver(point.score)

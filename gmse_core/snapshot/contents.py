@@ -98,7 +98,7 @@ def read_snapshot(path: Path, progress: Progress = quietly) -> Fitted:
         coefficients, convergence = arrays["coefficients"], Convergence(**metadata["convergence"])
         if coefficients.shape != (len(design.terms), len(cells.categories)):
             raise ValueError
-        is_current = "contexts" in metadata.get("multilevel", ())
+        is_current = "correlations" in metadata.get("multilevel", ())
         stored = effects.parse(arrays, metadata["multilevel"], cells) if is_current else None
         sums = {name.removeprefix(_SUMS): item for name, item in arrays.items() if name.startswith(_SUMS)}
         if any(item.dtype != np.float64 or not np.isfinite(item.sum()) for item in sums.values()):

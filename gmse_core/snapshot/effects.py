@@ -1,6 +1,6 @@
 """The multilevel model in a snapshot. Effects are stored term by term, in the levels' order.
 
-Format versions 1 and 2 had none, or those of a model without contexts. The model is then fitted on opening.
+Format versions 1 and 2 had none, or those of an earlier model. The model is then fitted on opening.
 """
 
 from dataclasses import dataclass
@@ -29,6 +29,7 @@ def describe(survey: SurveyDesign, fitted: Multilevel) -> tuple[dict[str, Any], 
         "block_variable": specification.block_variable,
         "terms": specification.terms,
         "contexts": list(specification.contexts),
+        "correlations": fitted.correlations.tolist(),
         "left_out": list(fitted.left_out.items()),
         "converged": fitted.converged,
         "weighting": [survey.weighting.reason, survey.weighting.scale],
@@ -54,6 +55,7 @@ class Stored:
     splits: Ints
     dispersion: Floats
     variances: Floats
+    correlations: Floats
     effects: Floats
 
     def restore(self, project: Project, cells: Cells, model: Model, sums: Arrays) -> Fitted | None:
@@ -64,7 +66,7 @@ class Stored:
         effects = np.zeros((len(self.splits), len(layout)))
         effects[:, positions] = self.effects
         survey = SurveyDesign.of(project, cells, self.weighting)
-        fit = self.dispersion, self.variances, effects, self.left_out, self.converged
+        fit = self.dispersion, self.variances, self.correlations, effects, self.left_out, self.converged
         multilevel = Multilevel(model, Tree(self.splits), layout, survey.counts, *fit)
         return Fitted.of(project, survey, multilevel, open_sums(cells, model, sums))
 
@@ -96,6 +98,9 @@ def parse(arrays: Arrays, metadata: dict[str, Any], cells: Cells) -> Stored:
     positive = (dispersion, variances, np.ones(1) if divisor is None else divisor)
     if reason not in REASONS or dispersion.shape != (n_splits,) or not all((item > 0).all() for item in positive):
         raise ValueError
+    correlations = np.array(metadata["correlations"], dtype=np.float64).reshape(variances.shape[1])
+    if not ((correlations < 1) & (1 + (n_splits - 1) * correlations > 0)).all():
+        raise ValueError
     return Stored(
         Specification(metadata["block_variable"], terms, contexts),
         {known(term): float(size) for term, size in metadata["left_out"]},
@@ -104,6 +109,7 @@ def parse(arrays: Arrays, metadata: dict[str, Any], cells: Cells) -> Stored:
         array("splits", n_splits, n_splits + 1),
         dispersion,
         variances,
+        correlations,
         array("effects", n_splits),
     )
 

@@ -11,7 +11,7 @@ from math import prod
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Matrix, Sparse, added, divide
+from gmse_core.arrays import Floats, Matrix, divide
 from gmse_core.cells.data import Cells
 from gmse_core.lazy import lazy
 from gmse_core.memo import Memo
@@ -45,31 +45,34 @@ class Imbalance:
         return np.maximum(self.gradients.columns.links.to_columns(by_link), 0)
 
     @lazy
-    def _by_cell(self) -> list[tuple[Contrast, Sparse]]:
-        return [(part, part.by_cell(self.cells.unsampled)) for part in self.contrast.parts.values()]
-
-    @lazy
     def _slopes(self) -> Floats:
         """G, (parts × rows × links)."""
-        parts = zip(self.contrast.parts, self._by_cell, strict=True)
-        return np.array([sign * self.gradients.summed_slopes(sizes) for sign, (_, sizes) in parts])
+        parts = self.contrast.parts.items()
+        return np.array([sign * self.gradients.summed_slopes(part.unsampled(self.cells)) for sign, part in parts])
 
     @lazy
     def _sizes(self) -> list[tuple[Floats, Floats]]:
         """Of each part: Σ γ, and the share of its square that pairs a unit with itself."""
         found = []
         for part in self.contrast.parts.values():
-            size, square = (item.weights @ self.cells.unsampled for item in (part, part.squared))
+            size = part.unsampled(self.cells).sum(axis=1)
+            square = size if part.is_plain else part.squared.unsampled(self.cells).sum(axis=1)
             found.append((size, divide(square, size**2)))
         return found
+
+    def _counts(self, part: Contrast, name: str) -> Matrix:
+        """Σ γ, (rows × levels)."""
+        combination, levels = self.cells.bundles[name]
+        work = partial(part.by_level, part.unsampled(self.cells), combination, levels.shape[0])
+        return self._memo.once((part, id(combination)), work) @ levels
 
     def _distances(self, name: str) -> tuple[Floats, float]:
         """δ², and the same product between two parts, (rows × parts × parts); and the register's Σ share².
 
         A unit's pair with itself is left out, since the outcome variance has it already.
         """
-        codes, usual = self.cells.variables[name].codes, self.cells.unsampled_shares[name]
-        counts = [added(sizes.data, part.runs.of(codes), sizes.indptr, len(usual)) for part, sizes in self._by_cell]
+        counts = [self._counts(part, name) for part in self.contrast.parts.values()]
+        usual = self.cells.unsampled_shares[name]
         overlaps = [divide(item @ usual, size) for item, (size, _) in zip(counts, self._sizes, strict=True)]
         found = np.zeros((len(self.contrast), len(counts), len(counts)))
         for first, second in np.ndindex(found.shape[1:]):
@@ -83,5 +86,4 @@ class Imbalance:
 
 
 def _row_products(left: Matrix, right: Matrix) -> Floats:
-    left, right = (item if isinstance(item, np.ndarray) else item.tocoo().tocsr() for item in (left, right))
     return np.asarray((left * right).sum(axis=1)).ravel()

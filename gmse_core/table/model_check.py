@@ -22,8 +22,8 @@ def check(estimation: Estimation, direct: Direct) -> Floats:
     raw, up, down = np.hsplit(posterior.paper("square").of(Quantity("tails", 3 * hits.shape[1], _tails)), 3)
     residual, variance = hits - posterior.paper("weight").total, raw - posterior.paper("weight").realised_gmse
     if estimation.estimator.source != "paper":  # the multilevel fit absorbs more, so the test is on the safe side
-        residual = hits - posterior.in_sample("weight")[0]
-        variance *= divide(posterior.in_sample("square")[1], raw)
+        residual = hits - posterior.in_sample("weight")
+        variance *= divide(posterior.in_sample("square", of_variance=True), raw)
     # The weight by which one unit moves T.
     jump = divide(direct.weight(3), direct.weight(2))
     # Where the model holds the domain and weights are equal, T is 0 by construction and tests nothing.

@@ -71,7 +71,7 @@ def _squared_bias(estimation: Estimation) -> Floats:
     elif estimator.is_drawn:
         sources[0] = estimation.estimate - posterior.known - posterior.paper("units").total
     if not estimator.holds_answers:
-        sources[1] = posterior.in_sample("sampled")[0] - posterior.observed
+        sources[1] = posterior.in_sample("sampled") - posterior.observed
     sources[2] = bias - sources.sum(axis=0)
     return bias**2 * _shares(sources**2)
 

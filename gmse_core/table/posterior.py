@@ -15,8 +15,8 @@ from gmse_core.model.sums import Prediction
 from gmse_core.model.survey.rows import RowDesign
 from gmse_core.table.imbalance import Imbalance
 
-# Between the effects of two splits that a column depends on. Estimating it from the sample gave worse coverage.
-SPLIT_CORRELATION = 0.5
+# Errors count at least this correlation between the effects of two splits. A lower estimate gave worse coverage.
+LEAST_CORRELATION = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +87,9 @@ class Posterior:
         """The paper's model, for one of `Cells.weighting`."""
         return self._memo.once(weighting, lambda: self.fitted.predict(self.contrast, weighting))
 
-    def in_sample(self, weighting: str) -> tuple[Floats, Floats]:
-        """Σ u p̃ and Σ u p̃ (1 − p̃) over the sample."""
-        return self.fitted.sums.in_sample(self.fitted.multilevel, self.contrast, weighting)
+    def in_sample(self, weighting: str, of_variance: bool = False) -> Floats:
+        """Σ u p̃ over the sample, or else Σ u p̃ (1 − p̃)."""
+        return self.fitted.sums.in_sample(self.fitted.multilevel, self.contrast, weighting, of_variance)
 
     @lazy
     def columns(self) -> Columns:
@@ -97,7 +97,7 @@ class Posterior:
 
     @lazy
     def gradients(self) -> Gradients:
-        return Gradients(self.fitted.multilevel, self.columns, self.contrast.by_cell(self.fitted.cells.unsampled))
+        return Gradients(self.fitted.multilevel, self.columns, self.contrast.unsampled(self.fitted.cells))
 
     @lazy
     def design(self) -> RowDesign:
@@ -135,15 +135,16 @@ class Posterior:
 
     @lazy
     def fit_variance(self) -> Floats:
-        """The part of `parameter_variance` that corresponds to the paper's GMSE: that of the fitted terms alone."""
-        return np.maximum(self.gradients.variance + self.own_design_variance, 0)
+        """What corresponds to the paper's GMSE: the variance from the fitted terms alone, if their ρ is right."""
+        multilevel, by_split = self.fitted.multilevel, self.gradients.by_split
+        signs = self.columns.links.directions(multilevel.shares)[:, None]
+        together = multilevel.correlation * self._across_splits(signs * np.sqrt(by_split), self._noise)
+        return np.maximum(self.gradients.variance + together + self.own_design_variance, 0)
 
     @lazy
     def independent_variance(self) -> Floats:
         """Σ γ² p̃ (1 − p̃) over the unsampled units: the variance of their count, if they are independent."""
-        contrast = self.contrast
-        sizes = self.gradients.sizes if contrast.is_plain else contrast.squared.by_cell(self.fitted.cells.unsampled)
-        return sizes @ self.columns.variances
+        return self.contrast.squared.unsampled(self.fitted.cells) @ self.columns.variances
 
     @lazy
     def odds(self) -> Floats:
@@ -168,18 +169,27 @@ class Posterior:
         return (1 + 2 * self.odds) * self.imbalance.variance(left_out) if left_out else np.zeros_like(self.predicted)
 
     @lazy
+    def _noise(self) -> Floats:
+        return self.independent_variance * self.gradients.dispersion
+
+    @lazy
     def split_covariance(self) -> Floats:
-        return self.between_splits(self.gradients.by_split, self.independent_variance * self.gradients.dispersion)
+        return self.between_splits(self.gradients.by_split, self._noise)
 
     def between_splits(self, by_split: Floats, noise: Floats) -> Floats:
-        """What the splits add by moving together: where more have a degree, more of those have a high one.
+        """What the splits may add by moving together: where more have a degree, more of those have a high one.
 
-        `by_split` is each split's variance, (splits × rows × columns). The part of it that is the noise of the row's
-        own sample is independent between splits. `noise` is Σ γ² p̃ (1 − p̃) times the design effect.
+        `by_split` is each split's variance, (splits × rows × columns), and `noise` is Σ γ² p̃ (1 − p̃) times the design
+        effect. The splits' errors are taken to add up, although for a middle category they may offset each other.
         """
-        variance = by_split.sum(axis=0)
+        correlation = max(self.fitted.multilevel.correlation, LEAST_CORRELATION)
+        return correlation * np.maximum(self._across_splits(np.sqrt(by_split), noise), 0)
+
+    def _across_splits(self, errors: Floats, noise: Floats) -> Floats:
+        """Products of different splits' standard errors, less the share that is noise of the row's own sample."""
+        variance = (errors**2).sum(axis=0)
         shared = np.maximum(1 - divide(variance * self.odds, noise), 0) * bool(self.fitted.multilevel.layout.terms)
-        return SPLIT_CORRELATION * shared * np.maximum(np.sqrt(by_split).sum(axis=0) ** 2 - variance, 0)
+        return shared * (errors.sum(axis=0) ** 2 - variance)
 
     @lazy
     def effect_variance(self) -> Floats:
@@ -192,7 +202,7 @@ class Posterior:
     @lazy
     def _influence(self) -> Floats:
         """How far one sampled unit of the row moves its m."""
-        return divide(self.gradients.variance, self.gradients.dispersion * self.independent_variance)
+        return divide(self.gradients.variance, self._noise)
 
     @lazy
     def own_design_variance(self) -> Floats:

@@ -45,7 +45,7 @@ def comparison_table(
     design = fitted.model.design
 
     def by_pattern(units: Floats) -> Matrix:
-        return contrast.by_level(units, design.pattern_of_cell, len(design))
+        return contrast.by_level(contrast.by_cell(units), design.pattern_of_cell, len(design))
 
     # The multilevel estimate keeps the observed outcomes, so only the rest of it rests on the model.
     sizes = by_pattern(fitted.cells.units) if is_paper else contrast.weights.multiply(fitted.cells.unsampled).tocsr()

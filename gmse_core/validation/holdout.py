@@ -11,7 +11,6 @@ import pandas as pd
 from gmse_core.arrays import Floats, Ints, divide, sums
 from gmse_core.cells.data import Cells, Pairs
 from gmse_core.domain.membership import Domains
-from gmse_core.errors import GmseError
 from gmse_core.estimators import ESTIMATORS
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multinomial import model_at
@@ -23,11 +22,10 @@ from gmse_core.table.estimates import Columns, stacked
 from gmse_core.table.estimation import Estimation
 from gmse_core.table.frame import long_table
 from gmse_core.table.question import Question
-from gmse_core.validation.models import mode_near, unweighted_dispersion
+from gmse_core.validation.models import unweighted_dispersion
 from gmse_core.validation.refit import refit
 
 FOLDS = 5
-_TOLERANCE = 1e-8
 # Each estimator that is checked, and the ending of its columns. Outside the sample, `observed` is the paper's estimate.
 _ENDINGS = {"observed": "", "multilevel": "_multilevel"}
 _NOTE = (
@@ -114,17 +112,10 @@ def hold_out(fitted: Fitted, seed: int, progress: Progress) -> Holdout:
         progress(number / FOLDS, "Refitting without each part")
         training = model.design.pattern_counts(cells, cells.sample.count - _by_entry(cells, counts))
         (own,), (converged,) = refit(model.design, model.coefficients, training[None])
-        splits = _training(fitted, counts, own, fitted.multilevel.effects).multilevel.splits()
+        multilevel = _training(fitted, counts, own, fitted.multilevel.effects).multilevel
         with on_all_cores() as mapper:
-            modes = list(
-                mapper(lambda pair: mode_near(pair[0], pair[1], _TOLERANCE), list(zip(splits, hessians, strict=True)))
-            )
+            effects.append(multilevel.joint(hessians, mapper).most_likely())
         coefficients.append(own)
-        effects.append(np.array([mode.point.parameters for mode in modes]))
-        if not all(mode.converged for mode in modes):
-            raise GmseError(
-                "The multilevel model did not converge on a part of the sample. Merge rare categories or levels."
-            )
         failed += not converged
     return Holdout(fitted, held_out, coefficients, effects, failed)
 

@@ -15,24 +15,14 @@ from gmse_core.lazy import lazy
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.fit import without_effects
-from gmse_core.model.multilevel.hessian import Hessian
-from gmse_core.model.multilevel.mode import Split
 from gmse_core.model.multinomial import model_at
-from gmse_core.model.newton import Minimum, minimise
 from gmse_core.model.sums import CellSums
 from gmse_core.model.survey.weighting import Weighting
 from gmse_core.validation.refit import refit
 
 _BATCH = 50
 # A replicate's own scatter is as large as its parameters are many, so this is far below it.
-_TOLERANCE = 1e-4
-# A new Hessian costs as much as ten steps, so the main fit's is kept while a step leaves less than this share to gain.
-_QUICK = 0.4
-
-
-def mode_near(split: Split, hessian: Hessian, tolerance: float) -> Minimum:
-    """A split's most likely effects for another sample, starting from the main fit's effects and Hessian."""
-    return minimise(split, split.effects, tolerance, hessian.step, quick=_QUICK)
+_TOLERANCE = 1e-2
 
 
 def plain_fit(fitted: Fitted, cells: Cells, multilevel: Multilevel) -> Fitted:
@@ -136,12 +126,12 @@ class MultilevelModel:
             replicate = main.with_counts(
                 Sparse(self._weights.multiply(counts[number]) if self.is_weighted else counts[number])
             )
-            for position, split in enumerate(replicate.splits()):
-                # The sample's own outcomes pull towards the fitted effects already.
-                centre = split.prior.draw(random) + (0 if keeps_outcomes else split.effects)
-                mode = mode_near(replace(split, prior_mean=centre), main.hessians[position], _TOLERANCE)
-                effects[number, position] = mode.point.parameters
-                converged[number] &= mode.converged
+            joint = replicate.joint(main.hessians)
+            # The sample's own outcomes pull towards the fitted effects already.
+            mode = replace(joint, prior_mean=joint.draw(random) + (0 if keeps_outcomes else main.effects)).mode(
+                _TOLERANCE
+            )
+            effects[number].flat, converged[number] = mode.point.parameters, mode.converged
         return effects, converged
 
     def probabilities_at(self, parameters: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """docs/method.md's m and s², transcribed unit by unit with dense matrices, for a sample without weights or PSUs.
 
-Of the engine it takes the paper's fit, the tree, the terms with their σ², and the weak ridge on the paper's own terms.
+Of the engine it takes the paper's fit, the tree, the terms with their σ² and ρ, and the weak ridge on its own terms.
 """
 
 from itertools import product
@@ -38,22 +38,34 @@ class Dense:
         parts = [pd.get_dummies(self.units[list(term)].agg("|".join, axis=1)) for term in fitted.layout.terms]
         parts += [context(self.units, place, contexts) for place in contexts]
         self.z = np.hstack([model.design.matrix.toarray()[pattern], *parts]).astype(float)
-        self.logits, self.inverses, self.design_effects, p = [], [], [], model.probabilities[pattern]
-        for sides, variances in zip(self.sides, fitted.variances, strict=True):
-            prior = block_diag(fitted._ridge, np.diag(np.repeat(1 / variances, [part.shape[1] for part in parts])))
-            offset = np.log(p[:, sides > 0].sum(axis=1) / p[:, sides < 0].sum(axis=1))
-            hits, trials, q = self.y @ (sides > 0), self.y @ (sides != 0), expit(offset)
-            residuals = hits - trials * q
-            effect = 1 + max(residuals @ self.pairs @ residuals / (trials @ (q * (1 - q))), 0)
-            u = np.zeros(self.z.shape[1])
-            for _ in range(12):
-                q = expit(offset + self.z @ u)
-                inverse = np.linalg.inv(self.z.T * (trials * q * (1 - q) / effect) @ self.z + prior)
-                u += inverse @ (self.z.T @ (hits - trials * q) / effect - prior @ u)
-            self.logits.append(offset + self.z @ u)
-            self.inverses.append(inverse)
-            self.design_effects.append(effect)
-        self.logits = np.array(self.logits)
+        p, sizes = model.probabilities[pattern], [part.shape[1] for part in parts]
+        left, inside = self.sides.T > 0, self.sides.T != 0
+        offsets, hits, trials = np.log((p @ left) / (p @ (inside & ~left))).T, (self.y @ left).T, (self.y @ inside).T
+        residuals, variances = hits - trials * expit(offsets), trials * expit(offsets) * expit(-offsets)
+        self.design_effects = 1 + np.maximum(
+            (residuals @ self.pairs * residuals).sum(axis=1) / variances.sum(axis=1), 0
+        )
+
+        # The prior's precision, by (split, effect) twice over. One level's effects are exchangeable between splits.
+        n_splits, n_own, n_effects = len(self.sides), len(fitted._ridge), self.z.shape[1]
+        deviations = np.repeat(np.sqrt(fitted.variances), sizes, axis=1)
+        prior = np.kron(np.eye(n_splits), block_diag(fitted._ridge, np.zeros((sum(sizes),) * 2)))
+        for effect, (own, rho) in enumerate(zip(deviations.T, np.repeat(fitted.correlations, sizes), strict=True)):
+            places = np.ix_(*[n_own + effect + n_effects * np.arange(n_splits)] * 2)
+            prior[places] = np.linalg.inv(np.outer(own, own) * (rho + (1 - rho) * np.eye(n_splits)))
+
+        u, z = np.zeros((n_splits, n_effects)), self.z[self.sampled]
+        for _ in range(12):
+            self.logits = offsets + u @ self.z.T
+            q = expit(self.logits)
+            weights = (trials * q * (1 - q))[:, self.sampled] / self.design_effects[:, None]
+            information = [z.T * own @ z for own in weights]
+            score = ((hits - trials * q) @ self.z / self.design_effects[:, None]).ravel() - prior @ u.ravel()
+            self.joint_hessian = block_diag(*information) + prior
+            u += np.linalg.solve(self.joint_hessian, score).reshape(u.shape)
+        apart = (block_diag(fitted._ridge, np.diag(own**-2.0)) for own in deviations)
+        self.inverses = [np.linalg.inv(data + own) for data, own in zip(information, apart, strict=True)]
+        self.correlation = fitted.correlations.mean() if len(sizes) else 0
 
     def probabilities(self, logits):
         left = expit(logits)[:, :, None]
@@ -67,9 +79,11 @@ class Dense:
             / 2e-5
         )
 
+    def gradients(self, gamma, b):
+        return (gamma * ~self.sampled * self.slopes(b)) @ self.z
+
     def by_split(self, gamma, b):
-        gradients = (gamma * ~self.sampled * self.slopes(b)) @ self.z
-        return np.array([g @ inverse @ g for g, inverse in zip(gradients, self.inverses, strict=True)])
+        return np.array([g @ inverse @ g for g, inverse in zip(self.gradients(gamma, b), self.inverses, strict=True)])
 
     def _distance(self, name, first, second, is_same):
         """δ, between two parts of a row."""
@@ -99,7 +113,8 @@ class Dense:
         v, by_split = p * (1 - p), self.by_split(gamma, b)
         fit, outcomes, information = by_split.sum(), outside**2 @ v, inside**2 @ v
         effect, odds = by_split @ self.design_effects / fit, (inside**2).sum() / (outside**2).sum()
-        together = 0.5 * max(1 - fit * odds / (effect * outcomes), 0) * (np.sqrt(by_split).sum() ** 2 - fit)
+        shared = max(1 - fit * odds / (effect * outcomes), 0)
+        together = max(self.correlation, 0.5) * shared * (np.sqrt(by_split).sum() ** 2 - fit)
         effects = fit + together + (1 + 2 * odds) * self._past_the_budget(gamma, b)
 
         residuals, roots = (y - p) * self.sampled, np.sqrt(v)

@@ -9,6 +9,7 @@ from scipy.special import expit
 from gmse_core.arrays import Floats, Ints, Matrix, Sparse, group, sums
 from gmse_core.lazy import lazy
 from gmse_core.model.multilevel.layout import Layout
+from gmse_core.model.newton import Point
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +72,12 @@ class Binomial:
             total[-context.shape[1] :] += local[:: self.layout.width] @ context
         return total
 
-    def loss(self, logits: Floats) -> float:
-        return float(self.trials @ (np.maximum(logits, 0) + np.log1p(np.exp(-np.abs(logits)))) - self.hits @ logits)
+    def at(self, effects: Floats) -> Point:
+        """The negative log-likelihood and its score. The curvature is each cell's weight."""
+        logits = self.offset + self.change(effects)
+        sizes, (residuals, weights) = np.abs(logits), self.residuals(logits)
+        loss = self.trials @ (np.maximum(logits, 0) + np.log1p(np.exp(-sizes))) - self.hits @ logits
+        return Point(effects, float(loss), self.add_up(residuals), sizes.max(initial=0), weights)
 
     def residuals(self, logits: Floats) -> tuple[Floats, Floats]:
         """y − n q, and its variance n q (1 − q), which is the row's weight."""

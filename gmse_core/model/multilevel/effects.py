@@ -11,12 +11,13 @@ from gmse_core.memo import Memo
 from gmse_core.model.multilevel.binomial import Binomial
 from gmse_core.model.multilevel.columns import Columns
 from gmse_core.model.multilevel.hessian import Hessian, Prior
+from gmse_core.model.multilevel.joint import Joint
 from gmse_core.model.multilevel.layout import Layout
 from gmse_core.model.multilevel.mode import Split
 from gmse_core.model.multilevel.terms import Term
 from gmse_core.model.multilevel.tree import Links, Tree
 from gmse_core.model.multinomial import Model
-from gmse_core.parallel import on_all_cores
+from gmse_core.parallel import Mapper, on_all_cores
 
 # The project's own terms may move a typical logit this far from the paper's fit. That is no limit in practice,
 # but keeps a logit finite that the sample does not determine.
@@ -35,6 +36,7 @@ class Multilevel:
     # Each split's design effect, by which its counts are divided.
     dispersion: Floats
     variances: Floats  # (splits × components)
+    correlations: Floats  # of each component, between a level's effects in two splits
     effects: Floats  # (splits × effects)
     # The terms that were too many to fit, with the σ² that a table by their variables counts for them.
     left_out: Mapping[Term, float]
@@ -48,6 +50,16 @@ class Multilevel:
     def offsets(self) -> Floats:
         """The paper's model as the logit of each split, (splits × patterns)."""
         return self.model.memo.once(self.tree, lambda: self.tree.logits(self.model.probabilities))
+
+    @lazy
+    def correlation(self) -> float:
+        """The average component's ρ."""
+        return float(self.correlations.sum() / max(len(self.correlations), 1))
+
+    @lazy
+    def shares(self) -> Floats:
+        """Of the categories, in the sample."""
+        return np.asarray(self.counts.sum(axis=0) / self.counts.sum())
 
     @lazy
     def _ridge(self) -> Floats:
@@ -74,6 +86,9 @@ class Multilevel:
 
     def splits(self) -> list[Split]:
         return [self.split(number) for number in range(len(self.tree))]
+
+    def joint(self, hessians: Sequence[Hessian], mapper: Mapper = map) -> Joint:
+        return Joint(self.splits(), self.correlations, hessians, mapper)
 
     def at(self, splits: Sequence[Split]) -> "Multilevel":
         variances = np.array([split.prior.variances for split in splits])

@@ -7,9 +7,9 @@ import numpy as np
 
 from gmse_core.arrays import Floats, Sparse
 from gmse_core.cells.data import Cells
-from gmse_core.errors import GmseError
 from gmse_core.model.multilevel.context import FEWEST_AREAS, area_context
 from gmse_core.model.multilevel.effects import Multilevel
+from gmse_core.model.multilevel.joint import Joint, correlations
 from gmse_core.model.multilevel.layout import lay_out
 from gmse_core.model.multilevel.mode import fit_variances
 from gmse_core.model.multilevel.selection import Budget, screen
@@ -17,12 +17,12 @@ from gmse_core.model.multilevel.terms import Specification, Term, candidates, co
 from gmse_core.model.multilevel.tree import Tree
 from gmse_core.model.multilevel.variances import starting_variances, unfitted_variance
 from gmse_core.model.multinomial import Model
-from gmse_core.parallel import Mapper, on_all_cores
+from gmse_core.parallel import on_all_cores
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.settings import Project
 
 # Enough for residuals that show which pairs matter.
-_SCREENING_ROUNDS = 3
+_SCREENING_ROUNDS = 2
 
 
 def fit_multilevel(
@@ -44,22 +44,26 @@ def fit_multilevel(
     def start(terms: Sequence[Term]) -> Multilevel:
         layout = lay_out(cells, project, model.design, Specification(budget.block_variable, tuple(terms), contexts))
         variances, effects = starting_variances(layout.components, len(tree)), np.zeros((len(tree), len(layout)))
-        return Multilevel(model, tree, layout, counts, dispersion, variances, effects, {})
+        return Multilevel(model, tree, layout, counts, dispersion, variances, np.zeros(variances.shape[1]), effects, {})
 
     current, others = start(terms), dict[Term, float]()
     with on_all_cores() as mapper:
         if everything is None:
-            splits, _ = fit_variances(current.splits(), mapper, lambda _: None, _SCREENING_ROUNDS)
+            rounds, _ = fit_variances(current.splits(), mapper, lambda _: None, _SCREENING_ROUNDS)
+            splits = [item.split for item in rounds]
             rest = [term for term in (*offered.singles, *offered.pairs) if term not in terms]
             scores = screen(cells, splits, rest, budget.block_variable)
             others = {term: unfitted_variance(term, *score) for term, score in scores.items()}
             current, chosen = current.at(splits), budget.choose(terms, scores)
             if len(chosen) > len(terms):
                 current = _continued(start(chosen), current, others)
-        splits, converged = fit_variances(
+        rounds, converged = fit_variances(
             current.splits(), mapper, lambda done: progress(0.2 + 0.7 * done, "Fitting the multilevel model")
         )
-        current = at_mode(current.at(splits), mapper)
+        splits = [item.split for item in rounds]
+        together = correlations(splits, [item.evidence for item in rounds])
+        effects = Joint(splits, together, [item.hessian for item in rounds], mapper).most_likely()
+        current = replace(current.at(splits), correlations=together, effects=effects)
     left_out = {term: variance for term, variance in others.items() if term not in current.layout.terms}
     return replace(current, left_out=left_out, converged=converged)
 
@@ -72,21 +76,11 @@ def _contexts(project: Project, cells: Cells, block_variable: str, terms: Sequen
     return {name: context for name, context in found.items() if context.size}
 
 
-def at_mode(current: Multilevel, mapper: Mapper) -> Multilevel:
-    """With the most likely effects at its variances."""
-    modes = list(mapper(lambda number: current.split(number).mode(), range(len(current.tree))))
-    if not all(mode.converged for mode in modes):
-        raise GmseError(
-            "The multilevel model did not converge. Merge rare categories or levels, or use fewer variables."
-        )
-    return replace(current, effects=np.array([mode.point.parameters for mode in modes]))
-
-
 def without_effects(project: Project, cells: Cells, fitted: Multilevel) -> Multilevel:
     """What the multilevel model would be if the paper's were known to be true."""
     layout, n_splits = lay_out(cells, project, fitted.model.design, Specification()), len(fitted.tree)
     variances, effects = np.zeros((n_splits, 0)), np.zeros((n_splits, len(layout)))
-    return replace(fitted, layout=layout, variances=variances, effects=effects, left_out={})
+    return replace(fitted, layout=layout, variances=variances, correlations=np.zeros(0), effects=effects, left_out={})
 
 
 def _continued(wider: Multilevel, first: Multilevel, others: dict[Term, float]) -> Multilevel:

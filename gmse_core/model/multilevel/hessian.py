@@ -30,10 +30,6 @@ class Prior:
         diagonal[self.layout.fixed] = 0
         return diagonal
 
-    def draw(self, random: np.random.Generator) -> Floats:
-        """Random effects from the prior, and zeros for the others."""
-        return random.normal(size=len(self.layout)) * np.append(np.sqrt(self.variances), 0)[self.layout.term_of_effect]
-
     def times(self, effects: Floats) -> Floats:
         product = self.diagonal * effects
         product[self.layout.fixed] = self.ridge @ effects[self.layout.fixed]

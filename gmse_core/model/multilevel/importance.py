@@ -9,7 +9,7 @@ from gmse_core.arrays import Floats, Ints, sums
 from gmse_core.cells.data import Cells
 from gmse_core.model.multilevel.context import predictors
 from gmse_core.model.multilevel.effects import Multilevel
-from gmse_core.model.multilevel.fit import at_mode, without_effects
+from gmse_core.model.multilevel.fit import without_effects
 from gmse_core.model.multilevel.mode import Split
 from gmse_core.model.multilevel.terms import Term
 from gmse_core.model.multilevel.tree import Links
@@ -41,7 +41,7 @@ def importance(project: Project, cells: Cells, fitted: Multilevel) -> list[Impor
     if not layout.terms:
         return []
     p_values, level = _likelihood_ratio_tests(fitted), _FALSE_ALARM / len(layout.components)
-    bare = at_mode(without_effects(project, cells, fitted), map).splits()
+    bare = [split.mode() for split in without_effects(project, cells, fitted).splits()]
     links, own = Links.of(fitted.tree, None), layout.border[layout.pattern_of_cell[cell], : layout.n_fixed]
     slopes, found = links.slopes(fitted.probabilities[cell]), []
     for term in layout.terms:
@@ -69,8 +69,8 @@ def importance(project: Project, cells: Cells, fitted: Multilevel) -> list[Impor
 def _likelihood_ratio_tests(fitted: Multilevel) -> Floats:
     """The p-value of each σ² against zero. That lies on the boundary, so it is half of χ²'s with one freedom."""
     ratios = sum(
-        -2 * Evidence.of(hessian, fitted.prior(number), fitted.effects[number]).log_likelihood(np.array([-np.inf]))
-        for number, hessian in enumerate(fitted.hessians)
+        -2 * Evidence.of(hessian, split.prior, split.mode(hessian, 2).effects).log_likelihood(np.array([-np.inf]))
+        for split, hessian in zip(fitted.splits(), fitted.hessians, strict=True)
     )
     return ndtr(-np.sqrt(np.maximum(np.ravel(ratios), 0)))
 

@@ -130,6 +130,11 @@ class Layout:
         """`local`, as positions in the whole vector."""
         return self.block_of_cell * self.width + self.local
 
+    @lazy
+    def slot_of_cell(self) -> Ints:
+        """Where patterns are the slots."""
+        return self.slots(self.pattern_of_cell)[1].astype(np.min_scalar_type(self.n_slots))
+
     def at(self, cell: Ints) -> "Layout":
         """For other cells, each of which has the levels of one of these."""
         own = {name: getattr(self, name)[..., cell] for name in ("block_of_cell", "local", "pattern_of_cell")}

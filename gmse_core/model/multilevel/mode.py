@@ -9,12 +9,12 @@ from gmse_core.arrays import Floats
 from gmse_core.model.multilevel.binomial import Binomial
 from gmse_core.model.multilevel.hessian import Hessian, Prior, factorise
 from gmse_core.model.multilevel.variances import Evidence, variance_step
-from gmse_core.model.newton import Minimum, Point, Solver, minimise
+from gmse_core.model.newton import Point, Solver, minimise
 from gmse_core.parallel import Mapper
 
 _MOST_ROUNDS, _TOLERANCE = 30, 1e-10
 # The variances have converged when each log σ² is within this share of its posterior standard deviation of its goal.
-_NEAR = 0.15
+_NEAR, _LEAST_SPREAD = 0.15, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,6 @@ class Split:
     binomial: Binomial
     prior: Prior
     effects: Floats
-    prior_mean: Floats | float = 0.0
 
     @property
     def logits(self) -> Floats:
@@ -34,10 +33,8 @@ class Split:
         return factorise(self.binomial, self.binomial.residuals(self.logits)[1], self.prior)
 
     def at(self, parameters: Floats) -> Point:
-        logits, gap = replace(self, effects=parameters).logits, parameters - self.prior_mean
-        (residuals, weights), penalty = self.binomial.residuals(logits), self.prior.times(gap)
-        loss, score = self.binomial.loss(logits) + gap @ penalty / 2, self.binomial.add_up(residuals) - penalty
-        return Point(parameters, loss, score, np.abs(logits).max(initial=0), weights)
+        point, penalty = self.binomial.at(parameters), self.prior.times(parameters)
+        return replace(point, loss=point.loss + parameters @ penalty / 2, score=point.score - penalty)
 
     def solver(self, point: Point) -> Solver:
         return factorise(self.binomial, point.curvature, self.prior).step
@@ -45,37 +42,52 @@ class Split:
     def reach(self, step: Floats) -> float:
         return float(np.abs(self.binomial.change(step)).max(initial=0))
 
-    def mode(self, near: Hessian | None = None, tolerance: float = _TOLERANCE, steps: int | None = None) -> Minimum:
-        """The most likely effects at these variances. `near` is a Hessian to begin with."""
-        return minimise(self, self.effects, tolerance, near.step if near else None, steps)
+    def mode(self, near: Hessian | None = None, steps: int | None = None) -> "Split":
+        """With the most likely effects of this split alone. `near` is a Hessian to begin with."""
+        found = minimise(self, self.effects, _TOLERANCE, near.step if near else None, steps)
+        return replace(self, effects=found.point.parameters)
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """A split after one step for its effects, with what that step found."""
+
+    split: Split
+    hessian: Hessian
+    evidence: Evidence
+    is_near_mode: bool
+
+    @classmethod
+    def of(cls, split: Split) -> "Round":
+        start = split.at(split.effects)
+        hessian = factorise(split.binomial, start.curvature, split.prior)
+        found = minimise(split, start, _TOLERANCE, hessian.step, iterations=1)
+        split = replace(split, effects=found.point.parameters)
+        return cls(split, hessian, Evidence.of(hessian, split.prior, split.effects), bool(found.decrement < 1))
 
 
 def fit_variances(
     splits: Sequence[Split], mapper: Mapper, progress: Callable[[float], None], rounds: int | None = None
-) -> tuple[list[Split], bool]:
+) -> tuple[list[Round], bool]:
     """The splits at the posterior means of their variances, and whether those were reached."""
-
-    def advance(split: Split) -> tuple[Split, Evidence, float]:
-        hessian = split.hessian()
-        found = split.mode(hessian, steps=1)
-        split = replace(split, effects=found.point.parameters)
-        return split, Evidence.of(hessian, split.prior, split.effects), float(found.decrement)
-
-    if not (terms := splits[0].binomial.layout.components):
-        return list(splits), True
+    terms, found = splits[0].binomial.layout.components, list(mapper(Round.of, splits))
+    if not terms:
+        return found, True
     last, damping = np.zeros((len(splits), len(terms))), np.ones((len(splits), len(terms)))
     for number in range(rounds or _MOST_ROUNDS):
         progress(1 - 0.75**number)
-        splits, evidence, decrements = zip(*mapper(advance, splits), strict=True)
-        variances = np.array([split.prior.variances for split in splits])
-        step, spread = variance_step(terms, variances, evidence)
-        if (np.abs(step) < _NEAR * np.maximum(spread, 0.2)).all() and max(decrements) < 1:
-            return list(splits), True
+        variances = np.array([item.split.prior.variances for item in found])
+        step, spread = variance_step(terms, variances, [item.evidence for item in found])
+        is_far = np.abs(step) >= _NEAR * np.maximum(spread, _LEAST_SPREAD)
+        if not (moving := [j for j, item in enumerate(found) if is_far[j].any() or not item.is_near_mode]):
+            return found, True
         # A variance that swings to and fro takes shorter steps.
         damping = np.where(step * last < -(last**2) / 2, damping / 2, np.minimum(1.5 * damping, 1))
         last = step * damping
-        splits = [
-            replace(split, prior=replace(split.prior, variances=row))
-            for split, row in zip(splits, variances * np.exp(last), strict=True)
+        moved = [
+            replace(found[j].split, prior=replace(found[j].split.prior, variances=variances[j] * np.exp(last[j])))
+            for j in moving
         ]
-    return list(splits), False
+        for j, item in zip(moving, mapper(Round.of, moved), strict=True):
+            found[j] = item
+    return found, False

@@ -115,6 +115,12 @@ class Links:
         falling *= (left / both)[self.split]
         return np.subtract(slopes, falling, out=slopes).T
 
+    def directions(self, shares: Floats) -> Floats:
+        """Whether a column rises or falls with a split's logit at these shares: ±1 or 0, (splits × columns)."""
+        found = np.zeros((len(self.tree), self.merge.shape[1]))
+        found[self.split, self.column] = np.sign(self.slopes(shares[None])[0])
+        return found
+
     def to_columns(self, values: Floats) -> Floats:
         """Add up the last axis, from links to columns."""
         return values @ np.eye(self.merge.shape[1])[self.column]

@@ -3,7 +3,7 @@
 A sample that happens to show little difference between areas has not ruled a larger one out. The most likely σ² would
 then give small errors to just the cells that get published, so the mean is used instead.
 
-The prior: a term's scale τ is exponential (Simpson and others 2017), with mean 0.5 for a variable or a context, and
+The prior: a term's scale τ is exponential (Simpson and others 2017), with mean 0.25 for a variable or a context, and
 0.15 for an interaction. Each split's log σ² scatters around log τ², so that rare categories borrow from the others.
 """
 
@@ -17,7 +17,7 @@ from gmse_core.arrays import Floats, one_per_row, sums
 from gmse_core.model.multilevel.hessian import Hessian, Prior
 from gmse_core.model.multilevel.terms import Term
 
-_MEAN_SCALE, _OF_INTERACTION = 0.5, 0.15
+_MEAN_SCALE, _OF_INTERACTION = 0.25, 0.15
 # The standard deviation of a split's log σ² around log τ².
 _SCATTER = 0.7
 # The posterior is added up on grids: of log τ², and of changes to the present log σ², finest where they are small.
@@ -38,10 +38,10 @@ class Evidence:
     @classmethod
     def of(cls, hessian: Hessian, prior: Prior, effects: Floats) -> "Evidence":
         term, n_terms = hessian.layout.term_of_effect, len(prior.variances)
-        scores = one_per_row(term, prior.diagonal * effects, n_terms + 1).toarray()[:, :-1]
-        size = effects @ scores
+        scores = one_per_row(term, prior.diagonal * effects, n_terms + 1).toarray()
+        size, products = (effects @ scores)[:-1], (scores.T @ hessian.solve(scores))[:-1, :-1]
         freedom = sums(term, 1 - prior.diagonal * hessian.variances, n_terms + 1)[:-1]
-        return cls(size, freedom, (np.diag(size) - scores.T @ hessian.solve(scores)) / 2)
+        return cls(size, freedom, (np.diag(size) - products) / 2)
 
     def log_likelihood(self, changes: Floats) -> Floats:
         """The restricted log-likelihood's gain from each change of a term's log σ², (terms × changes).

@@ -69,9 +69,9 @@ class GroupSums:
 
         return self.totals.memo.once(("columns", multilevel), work, merge)
 
-    def in_sample(self, multilevel: Multilevel, contrast: Contrast, weighting: str) -> tuple[Floats, Floats]:
-        first, second = np.hsplit(contrast.weights @ effect_sums(self.totals, multilevel, contrast.merge, weighting), 2)
-        return first, second
+    def in_sample(self, multilevel: Multilevel, contrast: Contrast, weighting: str, of_variance: bool) -> Floats:
+        found = effect_sums(self.totals, multilevel, contrast.merge, weighting)
+        return contrast.weights @ np.hsplit(found, 2)[int(of_variance)]
 
     def score(self, multilevel: Multilevel) -> Floats:
         base, shares_of = self.totals.base, multilevel_shares(self.totals, multilevel)

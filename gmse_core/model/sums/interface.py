@@ -116,8 +116,8 @@ class Sums(Protocol):
     def columns(self, multilevel: Multilevel, merge: Floats | None) -> Columns:
         """What the average unsampled unit of each cell adds to the columns, under the multilevel model."""
 
-    def in_sample(self, multilevel: Multilevel, contrast: Contrast, weighting: str) -> tuple[Floats, Floats]:
-        """Σ γ u p̃ and Σ γ u p̃ (1 − p̃), for one of the sample's weightings."""
+    def in_sample(self, multilevel: Multilevel, contrast: Contrast, weighting: str, of_variance: bool) -> Floats:
+        """Σ γ u p̃, or else Σ γ u p̃ (1 − p̃), for one of the sample's weightings."""
 
     def score(self, multilevel: Multilevel) -> Floats:
         """Σ x ⊗ (p̃ − p) over the unsampled, (terms × categories): what they would add to the paper's score."""

@@ -38,7 +38,7 @@ class CellSums:
         return values
 
     def predict(self, covariance: Covariance, contrast: Contrast, weighting: Weighting) -> Prediction:
-        return _ByPattern(contrast, covariance, self.model, weights_of(self.cells, weighting))
+        return _ByPattern(contrast, covariance, self.model, self.cells, weighting)
 
     def information(self, weighting: Weighting) -> Floats:
         design = self.model.design
@@ -48,9 +48,9 @@ class CellSums:
     def columns(self, multilevel: Multilevel, merge: Floats | None) -> Columns:
         return multilevel.columns(merge).prepared()
 
-    def in_sample(self, multilevel: Multilevel, contrast: Contrast, weighting: str) -> tuple[Floats, Floats]:
+    def in_sample(self, multilevel: Multilevel, contrast: Contrast, weighting: str, of_variance: bool) -> Floats:
         sizes, columns = contrast.by_cell(self.cells.weighting(weighting)), multilevel.columns(contrast.merge)
-        return sizes @ columns.probabilities, sizes @ columns.variances
+        return sizes @ (columns.variances if of_variance else columns.probabilities)
 
     def score(self, multilevel: Multilevel) -> Floats:
         design = self.model.design
@@ -117,10 +117,13 @@ class _ByPattern(Prediction):
     """Cells of one pattern share their probabilities, so their weights are added up first."""
 
     model: Model
-    weights: Floats
+    cells: Cells
+    weighting: Weighting
 
     def _by_pattern(self, contrast: Contrast) -> Matrix:
-        return contrast.by_level(self.weights, self.model.design.pattern_of_cell, len(self.model.design))
+        cells, design, is_rest = self.cells, self.model.design, self.weighting == "unsampled"
+        sizes = contrast.unsampled(cells) if is_rest else contrast.by_cell(weights_of(cells, self.weighting))
+        return contrast.by_level(sizes, design.pattern_of_cell, len(design))
 
     @lazy
     def _sizes(self) -> Matrix:

@@ -11,7 +11,6 @@ from scipy.stats import binom, norm
 
 import gmse_core
 from gmse_core.model.multilevel import selection
-from gmse_core.model.multilevel.fit import at_mode
 from gmse_core.model.multilevel.gradients import Gradients
 from tests.support.dense import Dense
 from tests.support.reference import ROOT
@@ -91,7 +90,7 @@ def test_a_variance_is_its_posterior_mean(deviation):
     each = [binom.pmf(count, 100, expit(logits)) @ norm.pdf(effects) for count in hits]
     scales = np.exp(logs / 2)
     posterior = np.prod(each, axis=0).sum(axis=0) * (
-        norm.pdf(logs[:, None], logs, 0.7) @ (scales * np.exp(-scales / 0.5))
+        norm.pdf(logs[:, None], logs, 0.7) @ (scales * np.exp(-scales / 0.25))
     )
     found = gmse_core.fit(register, outcome="y", covariates=[], area="area")._fitted.multilevel.variances.item()
     assert found == pytest.approx(posterior @ np.exp(logs) / posterior.sum(), rel=0.1)
@@ -127,7 +126,8 @@ def test_an_areas_context_predicts_it_without_a_sample(keys):
 
 def test_at_given_variances_it_has_the_estimates_and_errors_of_mgcv(towns):
     """From tests/stored/towns.R, with mgcv 1.8.41. Town 40 has no sample."""
-    multilevel = at_mode(replace(towns._fitted.multilevel, variances=np.array([[0.25, 0.09]])), map)
+    multilevel = replace(towns._fitted.multilevel, variances=np.array([[0.25, 0.09]]))
+    multilevel = replace(multilevel, effects=multilevel.joint(multilevel.hessians).most_likely())
     engine = gmse_core.Engine(replace(towns._fitted, multilevel=multilevel))
     domains = {"a": {"town": 1}, "b": {"town": 40}, "c": {"town": 2, "age": "old"}, "d": {"age": "young"}}
     table = engine.estimate(domains=domains).query("category == 'yes'")

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from benchmarks.coverage import designs, populations, simulated
-from benchmarks.coverage.scoring import study
+from benchmarks.coverage.scoring import released_coverage, study
 from tests.support.reference import reference
 
 pytestmark = pytest.mark.slow
@@ -52,8 +52,12 @@ def test_in_real_populations_intervals_hold_and_the_multilevel_estimate_is_close
     for line in product(populations.KINDS, populations.ESTIMATORS):
         assert 0.92 <= mean(line, "coverage") <= 0.98, line
         assert 0.75 <= mean(line, "ratio") <= 1.5, line
+    for estimator, run in product(populations.ESTIMATORS, runs):
+        scores = [run[kind, estimator] for kind in populations.KINDS[:2]]
+        # Valencia's 800 release less than one cell a table by the paper's estimate, too few to tell a coverage.
+        assert released_coverage(scores) >= 0.9 or sum(score.released for score in scores) < 1, estimator
     by_area = list(product(populations.KINDS[:2], populations.ESTIMATORS))
-    assert np.mean([mean(line, "released_coverage") for line in by_area]) >= 0.92
+    assert released_coverage([run[line] for run in runs for line in by_area]) >= 0.92
     assert np.mean([mean(line, "coverage") for line in runs[0] if "rate" in line[0]]) >= 0.92
     assert np.mean([mean(line, "coverage") for line in runs[0] if "sum" in line[0]]) >= 0.92
     assert 0.92 <= mean(("area", "benchmarked"), "coverage") <= 0.98

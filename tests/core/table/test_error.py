@@ -62,7 +62,11 @@ def test_a_rate_has_the_error_of_its_linearised_contrast():
     b, p, rest = (own - rate * among) / whole, dense.probabilities(dense.logits), gamma * ~dense.sampled
     by_split, outcomes = dense.by_split(gamma, b), rest @ (p @ b**2 - (p @ b) ** 2)
     shared = max(1 - by_split.sum() * (gamma @ dense.sampled) / rest.sum() / outcomes, 0)
-    expected = by_split.sum() + 0.5 * shared * (np.sqrt(by_split).sum() ** 2 - by_split.sum()) + outcomes
+    expected = (
+        by_split.sum()
+        + max(dense.correlation, 0.5) * shared * (np.sqrt(by_split).sum() ** 2 - by_split.sum())
+        + outcomes
+    )
     options = {"measure": "share", "among": ["level 1", "level 3", "level 4"], "estimator": "multilevel"}
     row = engine.estimate(where={"town": "MI1"}, **options).iloc[0]
     assert [row["estimate"], row["gmse_full"]] == pytest.approx([rate, expected], rel=1e-4)

@@ -154,11 +154,18 @@ def added(values: Floats, columns: Ints, starts: Ints, width: int) -> Matrix:
 
 
 def sparse_of(matrix: Matrix) -> Sparse:
-    """As SciPy's constructor, which takes several times as long over a dense matrix."""
+    """Without any zero. SciPy's constructor takes several times as long over a dense matrix."""
     if not isinstance(matrix, np.ndarray):
-        return matrix
+        kept = np.flatnonzero(matrix.data != 0)
+        return in_rows(matrix.data[kept], matrix.indices[kept], np.searchsorted(kept, matrix.indptr), matrix.shape[1])
     places, (n_rows, width) = np.flatnonzero(matrix != 0), matrix.shape
     return in_rows(matrix.take(places), places % width, np.searchsorted(places, np.arange(n_rows + 1) * width), width)
+
+
+def compact(matrix: Sparse) -> Sparse:
+    """With indices of 32 bits where those will do, since a pass over a large matrix waits for memory."""
+    kind = np.int32 if max(matrix.nnz, *matrix.shape) < 2**31 else np.int64
+    return in_rows(matrix.data, matrix.indices.astype(kind, copy=False), matrix.indptr, matrix.shape[1])
 
 
 def row_kronecker(left: Sparse, right: Sparse) -> Sparse:
@@ -185,7 +192,7 @@ def sums_by_column(
         rows, own = matrix[chosen[part]], target[part].astype(np.int64)
         found, columns = total[own[0] : own[-1] + 1], rows.indices
         if len(found) > 1:
-            columns = columns + np.repeat((own - own[0]) * n_columns, np.diff(rows.indptr))
+            columns += np.repeat(((own - own[0]) * n_columns).astype(columns.dtype), np.diff(rows.indptr))
         found += (in_rows(rows.data, columns, rows.indptr, len(found) * n_columns).T @ values(part)).reshape(
             found.shape
         )

@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 from scipy.special import softmax
 
 from gmse_core import limits
-from gmse_core.arrays import Floats, Ints, Mask, Sparse, blocks, freeze, group, row_view, sums
+from gmse_core.arrays import Floats, Ints, Mask, Sparse, blocks, compact, freeze, group, row_view, sums
 from gmse_core.cells.data import Cells, Variable
 from gmse_core.errors import GmseError
 from gmse_core.lazy import lazy
@@ -79,7 +79,7 @@ def build_design(cells: Cells, project: Project) -> Design:
     parts = list(build_terms(predictors, project, units, sampled, with_slopes=cells.has_means))
     matrix = sparse.hstack([part.matrix for part in parts], format="csr")
     kept = independent_columns(matrix)
-    matrix = matrix if len(kept) == matrix.shape[1] else matrix[:, kept]
+    matrix = compact(matrix if len(kept) == matrix.shape[1] else matrix[:, kept])
     check_combinations(matrix, list(predictors.values()), units, sampled)
 
     seen = np.flatnonzero(sampled)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from gmse_core.arrays import Floats, Mask, Sparse, blocks, row_view
+from gmse_core.arrays import Floats, Mask, Sparse, blocks, in_rows, row_view, run_edges
 from gmse_core.errors import GmseError
 from gmse_core.lazy import lazy
 from gmse_core.model.design import Design
@@ -26,6 +26,8 @@ _TOLERANCE = 1e-21
 NEVER = -1e9
 # The largest score, per sampled unit, that counts as converged.
 _ACCEPTED_SCORE = 1e-8
+# From so many patterns, the search starts at the solution for runs of so many.
+_FEWEST_TO_MERGE, _MERGED = 50_000, 32
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,23 @@ class _Likelihood:
     sizes: Floats
     penalty: Floats  # (terms × terms)
     allowed: Mask | None
+
+    def coarsened(self) -> "_Likelihood | None":
+        """With neighbouring patterns of the same terms merged, at their mean numbers. None unless that saves much.
+
+        A number makes each sampled unit a pattern, and most steps are the same on far fewer.
+        """
+        if (size := len(self.sizes)) < _FEWEST_TO_MERGE or self.allowed is not None:
+            return None
+        terms = in_rows(np.ones(self.matrix.nnz), self.matrix.indices, self.matrix.indptr, self.matrix.shape[1])
+        mark = terms @ np.sqrt(np.arange(terms.shape[1]) + np.pi)  # the same terms have the same sum
+        edges = run_edges(mark[1:] != mark[:-1], length=size, also=np.append(np.arange(0, size, _MERGED), size))
+        if 8 * len(edges) > size:
+            return None
+        merge = in_rows(np.ones(size), np.arange(size), edges, size)
+        sizes = merge @ self.sizes
+        means = in_rows(self.sizes / np.repeat(sizes, np.diff(edges)), merge.indices, edges, size) @ self.matrix
+        return _Likelihood(means, merge @ self.counts, sizes, self.penalty, None)
 
     def _in_blocks(self, work: Callable[[slice], Any]) -> list[Any]:
         """Small enough to stay in the cache."""
@@ -136,7 +155,10 @@ def solve(design: Design, counts: Floats) -> tuple[Floats, Convergence]:
     # Start from the sample's shares, by the combination of terms that is constant.
     constant = design.basis @ (design.basis.T @ (problem.sizes @ problem.matrix)) / counts.sum()
     shares = np.log(counts.sum(axis=0) + 0.5)
-    found = minimise(problem, np.outer(constant, shares - shares.mean()).ravel(), _TOLERANCE)
+    start = np.outer(constant, shares - shares.mean()).ravel()
+    if coarse := problem.coarsened():
+        start = minimise(coarse, start, _TOLERANCE).point.parameters
+    found = minimise(problem, start, _TOLERANCE)
 
     coefficients, score = (item.reshape(-1, width) for item in (found.point.parameters, found.point.score))
     largest = float(np.abs(design.basis.T @ (score + penalty @ coefficients)).max() / counts.sum())

@@ -4,6 +4,7 @@ import hashlib
 import io
 import zipfile
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from gmse_core.errors import GmseError
 from gmse_core.names import SNAPSHOT_SUFFIX
 
-VERSION = 3
+VERSION = 4
 _MARK = b"GMSE snapshot\r\n\x1a"
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -41,26 +42,30 @@ def write_arrays(file: BinaryIO, arrays: Arrays) -> None:
 
 
 def read_arrays(path: Path) -> Arrays:
+    """The checksum is taken meanwhile, on another core. The file is read twice, so that it is never held twice."""
     try:
-        with path.open("rb") as file:
-            _check(file, path)
-            return _load(file, path)
+        with path.open("rb") as file, path.open("rb") as again, ThreadPoolExecutor(1) as pool:
+            digest = _header(file, path)
+            again.seek(file.tell())
+            found, arrays = pool.submit(hashlib.file_digest, again, "sha256"), _load(file, path)
+            if found.result().digest() != digest:
+                raise damaged(path)
+            return arrays
     except OSError as error:
         raise GmseError(f"Cannot open the snapshot '{path}': {error.strerror}. Check its path.") from None
 
 
-def _check(file: io.BufferedReader, path: Path) -> None:
-    """Leaves the file at the start of the arrays. They are read apart, so that they are never held twice."""
+def _header(file: io.BufferedReader, path: Path) -> bytes:
+    """Check the mark and the version, and return the checksum."""
     mark, version, digest = file.read(len(_MARK)), int.from_bytes(file.read(4), "little"), file.read(32)
-    if mark == _MARK and version > VERSION:
+    if mark != _MARK or version < 1:
+        raise damaged(path)
+    if version > VERSION:
         raise GmseError(
             f"The snapshot '{path.name}' has format version {version}, from a newer GMSE Explorer; this one reads "
             f"up to version {VERSION}. Upgrade, or rebuild it with 'gmse build'."
         )
-    start = file.tell()
-    if mark != _MARK or version < 1 or hashlib.file_digest(file, "sha256").digest() != digest:
-        raise damaged(path)
-    file.seek(start)
+    return digest
 
 
 def _load(file: io.BufferedReader, path: Path) -> Arrays:
@@ -69,7 +74,7 @@ def _load(file: io.BufferedReader, path: Path) -> Arrays:
             if any(member.compress_type != zipfile.ZIP_STORED for member in archive.zip.infolist()):
                 raise ValueError
             arrays = dict(archive)
-    except (ValueError, TypeError, EOFError, MemoryError, RuntimeError, zipfile.BadZipFile):
+    except Exception:  # the checksum is not known yet, and damage can make a zip or an array's header fail in any way
         raise damaged(path) from None
     if not all(isinstance(item, np.ndarray) for item in arrays.values()):
         raise damaged(path)

@@ -1,6 +1,6 @@
 """The multilevel model in a snapshot. Effects are stored term by term, in the levels' order.
 
-Format versions 1 and 2 had none, or those of an earlier model. The model is then fitted on opening.
+Format versions 1 to 3 had none, or those of an earlier model. The model is then fitted on opening.
 """
 
 from dataclasses import dataclass

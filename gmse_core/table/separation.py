@@ -18,24 +18,24 @@ def separation_margins(posterior: Posterior) -> tuple[Floats, Floats]:
     margins, merge = np.zeros((2, *posterior.observed.shape)), posterior.contrast.merge
     for sign, part in posterior.contrast.parts.items() if posterior.fitted.separated else ():
         domain = posterior.on(part if part.is_plain else part.on((part.weights > 0) * 1.0))
-        falling = _unseen(domain, at_one=True) * (1 if merge is None else ~merge.all(axis=0))  # everyone is in the sum
-        margins += np.array([falling, _unseen(domain, at_one=False)])[::sign] * part.step
+        falling, rising = np.hsplit(_unseen(domain), 2)
+        falling = falling * (1 if merge is None else ~merge.all(axis=0))  # everyone is in the sum
+        margins += np.array([falling, rising])[::sign] * part.step
     return margins[0], margins[1]
 
 
-def _unseen(posterior: Posterior, at_one: bool) -> Floats:
-    """An upper limit for the count of something that the sample never showed among units with a share of 0, or 1.
+def _unseen(posterior: Posterior) -> Floats:
+    """An upper limit for the count of something that the sample never showed among units with a share of 1, then 0.
 
     It is Wilson's limit for no event in n trials, with n the effective sample size behind those units:
     that of their mean under a linear model with the same covariates. Chance in the count comes on top.
     """
 
     def values(shares: Floats, patterns: Ints | slice) -> Floats:
-        return ((shares > 1 - ZERO_SHARE if at_one else shares < ZERO_SHARE) & posterior.is_open(patterns)).astype(
-            float
-        )
+        is_open = posterior.is_open(patterns)
+        return np.hstack([(shares > 1 - ZERO_SHARE) & is_open, (shares < ZERO_SHARE) & is_open]).astype(np.float64)
 
-    model, separated = posterior.fitted.model, Quantity(f"separated {at_one}", posterior.observed.shape[1], values)
+    model, separated = posterior.fitted.model, Quantity("separated", 2 * posterior.observed.shape[1], values)
     direction = posterior.paper("unsampled").by_term(separated) @ model.design.basis
     units = np.maximum(direction @ model.constant, 0)
     trials = divide(units**2 * model.sampled.sum(), dot(direction, direction))

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, sparse
 
-from gmse_core.arrays import BLOCK, Floats, Ints, Sparse, divide, freeze, one_per_row, sums
+from gmse_core.arrays import BLOCK, Floats, Ints, Sparse, compact, divide, freeze, one_per_row, sums
 from gmse_core.cells.data import Cells, Variables
 from gmse_core.lazy import lazy
 from gmse_core.model.design import Design
@@ -213,7 +213,7 @@ def lay_out(cells: Cells, project: Project, design: Design, specification: Speci
     for name in by_block:
         of_blocks.append(contexts[name][variables[name].codes[block_cell]])
         of_contexts[name] = add(Sparse((len(pattern_cell), contexts[name].shape[1])))
-    border, context = sparse.hstack(parts, format="csr"), np.hstack(of_blocks)
+    border, context = compact(sparse.hstack(parts, format="csr")), np.hstack(of_blocks)
 
     region_of_pattern, region_of_block = (term_levels(kinds, dividing, rows)[0] for rows in (pattern_cell, block_cell))
     regions, slot_of_pattern = _regions(border, region_of_pattern, region_of_block, context.shape[1])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gmse_core.arrays import Floats, Ints, Matrix, Sparse, one_per_row, row_kronecker
+from gmse_core.arrays import Floats, Ints, Matrix, Sparse, in_rows, one_per_row, row_kronecker, sparse_of
 from gmse_core.cells.data import Cells
 from gmse_core.cells.selection import Filter
 from gmse_core.lazy import lazy
@@ -150,7 +150,11 @@ class _ByPattern(Prediction):
         return self.covariance.gradients(self._sizes)
 
     def of(self, quantity: Quantity) -> Floats:
-        return self._sizes @ quantity.values(self._shares, slice(None))
+        if isinstance(self._sizes, np.ndarray) or self._sizes.nnz > len(self._shares):
+            return self._sizes @ quantity.values(self._shares, slice(None))
+        sizes = sparse_of(self._sizes)  # where nearly every unit is a pattern, few have a weight of the sample
+        values = quantity.values(self._shares[sizes.indices], sizes.indices)
+        return in_rows(sizes.data, np.arange(len(values)), sizes.indptr, len(values)) @ values
 
     def by_term(self, quantity: Quantity) -> Floats:
         values, matrix = quantity.values(self._shares, slice(None)), self.model.design.matrix

@@ -9,7 +9,7 @@ from gmse_core.lazy import lazy
 from gmse_core.model.sums.grouping import Grouping
 from gmse_core.model.sums.pieces import Runs
 
-_NUMBERS_AT_ONCE = 600_000
+_NUMBERS_AT_ONCE = 400_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""docs/method.md's m and s², transcribed unit by unit with dense matrices, for a sample without weights or PSUs.
+"""docs/method.md's m and s², transcribed unit by unit with dense matrices. `dense_design.py` has the survey's design.
 
 Of the engine it takes the paper's fit, the tree, the terms with their σ² and ρ, and the weak ridge on its own terms.
 """
@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 from scipy.special import expit
+
+from tests.support.dense_design import Design
 
 
 def context(units, place, places):
@@ -22,7 +24,7 @@ def context(units, place, places):
 
 
 class Dense:
-    def __init__(self, engine, register, cluster=None):
+    def __init__(self, engine, register):
         cells, model, fitted = engine._cells, engine._model, engine._fitted.multilevel
         self.units, self.left_out = register[list(engine.variables)].astype(str), fitted.left_out
         levels = pd.DataFrame({name: np.take(item.levels, item.codes) for name, item in cells.variables.items()})
@@ -31,8 +33,7 @@ class Dense:
         self.y = (register["education"].to_numpy(object)[:, None] == np.array(engine.categories)) * self.sampled[
             :, None
         ]
-        home = np.arange(len(register)) if cluster is None else register[cluster].to_numpy()
-        self.pairs = (home[:, None] == home) & ~np.eye(len(home), dtype=bool)
+        self.design = design = Design(engine, register, self.cell, self.y)
 
         contexts, pattern = fitted.layout.specification.contexts, model.design.pattern_of_cell[self.cell]
         parts = [pd.get_dummies(self.units[list(term)].agg("|".join, axis=1)) for term in fitted.layout.terms]
@@ -41,10 +42,12 @@ class Dense:
         p, sizes = model.probabilities[pattern], [part.shape[1] for part in parts]
         left, inside = self.sides.T > 0, self.sides.T != 0
         offsets, hits, trials = np.log((p @ left) / (p @ (inside & ~left))).T, (self.y @ left).T, (self.y @ inside).T
-        residuals, variances = hits - trials * expit(offsets), trials * expit(offsets) * expit(-offsets)
-        self.design_effects = 1 + np.maximum(
-            (residuals @ self.pairs * residuals).sum(axis=1) / variances.sum(axis=1), 0
+        shifted = p * (design.omega @ self.y) / self.y.sum(axis=0)
+        shares = ((shifted @ left) / (shifted @ inside)).T
+        self.design_effects = np.array(
+            [design.effect(y - n * q, n * q * (1 - q)) for y, n, q in zip(hits, trials, shares, strict=True)]
         )
+        hits, trials = hits * design.omega, trials * design.omega
 
         # The prior's precision, by (split, effect) twice over. One level's effects are exchangeable between splits.
         n_splits, n_own, n_effects = len(self.sides), len(fitted._ridge), self.z.shape[1]
@@ -65,6 +68,12 @@ class Dense:
             u += np.linalg.solve(self.joint_hessian, score).reshape(u.shape)
         apart = (block_diag(fitted._ridge, np.diag(own**-2.0)) for own in deviations)
         self.inverses = [np.linalg.inv(data + own) for data, own in zip(information, apart, strict=True)]
+        self.freedom = np.mean(
+            [
+                n_effects - item.diagonal()[n_own:] @ own**-2.0
+                for item, own in zip(self.inverses, deviations, strict=True)
+            ]
+        )
         self.correlation = fitted.correlations.mean() if len(sizes) else 0
 
     def probabilities(self, logits):
@@ -111,22 +120,15 @@ class Dense:
             gamma * ~self.sampled,
         )
         v, by_split = p * (1 - p), self.by_split(gamma, b)
-        fit, outcomes, information = by_split.sum(), outside**2 @ v, inside**2 @ v
+        fit, outcomes, information = by_split.sum(), outside**2 @ v, inside**2 * self.design.omega @ v
         effect, odds = by_split @ self.design_effects / fit, (inside**2).sum() / (outside**2).sum()
         shared = max(1 - fit * odds / (effect * outcomes), 0)
         together = max(self.correlation, 0.5) * shared * (np.sqrt(by_split).sum() ** 2 - fit)
         effects = fit + together + (1 + 2 * odds) * self._past_the_budget(gamma, b)
 
-        residuals, roots = (y - p) * self.sampled, np.sqrt(v)
-        pairs = (roots * self.sampled) @ self.pairs @ (roots * self.sampled)
-        rho = np.clip(
-            residuals @ self.pairs @ residuals / max(pairs, 1e-9) * (v @ self.sampled) / (residuals @ residuals), 0, 1
+        influence, residuals = fit / (effect * outcomes), (y - p) * self.sampled
+        own_design = influence**2 * (
+            self.design.own_variance(inside, residuals, v, self.freedom) - effect * information
         )
-        both, one, none = (
-            rho * (a * roots) @ self.pairs @ (c * roots)
-            for a, c in [(inside, inside), (inside, outside), (outside, outside)]
-        )
-        influence = fit / (effect * outcomes)
-        own_design = max(influence**2 * (information + both - effect * information), -effects)
-        clusters = max(none - 2 * influence * one, -outcomes)
-        return inside @ y + outside @ p, effects + own_design + outcomes + clusters
+        clusters = self.design.unsampled_covariance(gamma, residuals, v, influence)
+        return inside @ y + outside @ p, effects + max(own_design, -effects) + outcomes + max(clusters, -outcomes)

@@ -67,6 +67,18 @@ def with_places(seed=0, units=3000, n_categories=3, effect=0.7):
     return register.assign(education=pd.Series([f"level {k + 1}" for k in outcome]).where(register["sampled"] == 1))
 
 
+def with_a_latent_scale(seed, shared, apart, units=30_000, n_areas=100):
+    """Four ordered categories, with the true one as `truth`. A town has a shift along them, and noise in each."""
+    random, scores = np.random.default_rng(seed), np.arange(4) - 1.5
+    town, age = random.integers(n_areas, size=units), random.integers(3, size=units)
+    effects = random.normal(0, shared, (n_areas, 1)) * scores + random.normal(0, apart, (n_areas, 4))
+    logits = effects[town] + 0.5 * (age[:, None] - 1) * scores
+    truth = pd.Series([f"level {k + 1}" for k in np.argmax(logits + random.gumbel(size=logits.shape), axis=1)])
+    sampled = random.random(units) < 15 * n_areas / units
+    found = {"town": [f"T{item:03}" for item in town], "age": age, "truth": truth, "sampled": sampled * 1}
+    return pd.DataFrame(found).assign(education=truth.where(sampled))
+
+
 def partly_nested(seed):
     """Areas of very different sizes in a few regions. Some share a name, have moved in part, or have a stray unit."""
     random = np.random.default_rng(seed)

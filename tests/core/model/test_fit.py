@@ -104,3 +104,14 @@ def test_a_covariate_of_many_levels_is_solved_sparsely_with_the_same_result(n_ca
     sparse = fit(register, covariates=["job", "age"])
     assert dense._fitted.separated
     assert_same_table(sparse.estimate("province", components=True), dense.estimate("province", components=True), 1e-8)
+
+
+def test_a_start_from_merged_patterns_takes_fewer_steps_to_the_same_fit(monkeypatch):
+    register = random_register(units=20_000).assign(income=np.random.default_rng(0).normal(size=20_000))
+    register.loc[(register["age"] == "old") & (register["education"] == "level 1"), "education"] = "level 2"
+    keys = {"covariates": ["age", "income"], "numeric": ["income"]}
+    plain = fit(register, **keys)
+    monkeypatch.setattr("gmse_core.model.solver._FEWEST_TO_MERGE", 100)
+    quick = fit(register, **keys)
+    assert quick._model.convergence.iterations < plain._model.convergence.iterations / 2
+    assert_same_table(quick.estimate("province"), plain.estimate("province"), 1e-6)

@@ -14,7 +14,7 @@ from gmse_core.model.multilevel import selection
 from gmse_core.model.multilevel.gradients import Gradients
 from tests.support.dense import Dense
 from tests.support.reference import ROOT
-from tests.support.registers import PLACES, assert_same_table, fit, random_register, with_places
+from tests.support.registers import PLACES, assert_same_table, fit, random_register, with_a_latent_scale, with_places
 
 PROJECTS = [
     PLACES,
@@ -94,6 +94,28 @@ def test_a_variance_is_its_posterior_mean(deviation):
     )
     found = gmse_core.fit(register, outcome="y", covariates=[], area="area")._fitted.multilevel.variances.item()
     assert found == pytest.approx(posterior @ np.exp(logs) / posterior.sum(), rel=0.1)
+
+
+@pytest.mark.parametrize(("shared", "apart", "correlation", "most"), [(0.4, 0.1, 0.85, 0.85), (0, 0.5, 0, 1.03)])
+def test_splits_borrow_from_each_other_as_far_as_their_effects_go_together(shared, apart, correlation, most):
+    found, errors = [], np.zeros(2)
+    for seed in range(5):
+        register = with_a_latent_scale(seed, shared, apart)
+        engine = fit(register, covariates=["age"], domains=[], area="town", inclusion_probability=None)
+        truth, fitted = pd.crosstab(register["town"], register["truth"]).to_numpy().ravel(), engine._fitted
+        alone = fitted.multilevel.at([split.mode() for split in fitted.multilevel.splits()])
+        engines = engine, gmse_core.Engine(replace(fitted, multilevel=alone))
+        errors += [((item.estimate("town", estimator="multilevel")["estimate"] - truth) ** 2).sum() for item in engines]
+        found.append(fitted.multilevel.correlation)
+    assert np.mean(found) == pytest.approx(correlation, abs=0.15) and errors[0] < most * errors[1]
+
+
+def test_draws_from_the_prior_have_its_variances_and_correlation():
+    fitted = fit(with_places(n_categories=4), **PLACES)._fitted.multilevel
+    fitted, random = replace(fitted, correlations=np.full(len(fitted.correlations), 0.7)), np.random.default_rng(0)
+    joint, own = fitted.joint(fitted.hessians), fitted.layout.positions[0]
+    draws = np.hstack([joint.draw(random)[:, own] for _ in range(3_000)]) / np.sqrt(fitted.variances[:, :1])
+    np.testing.assert_allclose(np.cov(draws), 0.7 + 0.3 * np.eye(3), atol=0.06)
 
 
 def test_variances_that_have_not_settled_get_a_notice(monkeypatch):

@@ -19,6 +19,7 @@ from tests.support.registers import (
     fit,
     past_the_budget,
     random_register,
+    with_a_latent_scale,
     with_places,
     write_project,
 )
@@ -28,17 +29,32 @@ seeds = st.integers(0, 10_000)
 OLD, NORTH = {"age": "old"}, {"province": ["MI", "FC"]}
 
 
-@settings(max_examples=10)
-@given(seeds, st.integers(2, 5), st.booleans(), st.sampled_from([None, "home"]), st.booleans())
-def test_totals_shares_sums_and_differences_have_the_error_of_the_methods_page(seed, width, share, cluster, cramped):
-    register = with_places(seed, units=1_200, n_categories=width, effect=0.4).assign(home=np.arange(1_200) // 3)
-    if cluster:  # a third of the units answer as their neighbour did
-        copied = register["education"].shift().where((register.index % 3 == 1) & (register["sampled"] == 1))
-        register["education"] = copied.fillna(register["education"])
+DESIGNS = [
+    {},
+    {"cluster": "home"},
+    {"stratum": "province"},
+    {"stratum": "province", "psu": "street"},
+]
+
+
+@pytest.mark.parametrize("design", DESIGNS, ids=" and ".join)
+@pytest.mark.parametrize("weighted", [False, True])
+@settings(max_examples=4)
+@given(seed=seeds, width=st.integers(2, 5), share=st.booleans(), cramped=st.booleans())
+def test_totals_shares_sums_and_differences_have_the_error_of_the_methods_page(
+    design, weighted, seed, width, share, cramped
+):
+    register = with_places(seed, units=1_200, n_categories=width, effect=0.4).sort_values("town", ignore_index=True)
+    register = register.assign(home=register.index // 3, street=register["town"] + (register.index // 12).astype(str))
+    # A third of the units answer as their neighbour did.
+    copied = register["education"].shift().where((register.index % 3 == 1) & (register["sampled"] == 1))
+    register["education"] = copied.fillna(register["education"])
+    register["pi"] **= np.random.default_rng(seed).uniform(0.5, 1.3, 400).repeat(3)
     with past_the_budget() if cramped else nullcontext():
-        engine = fit(register, **PLACES, cluster=cluster)
+        engine = fit(register, **PLACES, **design, use_weights=weighted)
+    assert engine._fitted.survey.is_weighted == weighted
     assert bool(engine._fitted.multilevel.left_out) == cramped and engine._fitted.multilevel.layout.context.size
-    dense, b = Dense(engine, register, cluster), np.arange(width) % 2
+    dense, b = Dense(engine, register), np.arange(width) % 2
     options = {"categories": {"sum": engine.categories[1::2]}, "measure": "share" if share else "total"}
     where = NORTH | {"job": "farm"}
     inside = (register["province"].isin(NORTH["province"]) & (register["job"] == "farm"), register["age"] == "old")
@@ -51,6 +67,21 @@ def test_totals_shares_sums_and_differences_have_the_error_of_the_methods_page(s
             assert table["gmse_full"].item() == pytest.approx((table[name].item() - mean) ** 2 + variance, rel=1e-4)
         assert difference["first"].item() == pytest.approx(single["estimate"].item())
         assert difference["difference"].item() == pytest.approx((difference["first"] - difference["second"]).item())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_error_of_the_fit_is_near_that_of_the_joint_hessian(seed):
+    """The engine has only each split's own Hessian, and allows for their correlation to first order."""
+    register = with_a_latent_scale(seed, shared=0.5, apart=0.15, units=3_000, n_areas=20)
+    engine = fit(register, covariates=["age"], domains=[], area="town", inclusion_probability=None)
+    dense, table = Dense(engine, register), engine.estimate("town", estimator="multilevel")
+    inverse, exact, apart = np.linalg.inv(dense.joint_hessian), [], []
+    for town, category in zip(table["town"], table["category"], strict=True):
+        question = (register["town"] == town).to_numpy(float), np.equal(engine.categories, category) * 1.0
+        exact.append((gradient := dense.gradients(*question).ravel()) @ inverse @ gradient)
+        apart.append(dense.by_split(*question).sum())
+    ours, without = (np.abs(np.sqrt(np.divide(item, exact)) - 1) for item in (table["gmse"], apart))
+    assert ours.max() < 0.2 and ours.mean() < without.mean()
 
 
 def test_a_rate_has_the_error_of_its_linearised_contrast():

@@ -61,7 +61,7 @@ def _mean(scores: Iterable[Score], name: str) -> float:
 
 
 def _print_published(runs: dict[tuple[str, int], dict[Any, Score]]) -> None:
-    rows = {}
+    rows, counts = {}, {}
     for key, run in runs.items():
         kinds = ("area", "area × covariate")
         papers, ours = ([run[kind, estimator] for kind in kinds] for estimator in populations.ESTIMATORS)
@@ -72,10 +72,11 @@ def _print_published(runs: dict[tuple[str, int], dict[Any, Score]]) -> None:
             _mean(ours, "coverage"),
         ]
         rows[key] += [_mean(ours, "zeros_missed"), run["area", "benchmarked"].coverage]
+        counts[key] = " and ".join(f"{sum(score.released for score in item):.1f}" for item in (papers, ours))
     rows["average", ""] = pd.DataFrame(rows).mean(axis=1).tolist()
     header = ["population", "sampled", "released: the paper's", "multilevel", "all: the paper's", "multilevel"]
-    lines = ([*key, *(f"{value:.1%}" for value in values)] for key, values in rows.items())
-    print_markdown([*header, "true zeros missed", "benchmarked"], lines)
+    lines = ([*key, *(f"{value:.1%}" for value in values), counts.get(key, "")] for key, values in rows.items())
+    print_markdown([*header, "true zeros missed", "benchmarked", "released in a sample"], lines)
 
 
 def real(replicates: int, mapper: Any) -> None:

@@ -55,8 +55,8 @@ def report(replicates: int, mapper: Any) -> None:
         print("Skipped: R with lme4 and mgcv is absent.")
         return
     rows = {}
-    for name in POPULATIONS:
-        for size in SIZES:
+    for name, population in POPULATIONS.items():
+        for size in (*SIZES, len(population.register) // 10):
             errors, seconds = np.mean(list(mapper(partial(replicate, name=name, size=size), range(replicates))), 0).T
             rows[name, str(size)] = [*errors[0] / errors[1:], *seconds]
     rows["average", ""] = list(np.mean(list(rows.values()), axis=0))

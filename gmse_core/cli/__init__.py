@@ -17,10 +17,12 @@ from gmse_core.names import software
 def run() -> int:
     """`main`, for a process of its own.
 
-    Importing makes many objects and no garbage. Collecting less often takes a tenth off a short run.
+    Importing makes many objects and no garbage. So it is collected less often, and not at exit.
     """
     gc.set_threshold(100_000)
-    return main()
+    status = main()
+    gc.freeze()
+    return status
 
 
 def _command(name: str) -> Callable[[object], int | None]:

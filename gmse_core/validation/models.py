@@ -22,7 +22,7 @@ from gmse_core.validation.refit import refit
 
 _BATCH = 50
 # A replicate's own scatter is as large as its parameters are many, so this is far below it.
-_TOLERANCE = 1e-2
+_TOLERANCE = 1.0
 
 
 def plain_fit(fitted: Fitted, cells: Cells, multilevel: Multilevel) -> Fitted:

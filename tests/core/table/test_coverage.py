@@ -8,10 +8,11 @@ from functools import partial
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks.coverage import designs, populations, simulated
-from benchmarks.coverage.scoring import released_coverage, study
+from benchmarks.coverage.scoring import fit_sample, released_coverage, study
 from tests.support.reference import reference
 
 pytestmark = pytest.mark.slow
@@ -95,3 +96,16 @@ def test_a_real_variable_with_many_levels_is_not_presumed_to_have_no_effect():
         return population.outcomes(engine, "state", ["state"])
 
     assert all(score.released_coverage >= 0.9 for score in study(replicate, 16).values())
+
+
+def test_intervals_hold_at_the_far_end_of_a_number():
+    """There the doubt about the slope within a band is most of the error."""
+    held = []
+    for seed in range(60):
+        random = np.random.default_rng(seed)
+        x = random.lognormal(0, 0.8, 20_000)
+        y = np.argmax(np.outer(x, [0, 0.1, -0.15]) + random.gumbel(size=(len(x), 3)), axis=1)
+        engine = fit_sample(pd.DataFrame({"x": x}), y, random.random(len(x)) < 0.05, covariates=["x"], numeric=["x"])
+        table, truth = engine.estimate(where={"x": {"min": 6}}, estimator="multilevel"), np.bincount(y[x >= 6])
+        held += list((table["ci_low"] <= truth) & (truth <= table["ci_high"]))
+    assert 0.92 <= np.mean(held) <= 0.99

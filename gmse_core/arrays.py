@@ -118,8 +118,9 @@ class Ranges:
     @property
     def positions(self) -> Ints:
         if self._positions is None:
-            self._positions = np.repeat(self.starts - self.offsets[:-1], self.lengths)
-            self._positions += np.arange(self.offsets[-1])
+            shifts, self._positions = self.starts - self.offsets[:-1], np.arange(self.offsets[-1])
+            if shifts.any():
+                self._positions += np.repeat(shifts, self.lengths)
         return self._positions
 
 

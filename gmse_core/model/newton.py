@@ -62,7 +62,7 @@ def minimise(
     """Step until the next decrement is expected to be under `tolerance`. `solver` is of a Hessian to begin with.
 
     A batch stops once the share `enough` of it has converged, so that the caller can go on with the rest alone.
-    A larger `quick` keeps a Hessian for longer, which pays where it is costly and the tolerance is loose.
+    `quick` is how little of the gain a step may leave for its Hessian to be used again.
     """
     point = start if isinstance(start, Point) else loss.at(start)
     before = np.zeros(point.score.shape[:-1])

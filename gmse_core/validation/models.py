@@ -128,9 +128,8 @@ class MultilevelModel:
             )
             joint = replicate.joint(main.hessians)
             # The sample's own outcomes pull towards the fitted effects already.
-            mode = replace(joint, prior_mean=joint.draw(random) + (0 if keeps_outcomes else main.effects)).mode(
-                _TOLERANCE
-            )
+            centre = joint.draw(random) + (0 if keeps_outcomes else main.effects)
+            mode = replace(joint, prior_mean=centre, tolerance=_TOLERANCE).mode()
             effects[number].flat, converged[number] = mode.point.parameters, mode.converged
         return effects, converged
 

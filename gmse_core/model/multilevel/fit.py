@@ -17,12 +17,14 @@ from gmse_core.model.multilevel.terms import Specification, Term, candidates, co
 from gmse_core.model.multilevel.tree import Tree
 from gmse_core.model.multilevel.variances import starting_variances, unfitted_variance
 from gmse_core.model.multinomial import Model
-from gmse_core.parallel import on_all_cores
+from gmse_core.parallel import Mapper, on_all_cores
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.settings import Project
 
 # Enough for residuals that show which pairs matter.
 _SCREENING_ROUNDS = 2
+# With fewer cells, handing the splits to threads takes longer than fitting them.
+_CELLS_FOR_THREADS = 2_000
 
 
 def fit_multilevel(
@@ -47,7 +49,8 @@ def fit_multilevel(
         return Multilevel(model, tree, layout, counts, dispersion, variances, np.zeros(variances.shape[1]), effects, {})
 
     current, others = start(terms), dict[Term, float]()
-    with on_all_cores() as mapper:
+    with on_all_cores() as threads:
+        mapper: Mapper = threads if len(cells) >= _CELLS_FOR_THREADS else map
         if everything is None:
             rounds, _ = fit_variances(current.splits(), mapper, lambda _: None, _SCREENING_ROUNDS)
             splits = [item.split for item in rounds]

@@ -32,25 +32,18 @@ class Gradients:
     sizes: Sparse
 
     @lazy
-    def _runs(self) -> tuple[Ints, Ints, Ints, Ints]:
-        """Neighbouring entries of one visit form a run. Each run's visit and length; and each visit's row and block."""
+    def _visits(self) -> tuple[Ints, Ints, Ints]:
+        """Each entry's visit; and each visit's row and block, in that order."""
         block = self.columns.layout.block_of_cell.take(self.sizes.indices)
         edges = run_edges(block[1:] != block[:-1], length=len(block), also=self.sizes.indptr)
         row, block = np.searchsorted(self.sizes.indptr, edges[:-1], side="right") - 1, block.take(edges[:-1])
         visit, member = group([row, block], len(row))
-        return visit, np.diff(edges), row[member], block[member]
-
-    @property
-    def _visits(self) -> tuple[Ints, Ints]:
-        return self._runs[2:]
-
-    def _of_entries(self, of_visits: Ints) -> Ints:
-        return np.repeat(of_visits.take(self._runs[0]), self._runs[1])
+        return np.repeat(visit, np.diff(edges)), row[member], block[member]
 
     @lazy
     def _stays(self) -> tuple[Ints, Ints, Ints]:
         """Each visit's stay; and each stay's row and region."""
-        row, block = self._visits
+        _, row, block = self._visits
         region = self.columns.layout.region_of_block[block]
         stay, member = group([row, region], len(row))
         return stay, row[member], region[member]
@@ -71,13 +64,12 @@ class Gradients:
     @lazy
     def _local(self) -> Floats:
         """(visits × width × links)"""
-        layout, (row, _) = self.columns.layout, self._visits
-        first = self._of_entries(np.arange(len(row)) * layout.width)
+        layout, (visit, row, _) = self.columns.layout, self._visits
 
         def targets(part: slice) -> Iterator[Ints]:
             if layout.width == 1:
-                return iter([first[part]])
-            return (first[part] + places.take(self.sizes.indices[part]) for places in layout.local)
+                return iter([visit[part]])
+            return (visit[part] * layout.width + places.take(self.sizes.indices[part]) for places in layout.local)
 
         return self._add_up(len(row) * layout.width, targets).reshape(len(row), layout.width, len(self.columns.links))
 
@@ -87,18 +79,18 @@ class Gradients:
         layout, (stay, row, _), n_links = self.columns.layout, self._stays, len(self.columns.links)
         first_slot = stay * layout.n_slots
         if layout.slot_of_pattern is None:  # there is one region, so the entries are in the order of their stays
-            pattern, target = layout.pattern_of_cell.take(self.sizes.indices), self._of_entries(stay)
+            pattern, target = layout.pattern_of_cell.take(self.sizes.indices), stay.take(self._visits[0])
             total = sums_by_column(layout.border, pattern, target, self._sized_slopes, (len(row), n_links))
             total = total.reshape(len(row) * layout.n_slots, n_links)
         else:
-            target = self._of_entries(first_slot)
+            target = first_slot.take(self._visits[0])
             target += layout.slot_of_cell.take(self.sizes.indices)
             total = self._add_up(len(row) * layout.n_slots, lambda part: [target[part]])
         if n_last := layout.context.shape[1]:  # a block's first effect is that of all its cells
             slots = first_slot[:, None] + np.arange(layout.n_slots - n_last, layout.n_slots)
             starts = np.arange(len(stay) + 1) * n_last
             total += (
-                in_rows(layout.context[self._visits[1]].ravel(), slots.ravel(), starts, len(total)).T
+                in_rows(layout.context[self._visits[2]].ravel(), slots.ravel(), starts, len(total)).T
                 @ self._local[:, 0]
             )
         return total.reshape(len(row), layout.n_slots, n_links).transpose(0, 2, 1)
@@ -150,7 +142,7 @@ class Gradients:
     def _by_link(self) -> Floats:
         """|t|² + hᵀ S⁻¹ h, as (rows × links)."""
         layout, hessians, links = self.columns.layout, self.fitted.hessians, self.columns.links
-        (visit_row, block), (stay, stay_row, region_of_stay) = self._visits, self._stays
+        (_, visit_row, block), (stay, stay_row, region_of_stay) = self._visits, self._stays
         whitened = np.empty_like(self._local)
         for split, part in links.by_split:
             product = np.multiply if layout.width == 1 else np.matmul
@@ -190,13 +182,13 @@ class Gradients:
     def summed_slopes(self, sizes: Sparse) -> Floats:
         """Σ size · slope, (rows × links), for any sizes of these cells."""
         if sizes is self.sizes and (n_terms := len(self.columns.layout.local)):  # each local term has them all
-            return self._by_row(self._visits[0], self._local.sum(axis=1)) / n_terms
+            return self._by_row(self._visits[1], self._local.sum(axis=1)) / n_terms
         row = np.repeat(np.arange(sizes.shape[0]), np.diff(sizes.indptr))
         return replace(self, sizes=sizes)._add_up(sizes.shape[0], lambda part: [row[part]])
 
     def by_term(self, values: Floats) -> Floats:
         """Σ g · value over each term's effects, as (terms × rows × links). `values` is (splits × effects)."""
-        layout, links, (row, block) = self.columns.layout, self.columns.links, self._visits
+        layout, links, (_, row, block) = self.columns.layout, self.columns.links, self._visits
         total = np.zeros((len(layout.components) + 1, self.sizes.shape[0], len(links)))
         by_link = values[links.split]
         for place in range(layout.width):

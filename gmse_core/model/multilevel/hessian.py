@@ -64,14 +64,11 @@ class Hessian:
         """H⁻¹ times each column."""
         layout, n_vectors = self.layout, vectors.shape[1]
         local = self.whitening @ vectors[: layout.n_local].reshape(layout.n_blocks, layout.width, n_vectors)
-        border = vectors[layout.n_local :].copy()
-        for region in layout.regions:
-            slots = self.coupling_in(region).T @ local[region.blocks].reshape(-1, n_vectors)
-            border[region.columns] -= slots if region.matrix is None else region.matrix.T @ slots
-        border = self.inverse @ border
-        for region in layout.regions:
-            slots = border if region.matrix is None else region.matrix @ border[region.columns]
-            local[region.blocks] -= (self.coupling_in(region) @ slots).reshape(local[region.blocks].shape)
+        moved = [self.coupling_in(item).T @ local[item.blocks].reshape(-1, n_vectors) for item in layout.regions]
+        border = self.inverse @ (vectors[layout.n_local :] - layout.slot_rows.T @ np.concatenate(moved))
+        slots = (layout.slot_rows @ border).reshape(-1, layout.n_slots, n_vectors)
+        for region, own in zip(layout.regions, slots, strict=True):
+            local[region.blocks] -= (self.coupling_in(region) @ own).reshape(local[region.blocks].shape)
         return np.concatenate([(self.whitening.transpose(0, 2, 1) @ local).reshape(-1, n_vectors), border])
 
     @lazy
@@ -115,6 +112,7 @@ class _Stacked(Hessian):
 def factorise(binomial: Binomial, weights: Floats, prior: Prior) -> Hessian:
     layout = binomial.layout
     own, across, border = binomial.information(weights)
+    border = np.ascontiguousarray(border)
     places, fixed = np.arange(layout.width), slice(layout.n_fixed)
     own[:, places, places] += prior.diagonal[: layout.n_local].reshape(layout.n_blocks, layout.width)
     border[np.diag_indices_from(border)] += prior.diagonal[layout.n_local :]
@@ -131,11 +129,13 @@ def factorise(binomial: Binomial, weights: Floats, prior: Prior) -> Hessian:
         rows = coupling[region.blocks].reshape(-1, layout.n_slots)
         if region.matrix is None:
             border -= rows.T @ rows
-        elif len(rows) < layout.n_slots:
-            rows = rows @ region.matrix
-            border[np.ix_(region.columns, region.columns)] -= rows.T @ rows
+            continue
+        if len(rows) < layout.n_slots:
+            product = (rows := rows @ region.matrix).T @ rows
         else:
-            border[np.ix_(region.columns, region.columns)] -= region.matrix.T @ (rows.T @ rows) @ region.matrix
+            product = region.matrix.T @ (rows.T @ rows) @ region.matrix
+        pairs = region.columns[:, None] * len(border) + region.columns
+        np.subtract.at(border.reshape(-1), pairs.ravel(), product.ravel())
     return Hessian(layout, whitening, coupling, _inverse(border))
 
 

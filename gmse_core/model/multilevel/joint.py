@@ -22,8 +22,8 @@ from gmse_core.parallel import Mapper
 _PRIOR_MEAN, _PRIOR_DEVIATION, _HIGHEST = 0.5, 0.5, 0.95
 # The effects are then within a thousandth of a standard error of the mode.
 _TOLERANCE = 1e-6
-# A Newton step is solved for until this share of the score is left.
-_RESIDUAL = 0.01
+# Of conjugate gradients, for one of Newton's.
+_MOST_STEPS = 100
 
 
 def correlations(splits: Sequence[Split], evidence: Sequence[Evidence]) -> Floats:
@@ -57,9 +57,10 @@ class Joint:
     hessians: Sequence[Hessian]
     mapper: Mapper = map
     prior_mean: Floats | float = 0.0
+    tolerance: float = _TOLERANCE
 
-    def mode(self, tolerance: float = _TOLERANCE) -> Minimum:
-        return minimise(self, np.ravel([split.effects for split in self.splits]), tolerance, quick=0)
+    def mode(self) -> Minimum:
+        return minimise(self, np.ravel([split.effects for split in self.splits]), self.tolerance, quick=0)
 
     def most_likely(self) -> Floats:
         """The effects at the mode, (splits × effects)."""
@@ -123,4 +124,5 @@ class Joint:
             return np.concatenate(list(self.mapper(lambda j: self.hessians[j].step(own[j]), numbers)))
 
         hessian, inverse = (LinearOperator(shape, item, dtype=np.float64) for item in (times, apart))
-        return lambda score: cg(hessian, score, M=inverse, rtol=_RESIDUAL, maxiter=100)[0]
+        left = min(self.tolerance ** (1 / 3), 0.1)  # of the score: a rough mode needs only rough steps
+        return lambda score: cg(hessian, score, M=inverse, rtol=left, maxiter=_MOST_STEPS)[0]

@@ -94,6 +94,15 @@ class Layout:
         return np.repeat(np.arange(len(self.regions)), [item.blocks.stop - item.blocks.start for item in self.regions])
 
     @lazy
+    def slot_rows(self) -> Sparse:
+        """What the slots of all regions are in the border, (regions · slots × border)."""
+        columns = sparse.eye_array(self.border.shape[1], format="csr")
+        parts = [
+            columns if item.matrix is None else Sparse(item.matrix) @ columns[item.columns] for item in self.regions
+        ]
+        return sparse.vstack(parts, format="csr")
+
+    @lazy
     def small_border(self) -> Floats | None:
         """Dense, where SciPy's overhead would cost more than the zeros do."""
         return self.border.toarray() if self.border.shape[0] * self.border.shape[1] <= 20_000 else None
@@ -267,7 +276,7 @@ def _regions(border: Sparse, of_pattern: Ints, of_block: Ints, n_last: int) -> t
     regions = []
     for number, size in enumerate(n_patterns):
         rows = border[patterns[number] : patterns[number + 1]]
-        columns = np.unique(rows.indices)
+        columns = np.unique(rows.indices).astype(np.intp)
         matrix = np.zeros((n_patterns.max(), len(columns)))
         matrix[:size] = rows[:, columns].toarray()
         columns = np.append(columns, np.arange(border.shape[1] - n_last, border.shape[1]))

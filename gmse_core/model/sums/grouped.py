@@ -77,11 +77,10 @@ class GroupSums:
         base, shares_of = self.totals.base, multilevel_shares(self.totals, multilevel)
         (kind, rows), varying, width = base.grouping.constant, base.grouping.varying, len(self.cells.categories)
 
-        def values(points: Points) -> Floats:
-            gaps = shares_of(points) - points.shares
-            return np.concatenate([gaps, *(gaps * row for row in points.numbers)])
+        def gaps(points: Points) -> Floats:
+            return shares_of(points) - points.shares
 
-        sums = base.summed(Summand("score", width * (1 + len(varying)), values, multilevel), "unsampled")
+        sums = base.summed(Summand("score", width, gaps, multilevel, powers=base.grouping.powers), "unsampled")
         score: Floats = rows[kind].T @ sums[:, :width]
         score[varying] = sums[:, width:].sum(axis=0).reshape(-1, width)
         return score
@@ -173,14 +172,12 @@ class _ByGroup(Prediction):
 
     def _summed(self, quantity: Quantity, with_numbers: bool) -> Floats:
         """Σ u q of each group; and with numbers, beside it that times each varying column of the design."""
-        merge, n_numbers = self.contrast.merge, len(self.totals.grouping.varying) * with_numbers
+        merge, powers = self.contrast.merge, self.totals.grouping.powers if with_numbers else [()]
 
         def values(points: Points) -> Floats:
-            found = quantity.values(points.shares.T if merge is None else (merge.T @ points.shares).T, points.pattern).T
-            return np.concatenate([found, *(found * row for row in points.numbers[:n_numbers])], dtype=np.float64)
+            return quantity.values(points.shares.T if merge is None else (merge.T @ points.shares).T, points.pattern).T
 
-        name = quantity.name + " by term" * with_numbers
-        summand = Summand(name, quantity.width * (1 + n_numbers), values, merge=merge)
+        summand = Summand(quantity.name + " by term" * with_numbers, quantity.width, values, None, merge, powers)
         factors = {self.weighting: np.ones(1)} if isinstance(self.weighting, str) else self.weighting
         parts = (self.totals.summed(summand, weighting) * item[:, None] for weighting, item in factors.items())
         return reduce(np.add, parts)

@@ -74,6 +74,11 @@ class Grouping:
         values = {name: item.values for name, item in self.cells.variables.items() if item.values is not None}
         return pools_of(self.cells) or Pools(np.arange(len(self.cells) + 1), values, None)
 
+    @property
+    def powers(self) -> list[tuple[int, ...]]:
+        """For a `Summand` by itself, and times each varying column."""
+        return [(), *((column,) for column in range(len(self.varying)))]
+
     @lazy
     def pattern(self) -> Ints:
         """One of each group's."""

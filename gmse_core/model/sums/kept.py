@@ -1,7 +1,8 @@
 """Add up any function of the points over each piece, once. A snapshot keeps these sums."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from math import prod
 
 import numpy as np
 
@@ -23,18 +24,22 @@ _CHECKED, _AGREEMENT = 100, 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Summand:
-    """`values` takes some points to (width × those). `name`, `of` and `merge` must tell all summands apart."""
+    """`values` takes some points to (width × those). `name`, `of` and `merge` must tell all summands apart.
+
+    It is added up once for each of `powers`, times the product of those varying columns of the design.
+    """
 
     name: str
     width: int
     values: Callable[[Points], Floats]
     of: Hashable = None
     merge: Floats | None = None
+    powers: Sequence[tuple[int, ...]] = ((),)
 
 
 @dataclass(frozen=True, eq=False)
 class PieceSums:
-    """Sums are (rows × weightings · width). Those of the sample's weightings end with the sample's pieces."""
+    """Sums are (rows × weightings · powers · width). Those of the sample's weightings end with the sample's pieces."""
 
     pieces: Pieces
     coefficients: Floats
@@ -58,7 +63,8 @@ class PieceSums:
         return add_points(np.zeros(self._shape(summand, weightings)), self._blocks, summand, weightings)
 
     def _shape(self, summand: Summand, weightings: tuple[str, ...]) -> tuple[int, int]:
-        return self.pieces.n_of_sample if weightings == OF_SAMPLE else len(self.pieces), len(weightings) * summand.width
+        n_rows = self.pieces.n_of_sample if weightings == OF_SAMPLE else len(self.pieces)
+        return n_rows, len(weightings) * len(summand.powers) * summand.width
 
     def _agrees(self, stored: Floats, summand: Summand, weightings: tuple[str, ...]) -> bool:
         """So a corrected formula applies to old snapshots too, and no version of the formulas has to be kept."""
@@ -109,8 +115,13 @@ def add_points(
         if not ((needed is None or needed[rows].any()) and np.any(weights)):
             return None
         found = np.ascontiguousarray(summand.values(points))
-        products = (found if (item == 1).all() else found * item for item in weights)
-        return rows, np.vstack([np.add.reduceat(item, points.starts, axis=1) for item in products]).T
+        sums, product = [], np.empty(found.shape)
+        for weight in weights:
+            for power in summand.powers:
+                factor = prod((points.numbers[column] for column in power), start=weight)
+                own = found if (factor == 1).all() else np.multiply(found, factor, out=product)
+                sums.append(np.add.reduceat(own, points.starts, axis=1))
+        return rows, np.vstack(sums).T
 
     own = blocks[0] if weightings == OF_SAMPLE else blocks[0] + blocks[1]
     with on_all_cores() as mapper:

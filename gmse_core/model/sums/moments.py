@@ -32,14 +32,10 @@ def moments(totals: GroupTotals, weighting: Weighting) -> tuple[Floats, Floats]:
 
 
 def _moments(totals: GroupTotals, weighting: str) -> tuple[Floats, Floats]:
-    width, n_parts = len(totals.grouping.cells.categories), 1 + len(totals.grouping.varying)
-    n_pairs = width * (width - 1) // 2
-
-    def values(points: Points) -> Floats:
-        return np.concatenate([points.shares, _products(points.shares, points.numbers)])
-
-    total = totals.summed(Summand("moments", width + n_parts * n_pairs, values), weighting)
-    return total[:, :width].copy(), total[:, width:].reshape(len(total), n_parts, n_pairs).copy()
+    width, powers = len(totals.grouping.cells.categories), totals.grouping.powers
+    summand = Summand("moments", width * (width + 1) // 2, lambda points: _products(points.shares), powers=powers)
+    total = totals.summed(summand, weighting).reshape(-1, len(powers), summand.width)
+    return total[:, 0, -width:].copy(), total[:, :, :-width].copy()
 
 
 def group_information(totals: GroupTotals, weighting: Mapping[str, Floats]) -> Floats:
@@ -47,14 +43,11 @@ def group_information(totals: GroupTotals, weighting: Mapping[str, Floats]) -> F
     grouping, width = totals.grouping, len(totals.grouping.cells.categories)
     left, right = np.array(list(combinations_with_replacement(range(1 + len(grouping.varying)), 2))).T
 
-    def values(points: Points) -> Floats:
-        numbers = np.vstack([np.ones(len(points.row)), points.numbers])
-        return _products(points.shares, numbers[left[1:]] * numbers[right[1:]])
-
     (kind, rows), n_pairs = grouping.constant, width * (width - 1) // 2
+    powers = [grouping.powers[one] + grouping.powers[other] for one, other in zip(left, right, strict=True)]
+    summand = Summand("squares", n_pairs, lambda points: _products(points.shares)[:n_pairs], powers=powers)
     by_kind = sum(
-        one_per_row(kind, factor, rows.shape[0]).T
-        @ totals.summed(Summand("squares", len(left) * n_pairs, values), name)
+        one_per_row(kind, factor, rows.shape[0]).T @ totals.summed(summand, name)
         for name, factor in weighting.items()
         if factor.any()
     )
@@ -102,11 +95,10 @@ def multilevel_shares(totals: GroupTotals, multilevel: Multilevel) -> Callable[[
     return shares_of
 
 
-def _products(shares: Floats, numbers: Floats) -> Floats:
-    """p p′ of each pair of categories, times 1 and each of the numbers."""
-    found = np.empty((1 + len(numbers), len(shares) * (len(shares) - 1) // 2, shares.shape[1]))
-    start = 0
+def _products(shares: Floats) -> Floats:
+    """p p′ of each pair of categories, and last each p."""
+    found, start = np.empty((len(shares) * (len(shares) + 1) // 2, shares.shape[1])), 0
     for first, own in enumerate(shares[:-1]):
-        np.multiply(own, shares[first + 1 :], out=found[0, start : (start := start + len(shares) - 1 - first)])
-    np.multiply(found[0], numbers[:, None], out=found[1:])
-    return found.reshape(-1, shares.shape[1])
+        np.multiply(own, shares[first + 1 :], out=found[start : (start := start + len(shares) - 1 - first)])
+    found[start:] = shares
+    return found

@@ -9,7 +9,7 @@ from gmse_core.lazy import lazy
 from gmse_core.model.sums.grouping import Grouping
 from gmse_core.model.sums.pieces import Runs
 
-_NUMBERS_AT_ONCE = 400_000
+_NUMBERS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ class Block:
 
 
 def point_blocks(grouping: Grouping, logits: Floats, coefficients: Floats, runs: Runs, keep: bool) -> list[Block]:
-    size = max(64, 2 * _NUMBERS_AT_ONCE // (len(logits) ** 2 * (1 + len(grouping.varying))))
+    size = max(64, 2 * _NUMBERS_AT_ONCE // len(logits) ** 2)
     n_points = int(runs.points.offsets[-1])
     places = ((start, min(start + size, n_points)) for start in range(0, n_points, size))
     return [Block(grouping, logits, coefficients, runs, item, keep) for item in places]

@@ -90,6 +90,17 @@ def real(replicates: int, mapper: Any) -> None:
     _print_published(runs)
 
 
+def splits(replicates: int, mapper: Any) -> None:
+    """The squared error by area, over that without the correlation between splits."""
+
+    def gain(name: str, size: int) -> str:
+        scores = study(partial(populations.with_splits_apart, name=name, size=size), replicates, mapper)
+        return f"{scores['together'].squared_error / scores['apart'].squared_error:.2f}"
+
+    names = list(populations.POPULATIONS)
+    print_markdown(["sampled", *names], ([size, *(gain(name, size) for name in names)] for size in SIZES))
+
+
 def weights(replicates: int, mapper: Any) -> None:
     runs = {
         (design, name): study(partial(designs.weighted, name=name, design=design), replicates, mapper)
@@ -140,6 +151,7 @@ def imputed(replicates: int, mapper: Any) -> None:
 PARTS = {
     "real": real,
     "peers": peers.report,
+    "splits": splits,
     "weights": weights,
     "noise": noise,
     "stages": stages,

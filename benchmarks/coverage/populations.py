@@ -1,7 +1,7 @@
 """Real populations, where no model is true. Only the sample is random."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations, product
 from typing import Any
@@ -86,6 +86,16 @@ def simple_random(seed: int, name: str, size: int) -> Iterator[Outcome]:
     yield from _sums(population, engine)
     yield from _rates(population, engine)
     yield from _benchmarked(population, engine, sampled)
+
+
+def with_splits_apart(seed: int, name: str, size: int) -> Iterator[Outcome]:
+    """The multilevel estimate by area, and what it would be if no split borrowed from another."""
+    population = POPULATIONS[name]
+    fitted, by = population.fit(population.sample(seed, size))._fitted, population.places[:1]
+    apart = fitted.multilevel.at([split.mode() for split in fitted.multilevel.splits()])
+    for line, multilevel in (("together", fitted.multilevel), ("apart", apart)):
+        table = Engine(replace(fitted, multilevel=multilevel)).estimate(by, estimator="multilevel")
+        yield line, table, true_totals(table, population.register, population.register[population.outcome], by)
 
 
 def _sums(population: Population, engine: Engine) -> Iterator[Outcome]:

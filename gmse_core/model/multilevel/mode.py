@@ -1,4 +1,4 @@
-"""Find the effects and their variances, by steps for both in turn."""
+"""Find each split's effects and their variances, by steps for both in turn. The splits are kept apart here."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +14,7 @@ from gmse_core.parallel import Mapper
 
 _MOST_ROUNDS, _TOLERANCE = 30, 1e-10
 # The variances have converged when each log σ² is within this share of its posterior standard deviation of its goal.
+# That deviation counts as at least the second figure: a few per cent of σ² change no error that matters.
 _NEAR, _LEAST_SPREAD = 0.15, 0.3
 
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from gmse_core.arrays import Floats, dot, freeze
+from gmse_core.arrays import Floats, dot, freeze, one_per_row, sums
 from gmse_core.lazy import lazy
 from gmse_core.model.multilevel.binomial import Binomial
-from gmse_core.model.multilevel.layout import Layout, Region
+from gmse_core.model.multilevel.layout import Layout, Region, Stack
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +86,29 @@ class Hessian:
         return np.concatenate([local.ravel(), self.inverse.diagonal()])
 
 
+@dataclass(frozen=True, eq=False)
+class _Stacked(Hessian):
+    """The same without a loop over regions, for a layout that has them `stacked`."""
+
+    rows: Floats  # F in each block's own columns of the border
+    stack: Stack
+
+    def solve(self, vectors: Floats) -> Floats:
+        layout, n_vectors, columns = self.layout, vectors.shape[1], self.stack.columns.ravel()
+        local = self.whitening @ vectors[: layout.n_local].reshape(layout.n_blocks, layout.width, n_vectors)
+        moved = (self.rows.transpose(0, 2, 1) @ local).reshape(-1, n_vectors)
+        to_border = one_per_row(columns, np.ones(len(columns)), len(self.inverse)).T
+        border = self.inverse @ (vectors[layout.n_local :] - to_border @ moved)
+        local -= self.rows @ border[self.stack.columns]
+        return np.concatenate([(self.whitening.transpose(0, 2, 1) @ local).reshape(-1, n_vectors), border])
+
+    @lazy
+    def variances(self) -> Floats:
+        moved = self.whitening.transpose(0, 2, 1) @ self.rows
+        local = (self.whitening**2).sum(axis=1) + dot(moved @ self.inverse.take(self.stack.pairs), moved)
+        return np.concatenate([local.ravel(), self.inverse.diagonal()])
+
+
 def factorise(binomial: Binomial, weights: Floats, prior: Prior) -> Hessian:
     layout = binomial.layout
     own, across, border = binomial.information(weights)
@@ -97,6 +120,11 @@ def factorise(binomial: Binomial, weights: Floats, prior: Prior) -> Hessian:
 
     whitening = np.linalg.inv(np.linalg.cholesky(own))
     coupling = np.multiply(across, whitening, out=across) if layout.width == 1 else whitening @ across
+    if layout.width and (stack := layout.stacked):
+        rows = coupling @ stack.matrices
+        products = np.ascontiguousarray(rows.transpose(0, 2, 1)) @ rows
+        border -= sums(stack.pairs.ravel(), products.ravel(), border.size).reshape(border.shape)
+        return _Stacked(layout, whitening, coupling, _inverse(border), rows, stack)
     for region in layout.regions if layout.width else ():
         rows = coupling[region.blocks].reshape(-1, layout.n_slots)
         if region.matrix is None:

@@ -30,6 +30,15 @@ class Region:
 
 
 @dataclass(frozen=True, eq=False)
+class Stack:
+    """All regions, padded alike."""
+
+    matrices: Floats
+    columns: Ints
+    pairs: Ints  # each region's pairs of columns, as places in a flat (border × border) matrix
+
+
+@dataclass(frozen=True, eq=False)
 class Layout:
     """A vector of effects has `width` for each block, then the border, which starts with the project's own terms."""
 
@@ -103,6 +112,19 @@ class Layout:
         """Of the project's own terms, over the patterns."""
         own = self.border[:, : self.n_fixed]
         return (own.T @ own).toarray() / own.shape[0]
+
+    @lazy
+    def stacked(self) -> Stack | None:
+        """Where each block is a region, as a covariate's levels are."""
+        if not 1 < len(self.regions) == self.n_blocks:
+            return None
+        most = max(len(region.columns) for region in self.regions)
+        if self.n_blocks * most * max(most, self.n_slots) > BLOCK:
+            return None
+        matrices, columns = np.zeros((self.n_blocks, self.n_slots, most)), np.zeros((self.n_blocks, most), np.intp)
+        for matrix, own, region in zip(matrices, columns, self.regions, strict=True):
+            matrix[:, : len(region.columns)], own[: len(region.columns)] = region.matrix, region.columns
+        return Stack(matrices, columns, columns[:, :, None] * self.border.shape[1] + columns[:, None])
 
     @lazy
     def term_of_effect(self) -> Ints:

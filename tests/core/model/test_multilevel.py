@@ -55,6 +55,14 @@ def test_the_fast_algebra_equals_the_dense(seed, n_categories, keys, few_pattern
             np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-9)
 
 
+def test_stacked_regions_give_the_same_table_as_a_loop_over_them(monkeypatch):
+    register, keys = with_places(effect=0.3).query("town != 'RM3'"), PROJECTS[-1]
+    stacked = fit(register, **keys)
+    assert stacked._fitted.multilevel.layout.stacked and stacked._fitted.multilevel.layout.width
+    monkeypatch.setattr("gmse_core.model.multilevel.layout.Layout.stacked", None)
+    assert_same_table(stacked.estimate("town"), fit(register, **keys).estimate("town"), 1e-8)
+
+
 @pytest.fixture(scope="module")
 def towns():
     keys = {"outcome": "degree", "covariates": ["age"], "area": "town", "count": "people"}

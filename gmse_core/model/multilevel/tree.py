@@ -14,8 +14,8 @@ from gmse_core.cells.data import Cells
 from gmse_core.lazy import lazy
 from gmse_core.model.multinomial import Model
 
-# Beyond this logit a share is zero for every purpose.
-_LARGEST_LOGIT = 30.0
+# Beyond these odds a share is zero for every purpose.
+_LARGEST_ODDS = np.exp(30.0)
 _MOST_LEVELS = 100
 
 
@@ -41,8 +41,7 @@ class Tree:
         """The log odds of left against right, (splits × rows), from (rows × categories)."""
         logits = np.empty((len(self), len(probabilities)))
         for block in blocks(len(probabilities), 100 * len(self)):  # small enough to stay in the cache
-            left, right = (np.maximum(side @ probabilities[block].T, 1e-300) for side in (self.left, self.right))
-            logits[:, block] = np.clip(np.log(left / right), -_LARGEST_LOGIT, _LARGEST_LOGIT)
+            np.log(self._odds(probabilities[block].T), out=logits[:, block])
         return logits
 
     def probabilities(self, logits: Floats) -> Floats:
@@ -54,18 +53,38 @@ class Tree:
 
     def tilted(self, shares: Floats, factors: Floats) -> Floats:
         """(categories × rows), with each split's odds multiplied by its factor: `logits` and back, in one."""
-        left, right = (np.maximum(side @ shares, 1e-300) for side in (self.left, self.right))
-        return self._from_odds(np.clip(left / right, np.exp(-_LARGEST_LOGIT), np.exp(_LARGEST_LOGIT)) * factors)
+        odds = self._odds(shares)
+        odds *= factors
+        return self._from_odds(odds)
 
-    def _from_odds(self, odds: Floats) -> Floats:
-        right = 1 / (1 + odds)
-        branches = np.concatenate([odds * right, right])
-        return np.array([branches.take(path, axis=0).prod(axis=0) for path in self._paths])
+    def branches(self, shares: Floats) -> Floats:
+        """The chance of each split's left side given the split, and then of its right: (2 · splits × rows)."""
+        found = (self._both_sides @ shares).reshape(2, len(self), -1)
+        found /= np.maximum(found[0] + found[1], 1e-300)
+        return found.reshape(2 * len(self), -1)
 
     @lazy
-    def _paths(self) -> list[Ints]:
-        """For each category: the splits that it is left of, and after all splits those that it is right of."""
-        return [np.flatnonzero(np.append(sides > 0, sides < 0)) for sides in self.sides.T]
+    def _both_sides(self) -> Floats:
+        return np.concatenate([self.left, self.right])
+
+    def _odds(self, shares: Floats) -> Floats:
+        sides = self._both_sides @ shares
+        left, right = np.split(np.maximum(sides, 1e-300, out=sides), 2)
+        return np.divide(left, right, out=left).clip(1 / _LARGEST_ODDS, _LARGEST_ODDS, out=left)
+
+    def _from_odds(self, odds: Floats) -> Floats:
+        """A split's probability is held at its first category, until the split shares it out between its sides."""
+        found = np.empty((self.sides.shape[1], odds.shape[1]))
+        found[0] = 1
+        for own, (left, right) in zip(odds, self._firsts, strict=True):
+            np.divide(found[min(left, right)], 1 + own, out=found[right])
+            np.multiply(found[right], own, out=found[left])
+        return found
+
+    @lazy
+    def _firsts(self) -> list[tuple[int, int]]:
+        """The first category of each split's left side, and of its right."""
+        return list(zip(self.left.argmax(axis=1).tolist(), self.right.argmax(axis=1).tolist(), strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,24 +115,27 @@ class Links:
         return np.array_equal(self.merge, np.eye(len(self.merge)))
 
     @lazy
-    def _side(self) -> Ints:
-        return self.split + len(self.tree) * (self.tree.sides[self.split, self.column] < 0)
+    def _single(self) -> "Links":
+        return Links.of(self.tree, None)
+
+    @lazy
+    def other_branch(self) -> Ints:
+        """For single categories. A link's slope is ± its p times this one of `Tree.branches`."""
+        return self.split + len(self.tree) * (self.tree.sides[self.split, self.column] > 0)
+
+    @lazy
+    def from_single(self) -> Floats:
+        """From those products to the slopes of these links, (single categories' links × links)."""
+        single = self._single
+        signs = self.tree.sides[single.split, single.column][:, None] * (single.split[:, None] == self.split)
+        return signs * self.merge[single.column][:, self.column]
 
     def slopes(self, probabilities: Floats) -> Floats:
         """∂p(column) / ∂logit(split), (rows × links)."""
-        tree, shares = self.tree, np.ascontiguousarray(probabilities.T)
-        left, right = tree.left @ shares, tree.right @ shares
-        both = np.maximum(left + right, 1e-300)
-        if self.are_single:  # each is on one side, so a link is one product
-            slopes = np.concatenate([right / both, -left / both]).take(self._side, axis=0)
-            slopes *= shares.take(self.column, axis=0)
-            return slopes.T
-        members = self.merge.T[self.column]
-        slopes = (members * tree.left[self.split]) @ shares
-        slopes *= (right / both)[self.split]
-        falling = (members * tree.right[self.split]) @ shares
-        falling *= (left / both)[self.split]
-        return np.subtract(slopes, falling, out=slopes).T
+        single, shares = self._single, np.ascontiguousarray(probabilities.T)
+        products = self.tree.branches(shares).take(single.other_branch, axis=0)
+        products *= shares.take(single.column, axis=0)
+        return products.T * self.from_single.diagonal() if self.are_single else products.T @ self.from_single
 
     def directions(self, shares: Floats) -> Floats:
         """Whether a column rises or falls with a split's logit at these shares: ±1 or 0, (splits × columns)."""

@@ -62,16 +62,15 @@ class GroupSums:
     def columns(self, multilevel: Multilevel, merge: Floats | None) -> Columns:
         def work() -> Columns:
             links, totals = Links.of(multilevel.tree, merge), self.totals
-            means = divide(effect_sums(totals, multilevel, merge, "unsampled"), self.cells.unsampled[:, None])
-            parts = np.split(means, [links.merge.shape[1], 2 * links.merge.shape[1]], axis=1)
+            found = effect_sums(totals, multilevel, merge, "unsampled")
+            means = (divide(item, self.cells.unsampled[:, None]) for item in found)
             layout = totals.memo.once(("layout", multilevel), lambda: multilevel.layout.at(totals.member))
-            return Columns.from_means(layout, links, *map(np.ascontiguousarray, parts))
+            return Columns.from_means(layout, links, *means)
 
         return self.totals.memo.once(("columns", multilevel), work, merge)
 
     def in_sample(self, multilevel: Multilevel, contrast: Contrast, weighting: str, of_variance: bool) -> Floats:
-        found = effect_sums(self.totals, multilevel, contrast.merge, weighting)
-        return contrast.weights @ np.hsplit(found, 2)[int(of_variance)]
+        return contrast.weights @ effect_sums(self.totals, multilevel, contrast.merge, weighting)[int(of_variance)]
 
     def score(self, multilevel: Multilevel) -> Floats:
         base, shares_of = self.totals.base, multilevel_shares(self.totals, multilevel)
@@ -120,7 +119,7 @@ class GroupSums:
         secrets = base.memo.once("secrets", lambda: (cell_keys(base.cells) * 2**32).astype(np.uint64))
 
         def halves(points: Points) -> Floats:
-            keys = scrambled(secrets.take(points.group))
+            keys = scrambled(points.of_groups(secrets))
             for name in sorted(base.grouping.pools.values):
                 keys = scrambled(keys ^ (np.nan_to_num(points.values(name)) + 0.0).view(np.uint64))
             return np.array(np.divmod(keys >> np.uint64(32), np.uint64(2**16)), dtype=np.float64)

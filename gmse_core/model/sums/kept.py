@@ -27,6 +27,7 @@ class Summand:
     """`values` takes some points to (width × those). `name`, `of` and `merge` must tell all summands apart.
 
     It is added up once for each of `powers`, times the product of those varying columns of the design.
+    With `pairs`, the summand is the products of those pairs of the values, and `width` is their number.
     """
 
     name: str
@@ -35,6 +36,22 @@ class Summand:
     of: Hashable = None
     merge: Floats | None = None
     powers: Sequence[tuple[int, ...]] = ((),)
+    pairs: tuple[Ints, ...] | None = None
+
+    def row_sums(self, points: Points, weights: list[Floats]) -> Floats:
+        """(rows × weights · powers · width). Pairs are never formed point by point: a matrix product adds them up."""
+        found = np.ascontiguousarray(self.values(points))
+        factors = np.array(
+            [prod((points.numbers[i] for i in power), start=weight) for weight in weights for power in self.powers]
+        )
+        if self.pairs is None:
+            return points.row_products(factors, found).reshape(len(points.rows), -1)
+        first, second = self.pairs
+        left = found[: first.max() + 1]
+        if len(factors) > 1 or (factors != 1).any():
+            left = (factors[:, None] * left).reshape(-1, left.shape[1])
+        sums = points.row_products(left, found).reshape(len(points.rows) * len(factors), -1)
+        return sums.take(first * len(found) + second, axis=1).reshape(len(points.rows), -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,17 +128,10 @@ def add_points(
 
     def part(block: Block) -> tuple[Ints, Floats] | None:
         points = block.points()
-        rows, weights = points.row[points.starts], list(map(points.weights, weightings))
-        if not ((needed is None or needed[rows].any()) and np.any(weights)):
+        weights = list(map(points.weights, weightings))
+        if not ((needed is None or needed[points.rows].any()) and any(item.any() for item in weights)):
             return None
-        found = np.ascontiguousarray(summand.values(points))
-        sums, product = [], np.empty(found.shape)
-        for weight in weights:
-            for power in summand.powers:
-                factor = prod((points.numbers[column] for column in power), start=weight)
-                own = found if (factor == 1).all() else np.multiply(found, factor, out=product)
-                sums.append(np.add.reduceat(own, points.starts, axis=1))
-        return rows, np.vstack(sums).T
+        return points.rows, summand.row_sums(points, weights)
 
     own = blocks[0] if weightings == OF_SAMPLE else blocks[0] + blocks[1]
     with on_all_cores() as mapper:

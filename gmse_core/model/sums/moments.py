@@ -6,9 +6,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import sparse
 
-from gmse_core.arrays import Floats, one_per_row
+from gmse_core.arrays import Floats, Ints, one_per_row
 from gmse_core.model.information import covariances, kronecker_sum
-from gmse_core.model.multilevel.columns import Columns
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.tree import Links
 from gmse_core.model.sums.interface import Weighting
@@ -33,9 +32,10 @@ def moments(totals: GroupTotals, weighting: Weighting) -> tuple[Floats, Floats]:
 
 def _moments(totals: GroupTotals, weighting: str) -> tuple[Floats, Floats]:
     width, powers = len(totals.grouping.cells.categories), totals.grouping.powers
-    summand = Summand("moments", width * (width + 1) // 2, lambda points: _products(points.shares), powers=powers)
+    pairs = _all_pairs(width)
+    summand = Summand("moments", len(pairs[0]), lambda points: points.shares, powers=powers, pairs=pairs)
     total = totals.summed(summand, weighting).reshape(-1, len(powers), summand.width)
-    return total[:, 0, -width:].copy(), total[:, :, :-width].copy()
+    return total[:, 0] @ _to_shares(width), total[:, :, :-width].copy()
 
 
 def group_information(totals: GroupTotals, weighting: Mapping[str, Floats]) -> Floats:
@@ -45,7 +45,7 @@ def group_information(totals: GroupTotals, weighting: Mapping[str, Floats]) -> F
 
     (kind, rows), n_pairs = grouping.constant, width * (width - 1) // 2
     powers = [grouping.powers[one] + grouping.powers[other] for one, other in zip(left, right, strict=True)]
-    summand = Summand("squares", n_pairs, lambda points: _products(points.shares)[:n_pairs], powers=powers)
+    summand = Summand("squares", n_pairs, lambda points: points.shares, powers=powers, pairs=np.triu_indices(width, 1))
     by_kind = sum(
         one_per_row(kind, factor, rows.shape[0]).T @ totals.summed(summand, name)
         for name, factor in weighting.items()
@@ -59,20 +59,26 @@ def group_information(totals: GroupTotals, weighting: Mapping[str, Floats]) -> F
     return half + half.T
 
 
-def effect_sums(totals: GroupTotals, multilevel: Multilevel, merge: Floats | None, weighting: str) -> Floats:
-    """Σ u p̃, Σ u p̃ (1 − p̃), and for the unsampled the slopes too, side by side."""
-    links, with_slopes = Links.of(multilevel.tree, merge), weighting == "unsampled"
-    shares_of = multilevel_shares(totals, multilevel)
+def effect_sums(totals: GroupTotals, multilevel: Multilevel, merge: Floats | None, weighting: str) -> list[Floats]:
+    """Σ u p̃, Σ u p̃ (1 − p̃), and for the unsampled the slopes too.
+
+    All are linear in the sums of p̃ p̃′ and of the single categories' slopes, so any `merge` is served by one pass.
+    """
+    tree, width, with_slopes = multilevel.tree, len(totals.grouping.cells.categories), weighting == "unsampled"
+    single, links, shares_of = Links.of(tree, None), Links.of(tree, merge), multilevel_shares(totals, multilevel)
+    pairs = first, second = _all_pairs(width)
+    if with_slopes:
+        pairs = np.append(first, single.column), np.append(second, width + single.other_branch)
 
     def values(points: Points) -> Floats:
-        shares = shares_of(points).T
-        own = Columns.of(multilevel.layout, links, shares)
-        return np.concatenate(
-            [own.probabilities.T, own.variances.T, *([links.slopes(shares).T] if with_slopes else [])]
-        )
+        shares = shares_of(points)
+        return np.concatenate([shares, tree.branches(shares)]) if with_slopes else shares
 
-    width = 2 * links.merge.shape[1] + len(links) * with_slopes
-    return totals.summed(Summand("effects", width, values, multilevel, merge), weighting)
+    found = totals.summed(Summand("effects", len(pairs[0]), values, multilevel, pairs=pairs), weighting)
+    products, slopes = np.hsplit(found, [len(first)])
+    is_apart = (links.merge[first] != links.merge[second]).astype(np.float64)
+    sums = [products @ (_to_shares(width) @ links.merge), products @ is_apart]
+    return [*sums, slopes @ links.from_single] if with_slopes else sums
 
 
 def multilevel_shares(totals: GroupTotals, multilevel: Multilevel) -> Callable[[Points], Floats]:
@@ -86,7 +92,7 @@ def multilevel_shares(totals: GroupTotals, multilevel: Multilevel) -> Callable[[
     factors = totals.base.memo.once(("odds", multilevel), odds)
 
     def shares_of(points: Points) -> Floats:
-        shares = multilevel.tree.tilted(points.shares, factors.take(points.group, axis=1))
+        shares = multilevel.tree.tilted(points.shares, points.of_groups(factors))
         if allowed is not None:
             shares *= allowed.take(points.pattern, axis=0).T
             shares /= shares.sum(axis=0)
@@ -95,10 +101,12 @@ def multilevel_shares(totals: GroupTotals, multilevel: Multilevel) -> Callable[[
     return shares_of
 
 
-def _products(shares: Floats) -> Floats:
-    """p p′ of each pair of categories, and last each p."""
-    found, start = np.empty((len(shares) * (len(shares) + 1) // 2, shares.shape[1])), 0
-    for first, own in enumerate(shares[:-1]):
-        np.multiply(own, shares[first + 1 :], out=found[start : (start := start + len(shares) - 1 - first)])
-    found[start:] = shares
-    return found
+def _all_pairs(width: int) -> tuple[Ints, Ints]:
+    """Each pair of categories, and last each one with itself."""
+    first, second = (np.append(item, np.arange(width)) for item in np.triu_indices(width, 1))
+    return first, second
+
+
+def _to_shares(width: int) -> Floats:
+    """From the products of `_all_pairs` to p. The p′ add up to one, so p = Σ p p′."""
+    return np.maximum(*(np.eye(width)[item] for item in _all_pairs(width)))

@@ -18,7 +18,7 @@ _FINENESS = 7
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """Neighbouring points of one cell, in the order of the rows of sums that they add to."""
+    """Neighbouring points of one cell. Those that add to one row of sums follow each other."""
 
     first: Ints
     lengths: Ints

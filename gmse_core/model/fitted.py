@@ -13,6 +13,7 @@ from gmse_core.lazy import lazy
 from gmse_core.model.contrast import Contrast
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.fit import fit_multilevel
+from gmse_core.model.multilevel.hessian import Hessian
 from gmse_core.model.multilevel.tree import grow_tree
 from gmse_core.model.multinomial import ZERO_SHARE, Covariance, Model, model_at
 from gmse_core.model.raking import rake
@@ -56,6 +57,11 @@ class Fitted:
     def cells(self) -> Cells:
         """The cells that tables are made of. A range of a number needs those of `within`."""
         return self.sums.cells
+
+    @property
+    def hessians(self) -> list[Hessian]:
+        """Of the multilevel model's splits."""
+        return self.sums.hessians(self.multilevel, None)
 
     def within(self, where: Filter | None = None, *filters: Filter) -> "Fitted":
         """For tables within `where` that may use these filters too."""

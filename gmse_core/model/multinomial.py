@@ -1,5 +1,6 @@
 """The paper's model (`eq: mult_model`), and the covariance of its coefficients."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +10,7 @@ from gmse_core.cells.data import Cells
 from gmse_core.lazy import lazy
 from gmse_core.memo import Memo
 from gmse_core.model.design import Design, build_design
-from gmse_core.model.information import TermPairs, covariances, information, inverse_root, whole_root
+from gmse_core.model.information import covariances, inverse_root, whole_root
 from gmse_core.model.solver import Convergence, solve
 from gmse_core.project.settings import Project
 
@@ -21,13 +22,19 @@ ZERO_SHARE = 1e-7
 class Model:
     design: Design
     coefficients: Floats  # (terms × categories)
-    probabilities: Floats  # (patterns × categories)
     sampled: Floats  # units of each pattern
     convergence: Convergence
     memo: Memo = field(default_factory=lambda: Memo(0), init=False)
 
     def __post_init__(self) -> None:
         freeze(self)
+
+    @lazy
+    def probabilities(self) -> Floats:
+        """(patterns × categories)"""
+        found = self.design.probabilities(self.coefficients)
+        found.flags.writeable = False
+        return found
 
     @lazy
     def constant(self) -> Floats:
@@ -43,7 +50,7 @@ def fit_model(cells: Cells, project: Project) -> Model:
 def model_at(cells: Cells, design: Design, coefficients: Floats, convergence: Convergence) -> Model:
     """The model with these coefficients plugged in."""
     sampled = design.pattern_sums(cells.sampled)
-    return Model(design, coefficients, design.probabilities(coefficients), sampled, convergence)
+    return Model(design, coefficients, sampled, convergence)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +61,7 @@ class Covariance:
     root: Floats  # L, ((categories · terms) × rank)
     separated_directions: Floats
     is_for_one_table: bool = False  # so that nothing is worth preparing
+    _memo: Memo = field(default_factory=lambda: Memo(0), init=False)
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -65,16 +73,15 @@ class Covariance:
     @property
     def width(self) -> int:
         """How many numbers one row's gradients take."""
-        return self.model.probabilities.shape[1] * len(self.root)
+        return self.model.coefficients.shape[1] * len(self.root)
 
-    @lazy
-    def realised(self) -> Floats:
-        """R, such that |gᵀ L R|² is gᵀ V g with the realised sample's information in place of its expectation."""
-        design, fit = self.model.design, (self.model.probabilities, self.model.sampled)
-        pairs = TermPairs.of(design.matrix, fit[0].shape[1])
-        in_sample = (
-            pairs.matrix(pairs.information(*fit), len(design.terms)) if pairs else information(design.matrix, *fit)
-        )
+    def realised(self, information: Callable[[], Floats]) -> Floats:
+        """R, such that |gᵀ L R|² is gᵀ V g with the realised sample's `information` in place of its expectation."""
+        return self._memo.once("realised", lambda: self._realised(information()))
+
+    def _realised(self, information: Floats) -> Floats:
+        # That of a covariate with many levels is mostly zeros.
+        in_sample = sparse_of(information) if 20 * np.count_nonzero(information) < information.size else information
         if (root := whole_root(matrix := self.root.T @ (in_sample @ self.root), 1e-8)) is not None:
             return root
         values, vectors = np.linalg.eigh(matrix)

@@ -33,7 +33,7 @@ def stacked(
 ) -> Columns:
     """Apply `work` to the numbers and errors of the domains, so many at a time that memory stays bounded."""
     columns = fitted.sums.columns(fitted.multilevel, question.counted)
-    _ = fitted.multilevel.hessians  # once, not in each thread
+    _ = fitted.hessians  # once, not in each thread
     layout, weights, order = columns.layout, domains.membership, np.arange(len(domains))
     row_blocks = list(
         blocks(len(order), max(fitted.covariance.width, len(columns.links) * layout.border.shape[1] // 2))

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from gmse_core.arrays import Floats, Ints, Mask, Sparse, divide, dot, sums
+from gmse_core.arrays import Floats, Ints, Mask, divide, dot, sums
 from gmse_core.domain.membership import Domains
 from gmse_core.errors import GmseError
 from gmse_core.model.fitted import Fitted
@@ -216,18 +216,15 @@ def _multilevel_at(fitted: Fitted, factor: float, inside: Mask) -> tuple[float, 
     # The share of each cell's unsampled units that is added.
     added = sum(part * _fractions(fitted, name, "unsampled", known=True) for name, part in planned.items())
     added, kept = np.minimum(added, 1) * inside, min(factor, 1)
-    counts = Sparse(main.counts.multiply(np.where(inside, kept, 1)[:, None]))
-    if factor > 1:
-        counts = Sparse(counts + (register.unsampled * added)[:, None] * main.probabilities)
-    multilevel = main if factor == 1 else main.with_counts(counts)
-    _ = multilevel.hessians  # once, not in each thread
+    sample = {"sampled": np.where(inside, kept, 1.0), "unsampled": added}
+    hessians = fitted.sums.hessians(main, None if factor == 1 else sample)
     rest = fitted.cells.unsampled * (1 - fitted.sums.on_cells(added))
 
     def work(_: Ints, estimation: Estimation) -> Columns:
         posterior = estimation.posterior
         # Units that leave the sample are taken to be like the row's unsampled ones.
         sizes, growth = posterior.contrast.by_cell(rest), 1 + (1 - kept) * posterior.odds
-        gmse = growth**2 * Gradients(multilevel, posterior.columns, sizes).variance
+        gmse = growth**2 * Gradients(main, hessians, posterior.columns, sizes).variance
         full = gmse + growth * (sizes @ posterior.columns.variances)
         return {"gmse": gmse, "full": full, "imputed": growth * sizes.sum(axis=1)[:, None]}
 

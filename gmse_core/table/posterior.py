@@ -97,7 +97,8 @@ class Posterior:
 
     @lazy
     def gradients(self) -> Gradients:
-        return Gradients(self.fitted.multilevel, self.columns, self.contrast.unsampled(self.fitted.cells))
+        fitted = self.fitted
+        return Gradients(fitted.multilevel, fitted.hessians, self.columns, self.contrast.unsampled(fitted.cells))
 
     @lazy
     def design(self) -> RowDesign:

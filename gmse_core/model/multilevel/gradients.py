@@ -4,7 +4,7 @@ g sums the slopes of a domain's unsampled units for each effect. It is kept for 
 and for the slots of each region that it meets, so that no array of domains × effects is needed.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from gmse_core.arrays import Floats, Ints, Sparse, added, blocks, divide, dot, g
 from gmse_core.lazy import lazy
 from gmse_core.model.multilevel.columns import Columns
 from gmse_core.model.multilevel.effects import Multilevel
+from gmse_core.model.multilevel.hessian import Hessian
 from gmse_core.model.multilevel.layout import Region
 
 # For some of the stored entries: the targets that they add to, once or several times over.
@@ -28,6 +29,7 @@ class Gradients:
     """
 
     fitted: Multilevel
+    hessians: Sequence[Hessian]
     columns: Columns
     sizes: Sparse
 
@@ -141,7 +143,7 @@ class Gradients:
     @lazy
     def _by_link(self) -> Floats:
         """|t|² + hᵀ S⁻¹ h, as (rows × links)."""
-        layout, hessians, links = self.columns.layout, self.fitted.hessians, self.columns.links
+        layout, hessians, links = self.columns.layout, self.hessians, self.columns.links
         (_, visit_row, block), (stay, stay_row, region_of_stay) = self._visits, self._stays
         whitened = np.empty_like(self._local)
         for split, part in links.by_split:

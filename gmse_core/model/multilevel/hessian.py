@@ -12,8 +12,8 @@ from scipy.linalg import lapack
 
 from gmse_core.arrays import Floats, dot, freeze, one_per_row, sums
 from gmse_core.lazy import lazy
-from gmse_core.model.multilevel.binomial import Binomial
 from gmse_core.model.multilevel.layout import Layout, Region, Stack
+from gmse_core.model.multilevel.matrix import EffectMatrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,9 +109,10 @@ class _Stacked(Hessian):
         return np.concatenate([local.ravel(), self.inverse.diagonal()])
 
 
-def factorise(binomial: Binomial, weights: Floats, prior: Prior) -> Hessian:
-    layout = binomial.layout
-    own, across, border = binomial.information(weights)
+def factorise(matrix: EffectMatrix, weights: Floats, prior: Prior) -> Hessian:
+    """`weights` is W: Σ q (1 − q) over the sampled units of each of the matrix's cells."""
+    layout = matrix.layout
+    own, across, border = matrix.information(weights)
     border = np.ascontiguousarray(border)
     places, fixed = np.arange(layout.width), slice(layout.n_fixed)
     own[:, places, places] += prior.diagonal[: layout.n_local].reshape(layout.n_blocks, layout.width)

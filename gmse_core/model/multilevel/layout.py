@@ -146,7 +146,7 @@ class Layout:
 
     def at(self, cell: Ints) -> "Layout":
         """For other cells, each of which has the levels of one of these."""
-        own = {name: getattr(self, name)[..., cell] for name in ("block_of_cell", "local", "pattern_of_cell")}
+        own = {name: getattr(self, name).take(cell, -1) for name in ("block_of_cell", "local", "pattern_of_cell")}
         return replace(self, **own, kind_of_cell=None if self.kind_of_cell is None else self.kind_of_cell[cell])
 
     def slots(self, patterns: Ints) -> tuple[Ints | slice, Ints, Floats | float]:

@@ -1,5 +1,6 @@
 """Sums over groups of cells."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -16,14 +17,17 @@ from gmse_core.model.contrast import Contrast
 from gmse_core.model.information import covariances
 from gmse_core.model.multilevel.columns import Columns
 from gmse_core.model.multilevel.effects import Multilevel
+from gmse_core.model.multilevel.hessian import Hessian, factorise
+from gmse_core.model.multilevel.matrix import EffectMatrix
 from gmse_core.model.multilevel.tree import Links
 from gmse_core.model.multinomial import Covariance, Model
 from gmse_core.model.sums.interface import Prediction, Quantity, Tilt, Weighting
 from gmse_core.model.sums.kept import Summand
-from gmse_core.model.sums.moments import effect_sums, group_information, moments, multilevel_shares
+from gmse_core.model.sums.moments import curvature, effect_sums, group_information, moments, multilevel_shares
 from gmse_core.model.sums.plain import cell_keys, draw, weights_of
 from gmse_core.model.sums.points import Points
 from gmse_core.model.sums.totals import GroupTotals
+from gmse_core.parallel import on_all_cores
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +55,28 @@ class GroupSums:
     def predict(self, covariance: Covariance, contrast: Contrast, weighting: Weighting) -> Prediction:
         if not isinstance(weighting, str):
             weighting = {name: factor[self.totals.member] for name, factor in weighting.items()}
-        return _ByGroup(contrast, covariance, self.totals, weighting)
+        return _ByGroup(contrast, covariance, self, self.totals, weighting)
 
     def information(self, weighting: Weighting) -> Floats:
         base = self.totals.base
         if isinstance(weighting, str):
             return group_information(base, {weighting: np.ones(len(base.member))})
         return group_information(base, {name: factor[base.member] for name, factor in weighting.items()})
+
+    def hessians(self, multilevel: Multilevel, sample: Mapping[str, Floats] | None) -> list[Hessian]:
+        """A group's units have the same effects, so they are one row of Z."""
+        base = self.totals.base
+
+        def factorised(weights: Floats) -> list[Hessian]:
+            matrix = EffectMatrix(multilevel.layout, base.member)
+            with on_all_cores() as mapper:
+                return list(mapper(lambda j: factorise(matrix, weights[:, j], multilevel.prior(j)), range(n_splits)))
+
+        n_splits = len(multilevel.tree)
+        if sample is None:
+            return base.memo.once(("hessians", multilevel), lambda: factorised(curvature(base, multilevel, "sampled")))
+        parts = [factor[base.member, None] * curvature(base, multilevel, name) for name, factor in sample.items()]
+        return factorised(np.sum(parts, axis=0))
 
     def columns(self, multilevel: Multilevel, merge: Floats | None) -> Columns:
         def work() -> Columns:

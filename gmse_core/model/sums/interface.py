@@ -14,6 +14,7 @@ from gmse_core.lazy import lazy
 from gmse_core.model.contrast import Contrast
 from gmse_core.model.multilevel.columns import Columns
 from gmse_core.model.multilevel.effects import Multilevel
+from gmse_core.model.multilevel.hessian import Hessian
 from gmse_core.model.multinomial import Covariance
 
 # The weight u of each unit in a sum: one of `Cells.weighting`; or several, each with a factor for each of the
@@ -48,6 +49,7 @@ class Prediction(ABC):
 
     contrast: Contrast
     covariance: Covariance
+    sums: "Sums"
 
     @property
     @abstractmethod
@@ -90,7 +92,7 @@ class Prediction(ABC):
     @lazy
     def realised_gmse(self) -> Floats:
         """The same with the information of the sample that was drawn."""
-        slopes = self.gradients @ self.covariance.realised
+        slopes = self.gradients @ self.covariance.realised(lambda: self.sums.information("sampled"))
         return dot(slopes, slopes)
 
 
@@ -112,6 +114,12 @@ class Sums(Protocol):
 
     def information(self, weighting: Weighting) -> Floats:
         """I = Σ u S ⊗ x xᵀ over the whole register."""
+
+    def hessians(self, multilevel: Multilevel, sample: Mapping[str, Floats] | None) -> list[Hessian]:
+        """H of each split, for today's sample or for another.
+
+        That is a weighting of the "sampled" units, and of the "unsampled" with the outcomes that p̃ expects.
+        """
 
     def columns(self, multilevel: Multilevel, merge: Floats | None) -> Columns:
         """What the average unsampled unit of each cell adds to the columns, under the multilevel model."""

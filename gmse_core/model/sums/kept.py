@@ -15,7 +15,7 @@ from gmse_core.parallel import on_all_cores
 
 # Of the cells with a sampled unit, and of the others.
 Blocks = tuple[list[Block], list[Block]]
-# These weightings are of the same few cells, so one pass serves them.
+# These weightings are of the same few cells.
 OF_SAMPLE = ("sampled", "weight", "square")
 _REMEMBERED = 16
 # Sums from a snapshot are used only if today's formulas give the same for so many pieces, to this share of the largest.
@@ -37,6 +37,7 @@ class Summand:
     merge: Floats | None = None
     powers: Sequence[tuple[int, ...]] = ((),)
     pairs: tuple[Ints, ...] | None = None
+    shared: tuple[str, ...] = OF_SAMPLE  # the weightings that one pass serves together
 
     def row_sums(self, points: Points, weights: list[Floats]) -> Floats:
         """(rows × weights · powers · width). Pairs are never formed point by point: a matrix product adds them up."""
@@ -80,7 +81,7 @@ class PieceSums:
         return add_points(np.zeros(self._shape(summand, weightings)), self._blocks, summand, weightings)
 
     def _shape(self, summand: Summand, weightings: tuple[str, ...]) -> tuple[int, int]:
-        n_rows = self.pieces.n_of_sample if weightings == OF_SAMPLE else len(self.pieces)
+        n_rows = self.pieces.n_of_sample if weightings[0] in OF_SAMPLE else len(self.pieces)
         return n_rows, len(weightings) * len(summand.powers) * summand.width
 
     def _agrees(self, stored: Floats, summand: Summand, weightings: tuple[str, ...]) -> bool:
@@ -133,7 +134,7 @@ def add_points(
             return None
         return points.rows, summand.row_sums(points, weights)
 
-    own = blocks[0] if weightings == OF_SAMPLE else blocks[0] + blocks[1]
+    own = blocks[0] if weightings[0] in OF_SAMPLE else blocks[0] + blocks[1]
     with on_all_cores() as mapper:
         for rows, found in filter(None, mapper(part, own)):
             total[rows] += found

@@ -45,7 +45,8 @@ def group_information(totals: GroupTotals, weighting: Mapping[str, Floats]) -> F
 
     (kind, rows), n_pairs = grouping.constant, width * (width - 1) // 2
     powers = [grouping.powers[one] + grouping.powers[other] for one, other in zip(left, right, strict=True)]
-    summand = Summand("squares", n_pairs, lambda points: points.shares, powers=powers, pairs=np.triu_indices(width, 1))
+    pairs = np.triu_indices(width, 1)
+    summand = Summand("squares", n_pairs, lambda points: points.shares, powers=powers, pairs=pairs, shared=())
     by_kind = sum(
         one_per_row(kind, factor, rows.shape[0]).T @ totals.summed(summand, name)
         for name, factor in weighting.items()
@@ -79,6 +80,21 @@ def effect_sums(totals: GroupTotals, multilevel: Multilevel, merge: Floats | Non
     is_apart = (links.merge[first] != links.merge[second]).astype(np.float64)
     sums = [products @ (_to_shares(width) @ links.merge), products @ is_apart]
     return [*sums, slopes @ links.from_single] if with_slopes else sums
+
+
+def curvature(totals: GroupTotals, multilevel: Multilevel, weighting: str) -> Floats:
+    """Σ q (1 − q) over the units in each split, by its design effect. An unsampled one is in it with its chance."""
+    tree, shares_of = multilevel.tree, multilevel_shares(totals, multilevel)
+
+    def values(points: Points) -> Floats:
+        outcomes = shares = shares_of(points)
+        if weighting == "sampled":
+            outcomes = multilevel.counts[points.cell].toarray().T / points.weights("sampled")
+        left, right = np.split(tree.branches(shares), 2)
+        return (tree.left + tree.right) @ outcomes * left * right
+
+    summand = Summand("curvature", len(tree), values, multilevel, shared=())
+    return totals.summed(summand, weighting) / multilevel.dispersion
 
 
 def multilevel_shares(totals: GroupTotals, multilevel: Multilevel) -> Callable[[Points], Floats]:

@@ -1,6 +1,7 @@
 """Sums over the register's own cells."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +17,7 @@ from gmse_core.model.contrast import Contrast
 from gmse_core.model.information import information
 from gmse_core.model.multilevel.columns import Columns
 from gmse_core.model.multilevel.effects import Multilevel
+from gmse_core.model.multilevel.hessian import Hessian
 from gmse_core.model.multinomial import Covariance, Model
 from gmse_core.model.sums.interface import Prediction, Quantity, Tilt, Weighting
 
@@ -38,12 +40,20 @@ class CellSums:
         return values
 
     def predict(self, covariance: Covariance, contrast: Contrast, weighting: Weighting) -> Prediction:
-        return _ByPattern(contrast, covariance, self.model, self.cells, weighting)
+        return _ByPattern(contrast, covariance, self, self.model, self.cells, weighting)
 
     def information(self, weighting: Weighting) -> Floats:
         design = self.model.design
         sizes = design.pattern_sums(weights_of(self.cells, weighting))
         return information(design.matrix, self.model.probabilities, sizes)
+
+    def hessians(self, multilevel: Multilevel, sample: Mapping[str, Floats] | None) -> list[Hessian]:
+        if sample is None:
+            return multilevel.hessians
+        counts = Sparse(multilevel.counts.multiply(sample["sampled"][:, None]))
+        if (added := self.cells.unsampled * sample["unsampled"]).any():
+            counts = Sparse(counts + added[:, None] * multilevel.probabilities)
+        return multilevel.with_counts(counts).hessians
 
     def columns(self, multilevel: Multilevel, merge: Floats | None) -> Columns:
         return multilevel.columns(merge).prepared()

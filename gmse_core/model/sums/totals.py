@@ -12,7 +12,7 @@ from gmse_core.lazy import lazy
 from gmse_core.memo import Memo
 from gmse_core.model.sums.cutting import Cut, cut_groups
 from gmse_core.model.sums.grouping import Grouping
-from gmse_core.model.sums.kept import OF_SAMPLE, Blocks, PieceSums, Summand, add_points
+from gmse_core.model.sums.kept import Blocks, PieceSums, Summand, add_points
 from gmse_core.model.sums.pieces import Pieces
 
 _REMEMBERED = 40
@@ -65,7 +65,7 @@ class GroupTotals:
 
     def summed(self, summand: Summand, weighting: str) -> Floats:
         """Σ weight · value over each row, (rows × width)."""
-        together = OF_SAMPLE if weighting in OF_SAMPLE else (weighting,)
+        together = summand.shared if weighting in summand.shared else (weighting,)
 
         def work() -> Floats:
             total = self._of_whole_pieces(self.kept.summed(summand, together))

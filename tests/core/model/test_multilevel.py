@@ -49,7 +49,9 @@ def test_the_fast_algebra_equals_the_dense(seed, n_categories, keys, few_pattern
         size = len(engine._cells)
         gammas = np.array([np.arange(size) == 3, np.arange(size) < 9, random.integers(-1, 2, size), np.ones(size)])
         for merge in (None, random.permutation(np.arange(n_categories) % 2)[:, None] * 1.0):
-            found = Gradients(fitted, fitted.columns(merge), csr_array(gammas * engine._cells.unsampled)).variance
+            found = Gradients(
+                fitted, fitted.hessians, fitted.columns(merge), csr_array(gammas * engine._cells.unsampled)
+            ).variance
             columns = np.eye(n_categories) if merge is None else merge.T
             expected = [[dense.by_split(gamma[dense.cell], b).sum() for b in columns] for gamma in gammas]
             np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-9)

@@ -115,9 +115,7 @@ def test_so_is_all_else_that_an_engine_gives(engines):
 
 def test_a_plan_is_the_same(engines):
     assert_alike(engines, lambda item: item.plan("province", POOR), 1e-6)
-    assert_alike(engines[1:], lambda item: item.plan("province", POOR, estimator="multilevel"), 1e-6)
-    # The units that a larger sample would take from a pool are given the pool's mean number.
-    assert_alike(engines, lambda item: item.plan("province", POOR, estimator="multilevel"), 1e-4)
+    assert_alike(engines, lambda item: item.plan("province", POOR, estimator="multilevel"), 1e-6)
     whole = engines[2].plan()
     assert whole.groupby("sample_size")["cv"].median().is_monotonic_decreasing and whole["sample_size"].nunique() > 15
 

@@ -301,7 +301,7 @@ class Cells:
     @lazy
     def counts(self) -> Sparse:
         """Sampled units, (cells × categories)."""
-        starts = np.searchsorted(self.sample.cell, np.arange(len(self) + 1))
+        starts = np.append(0, np.bincount(self.sample.cell, minlength=len(self)).cumsum())
         return Sparse(
             (self.sample.count, self.sample.category.astype(np.intp), starts), (len(self), len(self.categories))
         )

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import struct
 import zipfile
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +17,8 @@ from gmse_core.names import SNAPSHOT_SUFFIX
 
 VERSION = 4
 _MARK = b"GMSE snapshot\r\n\x1a"
+# A zip member's header ends with the lengths of its name and of an extra field, which come before its content.
+_LENGTHS = struct.Struct("<26xHH")
 Arrays = Mapping[str, NDArray[Any]]
 
 
@@ -70,12 +73,17 @@ def _header(file: io.BufferedReader, path: Path) -> bytes:
 
 def _load(file: io.BufferedReader, path: Path) -> Arrays:
     try:
-        with np.load(file, allow_pickle=False) as archive:
-            if any(member.compress_type != zipfile.ZIP_STORED for member in archive.zip.infolist()):
-                raise ValueError
-            arrays = dict(archive)
+        with zipfile.ZipFile(file) as archive:
+            return {member.filename.removesuffix(".npy"): _array(file, member) for member in archive.infolist()}
     except Exception:  # the checksum is not known yet, and damage can make a zip or an array's header fail in any way
         raise damaged(path) from None
-    if not all(isinstance(item, np.ndarray) for item in arrays.values()):
-        raise damaged(path)
-    return arrays
+
+
+def _array(file: io.BufferedReader, member: zipfile.ZipInfo) -> NDArray[Any]:
+    """Straight from the file. Through `zipfile` it would be copied twice more, for a CRC that the checksum covers."""
+    file.seek(member.header_offset)
+    start = file.seek(sum(_LENGTHS.unpack(file.read(_LENGTHS.size))), io.SEEK_CUR)
+    array = np.lib.format.read_array(file, allow_pickle=False)
+    if member.compress_type != zipfile.ZIP_STORED or file.tell() != start + member.file_size:
+        raise ValueError
+    return array

@@ -3,6 +3,7 @@
 Format versions 1 to 3 had none, or those of an earlier model. The model is then fitted on opening.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,7 +53,7 @@ class Stored:
     left_out: dict[Term, float]
     converged: bool
     weighting: Weighting
-    splits: Ints
+    tree: Tree
     dispersion: Floats
     variances: Floats
     correlations: Floats
@@ -60,15 +61,17 @@ class Stored:
 
     def restore(self, project: Project, cells: Cells, model: Model, sums: Arrays) -> Fitted | None:
         """None if the effects are not those of these terms."""
-        layout = lay_out(cells, project, model.design, self.specification)
+        with ThreadPoolExecutor(1) as pool:  # with millions of sampled units, each takes half a second
+            opened = pool.submit(open_sums, cells, model, sums)
+            layout = lay_out(cells, project, model.design, self.specification)
         if self.effects.shape[1] != len(positions := _stored(layout)):
             return None
-        effects = np.zeros((len(self.splits), len(layout)))
+        effects = np.zeros((len(self.tree), len(layout)))
         effects[:, positions] = self.effects
         survey = SurveyDesign.of(project, cells, self.weighting)
         fit = self.dispersion, self.variances, self.correlations, effects, self.left_out, self.converged
-        multilevel = Multilevel(model, Tree(self.splits), layout, survey.counts, *fit)
-        return Fitted.of(project, survey, multilevel, open_sums(cells, model, sums))
+        multilevel = Multilevel(model, self.tree, layout, survey.counts, *fit)
+        return Fitted.of(project, survey, multilevel, opened.result())
 
 
 def parse(arrays: Arrays, metadata: dict[str, Any], cells: Cells) -> Stored:
@@ -106,12 +109,23 @@ def parse(arrays: Arrays, metadata: dict[str, Any], cells: Cells) -> Stored:
         {known(term): float(size) for term, size in metadata["left_out"]},
         bool(metadata["converged"]),
         Weighting(reason, float(scale), divisor),
-        array("splits", n_splits, n_splits + 1),
+        _tree(array("splits", n_splits, n_splits + 1)),
         dispersion,
         variances,
         correlations,
         array("effects", n_splits),
     )
+
+
+def _tree(sides: Ints) -> Tree:
+    """Each split must divide one side of an earlier one."""
+    waiting = [list(range(sides.shape[1]))]
+    for row in sides:
+        waiting.remove(np.flatnonzero(row).tolist())
+        waiting += [np.flatnonzero(row == side).tolist() for side in (1, -1)]
+    if not all(len(members) == 1 for members in waiting):
+        raise ValueError
+    return Tree(sides)
 
 
 def _stored(layout: Layout) -> Ints:

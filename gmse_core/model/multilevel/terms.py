@@ -39,7 +39,7 @@ def coarser_than(cells: Cells, name: str) -> list[str]:
         other
         for other, item in cells.variables.items()
         if other == name
-        or (other in cells.predictive and len(item.levels) <= len(finest.levels) and item.follows_from(finest))
+        or (len(item.levels) <= len(finest.levels) and item.follows_from(finest) and other in cells.predictive)
     ]
 
 

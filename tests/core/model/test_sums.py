@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import gmse_core
 from gmse_core import GmseError
 from gmse_core.errors import DataError
+from gmse_core.model.sums.kept import OF_SAMPLE, PieceSums
 from gmse_core.model.sums.unpooling import unpooled
 from gmse_core.release import brief
 from gmse_core.release.advice import advise
@@ -172,6 +173,21 @@ def snapshot(tmp_path_factory):
         return saved(fit(register, **keys), tmp_path_factory.mktemp("sums") / "pools.gmse")
 
 
+def test_a_snapshot_opens_without_computing_the_sampled_units_probabilities(snapshot, monkeypatch):
+    monkeypatch.setattr("gmse_core.model.design.Design.probabilities", None)
+    assert gmse_core.load(snapshot).estimate("province", estimator="multilevel")["gmse_full"].gt(0).all()
+
+
+def test_new_sums_of_categories_pass_over_the_sample_alone(monkeypatch):
+    register, keys = with_numbers(with_places(units=5_000)), {"covariates": ["income"], "numeric": ["income"]}
+    with as_if_large(pools=True):
+        pooled, passes, anew = fit(register, **keys), [], PieceSums.anew
+    monkeypatch.setattr(PieceSums, "anew", lambda *given: passes.append(given[2]) or anew(*given))
+    question = {"categories": {"low": ["level 1", "level 2"], "ends": ["level 1", "level 3"]}}
+    assert_alike([pooled, fit(register, **keys)], lambda item: item.estimate("province", **question))
+    assert set(passes) == {OF_SAMPLE}
+
+
 @pytest.mark.parametrize("change", [lambda sums: sums * 1.0001, lambda sums: sums[:, 1:], lambda sums: sums[1:]])
 def test_stored_sums_that_other_formulas_made_are_made_again(snapshot, change):
     assert any(name.startswith("sums_") for name in read_arrays(snapshot))
@@ -188,6 +204,8 @@ def test_stored_sums_that_other_formulas_made_are_made_again(snapshot, change):
         ("points_", lambda item: item[1:]),
         ("points_", lambda item: item.astype("S8")),
         ("pools_starts", lambda item: item[::-1]),
+        ("multilevel_splits", lambda item: item[::-1]),
+        ("multilevel_splits", np.abs),
     ],
 )
 def test_damaged_sums_or_pools_are_refused_even_with_a_right_checksum(snapshot, start, change):

@@ -35,17 +35,17 @@ class Contrast:
         """Whether each row is a domain's total."""
         return bool((self.weights.data == 1).all())
 
-    @lazy
+    @property
     def squared(self) -> "Contrast":
         """With γ² for γ, which is how variances add up."""
-        return self if self.is_plain else self.on(self.weights.power(2))
+        return self if self.is_plain else self.memo.once("squared", lambda: self.on(self.weights.power(2)))
 
-    @lazy
+    @property
     def parts(self) -> dict[int, "Contrast"]:
-        """By sign: the size of the weights that have it."""
+        """By sign: the size of the weights that have it. It never stores itself, so it is freed with its table."""
         if self.is_plain:
             return {1: self}
-        return {sign: self.on((self.weights * sign).maximum(0)) for sign in (1, -1)}
+        return self.memo.once("parts", lambda: {sign: self.on((self.weights * sign).maximum(0)) for sign in (1, -1)})
 
     @lazy
     def step(self) -> Floats:

@@ -54,6 +54,7 @@ def fit_multilevel(
         if everything is None:
             rounds, _ = fit_variances(current.splits(), mapper, lambda _: None, _SCREENING_ROUNDS)
             splits = [item.split for item in rounds]
+            del rounds  # with their Hessians, which are large
             rest = [term for term in (*offered.singles, *offered.pairs) if term not in terms]
             scores = screen(cells, splits, rest, budget.block_variable)
             others = {term: unfitted_variance(term, *score) for term, score in scores.items()}

@@ -1,5 +1,6 @@
 """The full GMSE, against a dense transcription and against its own definition."""
 
+import gc
 from contextlib import nullcontext
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 
 import gmse_core
 from gmse_core import GmseError
+from gmse_core.model.contrast import Contrast
 from tests.support import paper
 from tests.support.dense import Dense
 from tests.support.reference import reference
@@ -228,3 +230,15 @@ def test_a_difference_with_an_empty_domain_is_a_sentence(engine):
     assert table.empty
     assert "has no unit" in table.attrs["notices"][-1]
     assert list(engine.difference(OLD, NORTH, by="age")["age"].unique()) == ["old"]
+
+
+def test_a_tables_arrays_are_freed_without_the_garbage_collector():
+    engine = fit(random_register())
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(isinstance(item, Contrast) for item in gc.get_objects())
+        engine.estimate("province", components=True)
+        assert sum(isinstance(item, Contrast) for item in gc.get_objects()) <= before
+    finally:
+        gc.enable()

@@ -6,6 +6,7 @@ own, K − 1 times smaller than a joint one, and yet probabilities add up to one
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -170,13 +171,14 @@ def _first_axis(cells: Cells, model: Model, external: Sequence[str]) -> Floats:
     """The categories' scores in a correspondence analysis, which for an ordinal outcome give its own order."""
     sample, sizes = cells.sample, np.asarray(cells.counts.sum(axis=0))
     by_entry, seen = one_per_row(sample.category, sample.count, len(sizes)), np.flatnonzero(model.sampled)
-    tables = [model.sampled[seen, None] * model.probabilities[seen]]
+    parts = (seen[block] for block in blocks(len(seen), 100 * len(sizes)))  # small enough to stay in the cache
+    patterns, tables = (model.sampled[part, None] * model.probabilities[part] for part in parts), []
     for variable in (cells.variables[name] for name in external):
         if len(variable.levels) <= _MOST_LEVELS:
             levels = one_per_row(variable.codes[sample.cell], np.ones(len(sample.cell)), len(variable.levels))
             tables.append((levels.T @ by_entry).toarray())
     inertia = np.zeros((len(sizes), len(sizes)))
-    for table in tables:
+    for table in chain(patterns, tables):
         expected = np.outer(table.sum(axis=1), sizes / sizes.sum())
         residuals = divide(table - expected, np.sqrt(expected))
         inertia += residuals.T @ residuals

@@ -132,12 +132,15 @@ class GroupTotals:
         count, *weights = map(of_sample, range(-1, 3))
         places = np.nonzero(count)
         units = self.shared("units", lambda: fine.units[:, None])[:, 0].round()
-        inclusion = self.summed(Summand("size", 1, lambda points: np.ones((1, len(points.row)))), "inclusion")[:, 0]
+        if self.grouping.pools.inclusion is None:
+            inclusion = self.shared("inclusion", lambda: fine.inclusion[:, None])
+        else:
+            inclusion = self.summed(Summand("size", 1, lambda points: np.ones((1, len(points.row)))), "inclusion")
         return Cells(
             self._variables(self.cut),
             fine.categories,
             units=units,
-            inclusion=inclusion,
+            inclusion=inclusion[:, 0],
             inclusion_squared=None,
             sample=Sample(places[0], places[1], count[places], np.array([item[places] for item in weights])),
             known=given("known"),

@@ -41,6 +41,7 @@ class Fitted:
     @classmethod
     def of(cls, project: Project, survey: SurveyDesign, multilevel: Multilevel, sums: Sums | None = None) -> "Fitted":
         sums = sums or open_sums(survey.cells, multilevel.model)
+        sums.prepare(multilevel)
         covariance = Covariance.of(multilevel.model, sums.information("inclusion"), survey.cells.inclusion.sum())
         return cls(project, covariance, survey, multilevel, sums)
 

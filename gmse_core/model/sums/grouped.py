@@ -23,7 +23,7 @@ from gmse_core.model.multilevel.tree import Links
 from gmse_core.model.multinomial import Covariance, Model
 from gmse_core.model.sums.interface import Prediction, Quantity, Tilt, Weighting
 from gmse_core.model.sums.kept import Summand
-from gmse_core.model.sums.moments import curvature, effect_sums, group_information, moments, multilevel_shares
+from gmse_core.model.sums.moments import curvature, effect_sums, group_information, moments, multilevel_shares, prepare
 from gmse_core.model.sums.plain import cell_keys, draw, weights_of
 from gmse_core.model.sums.points import Points
 from gmse_core.model.sums.totals import GroupTotals
@@ -40,6 +40,9 @@ class GroupSums:
     @property
     def cells(self) -> Cells:
         return self.totals.cells
+
+    def prepare(self, multilevel: Multilevel) -> None:
+        prepare(self.totals, multilevel)
 
     def within(self, where: Filter | None, *filters: Filter) -> "GroupSums":
         if self.totals.before:  # it was cut for these filters already

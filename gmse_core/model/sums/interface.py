@@ -101,6 +101,9 @@ class Sums(Protocol):
     def cells(self) -> Cells:
         """The cells that a contrast has weights on. They may be fewer than the register's own."""
 
+    def prepare(self, multilevel: Multilevel) -> None:
+        """Before the first table: make the sums that are quicker to make together."""
+
     def within(self, where: Filter | None, *filters: Filter) -> "Sums":
         """For tables within `where` that may use these filters too: each cell passes or fails them as a whole."""
 

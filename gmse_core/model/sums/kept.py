@@ -1,8 +1,10 @@
 """Add up any function of the points over each piece, once. A snapshot keeps these sums."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,41 +57,59 @@ class Summand:
         return sums.take(first * len(found) + second, axis=1).reshape(len(points.rows), -1)
 
 
+class Task(NamedTuple):
+    summand: Summand
+    weightings: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return f"{self.summand.name} {self.weightings[0]}"
+
+    @property
+    def is_of_sample(self) -> bool:
+        return self.weightings[0] in OF_SAMPLE
+
+
 @dataclass(frozen=True, eq=False)
 class PieceSums:
     """Sums are (rows × weightings · powers · width). Those of the sample's weightings end with the sample's pieces."""
 
     pieces: Pieces
     coefficients: Floats
-    stored: Mapping[str, Floats]  # what a snapshot brought along
-    made: dict[str, Floats] = field(default_factory=dict, init=False)  # and what one would take
+    stored: dict[str, Floats]  # what a snapshot brought along, or `prepare` made
+    made: dict[str, Floats] = field(default_factory=dict, init=False)  # what has been used, which a snapshot takes
     memo: Memo = field(default_factory=lambda: Memo(_REMEMBERED), init=False)
 
-    def summed(self, summand: Summand, weightings: tuple[str, ...]) -> Floats:
+    def summed(self, task: Task) -> Floats:
         def work() -> Floats:
-            name = f"{summand.name} {weightings[0]}"
-            found = self.stored.get(name) if summand.merge is None else None
-            if found is None or not self._agrees(found, summand, weightings):
-                found = self.anew(summand, weightings)
+            found = self.stored.get(task.name) if summand.merge is None else None
+            if found is None or not self._agrees(found, task):
+                (found,) = self.anew([task])
             if summand.merge is None:
-                self.made.setdefault(name, found)
+                self.made.setdefault(task.name, found)
             return found
 
-        return self.memo.once((summand.name, summand.of, weightings), work, summand.merge)
+        summand = task.summand
+        return self.memo.once((summand.name, summand.of, task.weightings), work, summand.merge)
 
-    def anew(self, summand: Summand, weightings: tuple[str, ...]) -> Floats:
-        return add_points(np.zeros(self._shape(summand, weightings)), self._blocks, summand, weightings)
+    def prepare(self, tasks: Sequence[Task]) -> None:
+        """Make these sums in one pass. Half of a pass goes on the points' probabilities, which they then share."""
+        if missing := [task for task in tasks if task.name not in self.stored]:
+            self.stored.update(zip((task.name for task in missing), self.anew(missing), strict=True))
 
-    def _shape(self, summand: Summand, weightings: tuple[str, ...]) -> tuple[int, int]:
-        n_rows = self.pieces.n_of_sample if weightings[0] in OF_SAMPLE else len(self.pieces)
-        return n_rows, len(weightings) * len(summand.powers) * summand.width
+    def anew(self, tasks: Sequence[Task]) -> list[Floats]:
+        return add_points([np.zeros(self._shape(task)) for task in tasks], self._blocks, tasks)
 
-    def _agrees(self, stored: Floats, summand: Summand, weightings: tuple[str, ...]) -> bool:
+    def _shape(self, task: Task) -> tuple[int, int]:
+        n_rows = self.pieces.n_of_sample if task.is_of_sample else len(self.pieces)
+        return n_rows, len(task.weightings) * len(task.summand.powers) * task.summand.width
+
+    def _agrees(self, stored: Floats, task: Task) -> bool:
         """So a corrected formula applies to old snapshots too, and no version of the formulas has to be kept."""
-        if stored.shape != self._shape(summand, weightings):
+        if stored.shape != self._shape(task):
             return False
         checked, blocks = self._checked
-        found = add_points(np.zeros((len(checked), stored.shape[1])), blocks, summand, weightings)
+        (found,) = add_points([np.zeros((len(checked), stored.shape[1]))], blocks, [task])
         expected = stored[checked[checked < len(stored)]]
         gaps = np.abs(found[: len(expected)] - expected)
         return bool((gaps <= _AGREEMENT * np.abs(expected).max(initial=0)).all())
@@ -122,20 +142,19 @@ class PieceSums:
         return np.ascontiguousarray(logits.T), np.ascontiguousarray(self.coefficients[grouping.varying].T)
 
 
-def add_points(
-    total: Floats, blocks: Blocks, summand: Summand, weightings: tuple[str, ...], needed: Mask | None = None
-) -> Floats:
-    """Add Σ weight · value to the rows of `total`. Only the `needed` rows have any."""
+def add_points(totals: list[Floats], blocks: Blocks, tasks: Sequence[Task], needed: Mask | None = None) -> list[Floats]:
+    """Add each task's Σ weight · value to the rows of its total. Only the `needed` rows have any."""
 
-    def part(block: Block) -> tuple[Ints, Floats] | None:
-        points = block.points()
-        weights = list(map(points.weights, weightings))
-        if not ((needed is None or needed[points.rows].any()) and any(item.any() for item in weights)):
-            return None
-        return points.rows, summand.row_sums(points, weights)
+    def part(block: Block) -> list[tuple[Floats, Ints, Floats]]:
+        points, found = block.points(), []
+        for total, (summand, weightings) in zip(totals, tasks, strict=True):
+            weights = list(map(points.weights, weightings))
+            if (needed is None or needed[points.rows].any()) and any(item.any() for item in weights):
+                found.append((total, points.rows, summand.row_sums(points, weights)))
+        return found
 
-    own = blocks[0] if weightings[0] in OF_SAMPLE else blocks[0] + blocks[1]
+    own = blocks[0] if all(task.is_of_sample for task in tasks) else blocks[0] + blocks[1]
     with on_all_cores() as mapper:
-        for rows, found in filter(None, mapper(part, own)):
+        for total, rows, found in chain.from_iterable(mapper(part, own)):
             total[rows] += found
-    return total
+    return totals

@@ -10,10 +10,18 @@ from gmse_core.arrays import Floats, Ints, one_per_row
 from gmse_core.model.information import covariances, kronecker_sum
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.tree import Links
+from gmse_core.model.sums.grouping import Grouping
 from gmse_core.model.sums.interface import Weighting
-from gmse_core.model.sums.kept import Summand
+from gmse_core.model.sums.kept import Summand, Task
 from gmse_core.model.sums.points import Points
 from gmse_core.model.sums.totals import GroupTotals
+
+
+def prepare(totals: GroupTotals, multilevel: Multilevel) -> None:
+    """The sums over all units that every table needs."""
+    grouping, effects = totals.grouping, _effects(totals, multilevel, with_slopes=True)
+    of_rest = (Task(summand, ("unsampled",)) for summand in (_products(grouping), effects))
+    totals.kept.prepare([Task(_squares(grouping), ("inclusion",)), *of_rest])
 
 
 def moments(totals: GroupTotals, weighting: Weighting) -> tuple[Floats, Floats]:
@@ -31,24 +39,30 @@ def moments(totals: GroupTotals, weighting: Weighting) -> tuple[Floats, Floats]:
 
 
 def _moments(totals: GroupTotals, weighting: str) -> tuple[Floats, Floats]:
-    width, powers = len(totals.grouping.cells.categories), totals.grouping.powers
-    pairs = _all_pairs(width)
-    summand = Summand("moments", len(pairs[0]), lambda points: points.shares, powers=powers, pairs=pairs)
-    total = totals.summed(summand, weighting).reshape(-1, len(powers), summand.width)
+    width, summand = len(totals.grouping.cells.categories), _products(totals.grouping)
+    total = totals.summed(summand, weighting).reshape(-1, len(summand.powers), summand.width)
     return total[:, 0] @ _to_shares(width), total[:, :, :-width].copy()
+
+
+def _products(grouping: Grouping) -> Summand:
+    pairs = _all_pairs(len(grouping.cells.categories))
+    return Summand("moments", len(pairs[0]), lambda points: points.shares, powers=grouping.powers, pairs=pairs)
+
+
+def _squares(grouping: Grouping) -> Summand:
+    """p p′ of different categories, times each pair of 1 and the varying columns."""
+    powers = [one + other for one, other in combinations_with_replacement(grouping.powers, 2)]
+    pairs = np.triu_indices(len(grouping.cells.categories), 1)
+    return Summand("squares", len(pairs[0]), lambda points: points.shares, powers=powers, pairs=pairs, shared=())
 
 
 def group_information(totals: GroupTotals, weighting: Mapping[str, Floats]) -> Floats:
     """I = Σ u S ⊗ x xᵀ where x is the constant row and each varying column's number."""
     grouping, width = totals.grouping, len(totals.grouping.cells.categories)
-    left, right = np.array(list(combinations_with_replacement(range(1 + len(grouping.varying)), 2))).T
-
+    left, right = np.triu_indices(len(grouping.powers))
     (kind, rows), n_pairs = grouping.constant, width * (width - 1) // 2
-    powers = [grouping.powers[one] + grouping.powers[other] for one, other in zip(left, right, strict=True)]
-    pairs = np.triu_indices(width, 1)
-    summand = Summand("squares", n_pairs, lambda points: points.shares, powers=powers, pairs=pairs, shared=())
     by_kind = sum(
-        one_per_row(kind, factor, rows.shape[0]).T @ totals.summed(summand, name)
+        one_per_row(kind, factor, rows.shape[0]).T @ totals.summed(_squares(grouping), name)
         for name, factor in weighting.items()
         if factor.any()
     )
@@ -65,21 +79,26 @@ def effect_sums(totals: GroupTotals, multilevel: Multilevel, merge: Floats | Non
 
     All are linear in the sums of p̃ p̃′ and of the single categories' slopes, so any `merge` is served by one pass.
     """
-    tree, width, with_slopes = multilevel.tree, len(totals.grouping.cells.categories), weighting == "unsampled"
-    single, links, shares_of = Links.of(tree, None), Links.of(tree, merge), multilevel_shares(totals, multilevel)
-    pairs = first, second = _all_pairs(width)
+    width, with_slopes = len(totals.grouping.cells.categories), weighting == "unsampled"
+    links, (first, second) = Links.of(multilevel.tree, merge), _all_pairs(width)
+    found = totals.summed(_effects(totals, multilevel, with_slopes), weighting)
+    products, slopes = np.hsplit(found, [len(first)])
+    is_apart = (links.merge[first] != links.merge[second]).astype(np.float64)
+    sums = [products @ (_to_shares(width) @ links.merge), products @ is_apart]
+    return [*sums, slopes @ links.from_single] if with_slopes else sums
+
+
+def _effects(totals: GroupTotals, multilevel: Multilevel, with_slopes: bool) -> Summand:
+    tree, width = multilevel.tree, len(totals.grouping.cells.categories)
+    single, shares_of, pairs = Links.of(tree, None), multilevel_shares(totals, multilevel), _all_pairs(width)
     if with_slopes:
-        pairs = np.append(first, single.column), np.append(second, width + single.other_branch)
+        pairs = np.append(pairs[0], single.column), np.append(pairs[1], width + single.other_branch)
 
     def values(points: Points) -> Floats:
         shares = shares_of(points)
         return np.concatenate([shares, tree.branches(shares)]) if with_slopes else shares
 
-    found = totals.summed(Summand("effects", len(pairs[0]), values, multilevel, pairs=pairs), weighting)
-    products, slopes = np.hsplit(found, [len(first)])
-    is_apart = (links.merge[first] != links.merge[second]).astype(np.float64)
-    sums = [products @ (_to_shares(width) @ links.merge), products @ is_apart]
-    return [*sums, slopes @ links.from_single] if with_slopes else sums
+    return Summand("effects", len(pairs[0]), values, multilevel, pairs=pairs)
 
 
 def curvature(totals: GroupTotals, multilevel: Multilevel, weighting: str) -> Floats:

@@ -30,6 +30,9 @@ class CellSums:
     model: Model
     _memo: Memo = field(default_factory=lambda: Memo(0), init=False)
 
+    def prepare(self, multilevel: Multilevel) -> None:
+        pass
+
     def within(self, where: Filter | None, *filters: Filter) -> "CellSums":
         return self
 

@@ -12,7 +12,7 @@ from gmse_core.lazy import lazy
 from gmse_core.memo import Memo
 from gmse_core.model.sums.cutting import Cut, cut_groups
 from gmse_core.model.sums.grouping import Grouping
-from gmse_core.model.sums.kept import Blocks, PieceSums, Summand, add_points
+from gmse_core.model.sums.kept import Blocks, PieceSums, Summand, Task, add_points
 from gmse_core.model.sums.pieces import Pieces
 
 _REMEMBERED = 40
@@ -32,7 +32,7 @@ class GroupTotals:
     @classmethod
     def of(cls, grouping: Grouping, coefficients: Floats, stored: Mapping[str, Floats]) -> "GroupTotals":
         pieces = Pieces.of(grouping)
-        return cls(PieceSums(pieces, coefficients, stored), cut_groups(pieces, {}))
+        return cls(PieceSums(pieces, coefficients, dict(stored)), cut_groups(pieces, {}))
 
     def cut_at(self, ends: Mapping[str, Sequence[float]], where: Filter | None) -> "GroupTotals":
         """For filters with these `range_ends`, and tables within `where`."""
@@ -66,13 +66,14 @@ class GroupTotals:
     def summed(self, summand: Summand, weighting: str) -> Floats:
         """Σ weight · value over each row, (rows × width)."""
         together = summand.shared if weighting in summand.shared else (weighting,)
+        task = Task(summand, together)
 
         def work() -> Floats:
-            total = self._of_whole_pieces(self.kept.summed(summand, together))
+            total = self._of_whole_pieces(self.kept.summed(task))
             if self.before is None:
                 return total
             has_any = np.any([self.before.summed(summand, name).any(axis=1) for name in together], axis=0)
-            return add_points(total, self._blocks, summand, together, has_any[self.cut.origin])
+            return add_points([total], self._blocks, [task], has_any[self.cut.origin])[0]
 
         total = self.memo.once((summand.name, summand.of, together), work, summand.merge)
         return np.hsplit(total, len(together))[together.index(weighting)]
@@ -81,7 +82,7 @@ class GroupTotals:
         """The same, for a summand that will not be asked for again."""
         if self.before:
             return self.summed(summand, weighting)
-        return self._of_whole_pieces(self.kept.anew(summand, (weighting,)))
+        return self._of_whole_pieces(self.kept.anew([Task(summand, (weighting,))])[0])
 
     def shared(self, key: str, matrix: Callable[[], Matrix]) -> Floats:
         """A (cells × width) matrix of what a cell's points share equally, for the rows."""

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import gmse_core
 from gmse_core import GmseError
 from gmse_core.errors import DataError
-from gmse_core.model.sums.kept import OF_SAMPLE, PieceSums
+from gmse_core.model.sums.kept import PieceSums
 from gmse_core.model.sums.unpooling import unpooled
 from gmse_core.release import brief
 from gmse_core.release.advice import advise
@@ -182,10 +182,10 @@ def test_new_sums_of_categories_pass_over_the_sample_alone(monkeypatch):
     register, keys = with_numbers(with_places(units=5_000)), {"covariates": ["income"], "numeric": ["income"]}
     with as_if_large(pools=True):
         pooled, passes, anew = fit(register, **keys), [], PieceSums.anew
-    monkeypatch.setattr(PieceSums, "anew", lambda *given: passes.append(given[2]) or anew(*given))
+    monkeypatch.setattr(PieceSums, "anew", lambda kept, tasks: passes.extend(tasks) or anew(kept, tasks))
     question = {"categories": {"low": ["level 1", "level 2"], "ends": ["level 1", "level 3"]}}
     assert_alike([pooled, fit(register, **keys)], lambda item: item.estimate("province", **question))
-    assert set(passes) == {OF_SAMPLE}
+    assert passes and all(task.is_of_sample for task in passes)
 
 
 @pytest.mark.parametrize("change", [lambda sums: sums * 1.0001, lambda sums: sums[:, 1:], lambda sums: sums[1:]])

@@ -151,7 +151,8 @@ def in_rows(values: Floats, columns: Ints, starts: Ints, width: int) -> Sparse:
 def added(values: Floats, columns: Ints, starts: Ints, width: int) -> Matrix:
     """Rows of values, added up by column. Dense unless that would be large or mostly empty."""
     matrix = in_rows(values, columns, starts, width)
-    return matrix.toarray() if matrix.shape[0] * width <= min(BLOCK, 32 * len(values)) else matrix
+    is_dense = width <= len(values) and matrix.shape[0] * width <= min(BLOCK, 32 * len(values))
+    return matrix.toarray() if is_dense else matrix
 
 
 def sparse_of(matrix: Matrix) -> Sparse:

@@ -7,7 +7,6 @@ units are spread over a variable as everyone's are therefore gets nothing from a
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from math import prod
 
 import numpy as np
 
@@ -36,11 +35,15 @@ class Imbalance:
         register's. The product is exact for a row that is defined by conditions on independent variables. Effects
         that are not `centred` lose only their overall mean.
         """
-        factors, slopes = np.zeros((len(self.contrast), *[len(self.contrast.parts)] * 2)), self._slopes
-        for term, size in terms.items():
-            found = [self._memo.once(name, partial(self._distances, name)) for name in term]
-            means = [0 if centred else mean for _, mean in found]
-            factors += size * (prod(item + mean for (item, _), mean in zip(found, means, strict=True)) - prod(means))
+        names, slopes = list(dict.fromkeys(name for term in terms for name in term)), self._slopes
+        found = [self._memo.once(name, partial(self._distances, name)) for name in names]
+        means = np.array([mean * (not centred) for _, mean in found])
+        distances = np.array([item + mean for (item, _), mean in zip(found, means, strict=True)])
+        factors = np.zeros((len(self.contrast), len(slopes), len(slopes)))
+        for length in sorted(set(map(len, terms))):  # there may be a thousand pairs, so they are taken at once
+            alike = {term: size for term, size in terms.items() if len(term) == length}
+            members, sizes = np.array([list(map(names.index, term)) for term in alike]), np.array([*alike.values()])
+            factors += np.tensordot(sizes, distances[members].prod(axis=1), 1) - sizes @ means[members].prod(axis=1)
         by_link = np.einsum("prl,rpq,qrl->rl", slopes, factors, slopes)
         return np.maximum(self.gradients.columns.links.to_columns(by_link), 0)
 

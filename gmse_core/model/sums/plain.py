@@ -163,9 +163,9 @@ class _ByPattern(Prediction):
         return self.covariance.gradients(self._sizes)
 
     def of(self, quantity: Quantity) -> Floats:
-        if isinstance(self._sizes, np.ndarray) or self._sizes.nnz > len(self._shares):
-            return self._sizes @ quantity.values(self._shares, slice(None))
         sizes = sparse_of(self._sizes)  # where nearly every unit is a pattern, few have a weight of the sample
+        if sizes.nnz > len(self._shares):
+            return self._sizes @ quantity.values(self._shares, slice(None))
         values = quantity.values(self._shares[sizes.indices], sizes.indices)
         return in_rows(sizes.data, np.arange(len(values)), sizes.indptr, len(values)) @ values
 

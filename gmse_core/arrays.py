@@ -125,8 +125,10 @@ class Ranges:
 
 
 def sums(index: Ints, values: NDArray[Any], size: int) -> Floats:
-    """The sum of the values at each index."""
-    return np.bincount(index, weights=values, minlength=size).astype(np.float64, copy=False)
+    """The sum of the values at each index below `size`, or up to the largest for a size of 0."""
+    total = np.zeros(size or int(index.max(initial=0)) + bool(len(index)))
+    np.add.at(total, index, values.astype(np.float64, copy=False))  # `bincount` would copy read-only arrays
+    return total
 
 
 def one_per_row(column: Ints, values: NDArray[Any], width: int) -> Sparse:

@@ -40,6 +40,7 @@ class _SingleThreadedBlas:
 
 
 _BLAS, _WORKER = _SingleThreadedBlas(), "gmse-worker"
+one_blas_thread = _BLAS.held
 # Called as `map` is, with a function and one sequence.
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 

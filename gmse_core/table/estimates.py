@@ -12,7 +12,7 @@ from gmse_core.domain.membership import Domains, build_domains
 from gmse_core.model.contrast import Contrast
 from gmse_core.model.fitted import Fitted
 from gmse_core.names import MEASURES
-from gmse_core.parallel import on_all_cores
+from gmse_core.parallel import on_all_cores, one_blas_thread
 from gmse_core.table import notices
 from gmse_core.table.estimation import Estimation
 from gmse_core.table.frame import long_table
@@ -32,8 +32,8 @@ def stacked(
     fitted: Fitted, domains: Domains, question: Question, work: Callable[[Ints, Estimation], Columns]
 ) -> Columns:
     """Apply `work` to the numbers and errors of the domains, so many at a time that memory stays bounded."""
-    columns = fitted.sums.columns(fitted.multilevel, question.counted)
-    _ = fitted.hessians  # once, not in each thread
+    with one_blas_thread():  # these are made once, not in each thread
+        columns, _ = fitted.sums.columns(fitted.multilevel, question.counted), fitted.hessians
     layout, weights, order = columns.layout, domains.membership, np.arange(len(domains))
     row_blocks = list(
         blocks(len(order), max(fitted.covariance.width, len(columns.links) * layout.border.shape[1] // 2))

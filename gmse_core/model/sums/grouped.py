@@ -83,6 +83,7 @@ class GroupSums:
 
     def columns(self, multilevel: Multilevel, merge: Floats | None) -> Columns:
         def work() -> Columns:
+            self.prepare(multilevel)
             links, totals = Links.of(multilevel.tree, merge), self.totals
             found = effect_sums(totals, multilevel, merge, "unsampled")
             means = (divide(item, self.cells.unsampled[:, None]) for item in found)

@@ -1,22 +1,21 @@
 """Add up any function of the points over each piece, once. A snapshot keeps these sums."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import chain
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Ints, Mask
+from gmse_core.arrays import Floats, Ints, one_per_row
 from gmse_core.lazy import lazy
 from gmse_core.memo import Memo
 from gmse_core.model.sums.pieces import Pieces, Runs
 from gmse_core.model.sums.points import Block, Points, point_blocks
 from gmse_core.parallel import on_all_cores
 
-# Of the cells with a sampled unit, and of the others.
-Blocks = tuple[list[Block], list[Block]]
 # These weightings are of the same few cells.
 OF_SAMPLE = ("sampled", "weight", "square")
 _REMEMBERED = 16
@@ -40,6 +39,7 @@ class Summand:
     powers: Sequence[tuple[int, ...]] = ((),)
     pairs: tuple[Ints, ...] | None = None
     shared: tuple[str, ...] = OF_SAMPLE  # the weightings that one pass serves together
+    by_piece: bool = True  # False for what is only ever needed of whole groups
 
     def row_sums(self, points: Points, weights: list[Floats]) -> Floats:
         """(rows × weights · powers · width). Pairs are never formed point by point: a matrix product adds them up."""
@@ -69,69 +69,79 @@ class Task(NamedTuple):
     def is_of_sample(self) -> bool:
         return self.weightings[0] in OF_SAMPLE
 
+    @property
+    def width(self) -> int:
+        return len(self.weightings) * len(self.summand.powers) * self.summand.width
+
+
+def remembered(memo: Memo, tasks: Sequence[Task], work: Callable[[Sequence[Task]], list[Floats]]) -> list[Floats]:
+    """Each task's sums. Unless the memo has them all, `work` makes them together."""
+    made = cache(lambda: dict(zip(tasks, work(tasks), strict=True)))
+
+    def of(task: Task) -> Floats:
+        return memo.once((task.name, task.summand.of), lambda: made()[task], task.summand.merge)
+
+    return list(map(of, tasks))
+
 
 @dataclass(frozen=True, eq=False)
 class PieceSums:
-    """Sums are (rows × weightings · powers · width). Those of the sample's weightings end with the sample's pieces."""
+    """Sums are (pieces × `Task.width`). Those of the sample's weightings end with the sample's pieces.
+
+    Those that are not kept `by_piece` have a row for each group, and then for each piece that is checked.
+    """
 
     pieces: Pieces
     coefficients: Floats
-    stored: dict[str, Floats]  # what a snapshot brought along, or `prepare` made
+    stored: Mapping[str, Floats]  # what a snapshot brought along
     made: dict[str, Floats] = field(default_factory=dict, init=False)  # what has been used, which a snapshot takes
     memo: Memo = field(default_factory=lambda: Memo(_REMEMBERED), init=False)
 
-    def summed(self, task: Task) -> Floats:
-        def work() -> Floats:
-            found = self.stored.get(task.name) if summand.merge is None else None
-            if found is None or not self._agrees(found, task):
-                (found,) = self.anew([task])
-            if summand.merge is None:
-                self.made.setdefault(task.name, found)
-            return found
+    def summed(self, tasks: Sequence[Task]) -> list[Floats]:
+        return remembered(self.memo, tasks, self._stored_or_anew)
 
-        summand = task.summand
-        return self.memo.once((summand.name, summand.of, task.weightings), work, summand.merge)
-
-    def prepare(self, tasks: Sequence[Task]) -> None:
-        """Make these sums in one pass. Half of a pass goes on the points' probabilities, which they then share."""
-        if missing := [task for task in tasks if task.name not in self.stored]:
-            self.stored.update(zip((task.name for task in missing), self.anew(missing), strict=True))
+    def _stored_or_anew(self, tasks: Sequence[Task]) -> list[Floats]:
+        found = {task: self.stored[task.name] for task in tasks if self._is_stored(task)}
+        if missing := [task for task in tasks if task not in found]:
+            found |= zip(missing, self.anew(missing), strict=True)
+        self.made.update({task.name: sums for task, sums in found.items() if task.summand.merge is None})
+        return [found[task] for task in tasks]
 
     def anew(self, tasks: Sequence[Task]) -> list[Floats]:
-        return add_points([np.zeros(self._shape(task)) for task in tasks], self._blocks, tasks)
+        totals = self.add_points([np.zeros((self._rows(task), task.width)) for task in tasks], self.pieces.runs, tasks)
+        return [
+            sums if task.summand.by_piece else self._by_group(sums) for task, sums in zip(tasks, totals, strict=True)
+        ]
 
-    def _shape(self, task: Task) -> tuple[int, int]:
-        n_rows = self.pieces.n_of_sample if task.is_of_sample else len(self.pieces)
-        return n_rows, len(task.weightings) * len(task.summand.powers) * task.summand.width
+    def _rows(self, task: Task) -> int:
+        return self.pieces.n_of_sample if task.is_of_sample else len(self.pieces)
 
-    def _agrees(self, stored: Floats, task: Task) -> bool:
-        """So a corrected formula applies to old snapshots too, and no version of the formulas has to be kept."""
-        if stored.shape != self._shape(task):
+    def _by_group(self, sums: Floats) -> Floats:
+        to_groups = one_per_row(self.pieces.group[: len(sums)], np.ones(len(sums)), len(self.pieces.grouping)).T
+        return np.vstack([to_groups @ sums, sums[self._checked(len(sums))]])
+
+    def _checked(self, n_pieces: int) -> Ints:
+        """Spread over the sample's pieces, and over so many."""
+        lasts = self.pieces.n_of_sample - 1, n_pieces - 1
+        return np.unique([np.linspace(0, last, _CHECKED // 2, dtype=np.int64) for last in lasts])
+
+    def _is_stored(self, task: Task) -> bool:
+        """Whether a snapshot has these sums, and today's formulas give the same for some pieces.
+
+        So a corrected formula applies to old snapshots too, and no version of the formulas has to be kept.
+        """
+        stored, checked = self.stored.get(task.name), self._checked(self._rows(task))
+        n_rows = self._rows(task) if task.summand.by_piece else len(self.pieces.grouping) + len(checked)
+        if stored is None or task.summand.merge is not None or stored.shape != (n_rows, task.width):
             return False
-        checked, blocks = self._checked
-        (found,) = add_points([np.zeros((len(checked), stored.shape[1]))], blocks, [task])
-        expected = stored[checked[checked < len(stored)]]
-        gaps = np.abs(found[: len(expected)] - expected)
-        return bool((gaps <= _AGREEMENT * np.abs(expected).max(initial=0)).all())
-
-    @lazy
-    def _checked(self) -> tuple[Ints, Blocks]:
-        ends = (0, self.pieces.n_of_sample - 1), (0, len(self.pieces) - 1)
-        checked = np.unique([np.linspace(*item, _CHECKED // 2, dtype=np.int64) for item in ends])
-        runs = self.pieces.runs_of(checked)
-        runs = replace(runs, row=np.searchsorted(checked, runs.row))
-        return checked, self.in_blocks(runs, keep=True)
-
-    @lazy
-    def _blocks(self) -> Blocks:
-        return self.in_blocks(self.pieces.runs, keep=False)
-
-    def in_blocks(self, runs: Runs, keep: bool) -> Blocks:
-        """With `keep`, the points remember their shares between passes."""
-        grouping = self.pieces.grouping
-        is_sampled = grouping.cells.sampled.take(runs.cell) > 0
-        first, second = (point_blocks(grouping, *self._linear, runs.at(own), keep) for own in (is_sampled, ~is_sampled))
-        return first, second
+        runs, expected = (
+            self.pieces.runs_of(checked),
+            stored[checked if task.summand.by_piece else slice(-len(checked), None)],
+        )
+        (found,) = self.add_points(
+            [np.zeros_like(expected)], replace(runs, row=np.searchsorted(checked, runs.row)), [task]
+        )
+        return bool((np.abs(found - expected) <= _AGREEMENT * np.abs(expected).max(initial=0)).all())
 
     @lazy
     def _linear(self) -> tuple[Floats, Floats]:
@@ -141,20 +151,22 @@ class PieceSums:
             logits[~grouping.design.allowed[grouping.pattern]] = -np.inf
         return np.ascontiguousarray(logits.T), np.ascontiguousarray(self.coefficients[grouping.varying].T)
 
+    def add_points(self, totals: list[Floats], runs: Runs, tasks: Sequence[Task]) -> list[Floats]:
+        """Add each task's Σ weight · value over these runs to the rows of its total."""
 
-def add_points(totals: list[Floats], blocks: Blocks, tasks: Sequence[Task], needed: Mask | None = None) -> list[Floats]:
-    """Add each task's Σ weight · value to the rows of its total. Only the `needed` rows have any."""
+        def part(block: Block) -> list[tuple[Floats, Ints, Floats]]:
+            points, found = block(), []
+            for total, (summand, weightings) in zip(totals, tasks, strict=True):
+                weights = list(map(points.weights, weightings))
+                if any(item.any() for item in weights):
+                    found.append((total, points.rows, summand.row_sums(points, weights)))
+            return found
 
-    def part(block: Block) -> list[tuple[Floats, Ints, Floats]]:
-        points, found = block.points(), []
-        for total, (summand, weightings) in zip(totals, tasks, strict=True):
-            weights = list(map(points.weights, weightings))
-            if (needed is None or needed[points.rows].any()) and any(item.any() for item in weights):
-                found.append((total, points.rows, summand.row_sums(points, weights)))
-        return found
-
-    own = blocks[0] if all(task.is_of_sample for task in tasks) else blocks[0] + blocks[1]
-    with on_all_cores() as mapper:
-        for total, rows, found in chain.from_iterable(mapper(part, own)):
-            total[rows] += found
-    return totals
+        # The cells with a sampled unit have blocks of their own, since most weightings are of them or of the rest.
+        is_sampled = self.pieces.grouping.cells.sampled.take(runs.cell) > 0
+        kinds = [is_sampled] if all(task.is_of_sample for task in tasks) else [is_sampled, ~is_sampled]
+        blocks = [item for kind in kinds for item in point_blocks(self.pieces.grouping, *self._linear, runs.at(kind))]
+        with on_all_cores() as mapper:
+            for total, rows, found in chain.from_iterable(mapper(part, blocks)):
+                total[rows] += found
+        return totals

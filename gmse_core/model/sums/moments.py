@@ -18,10 +18,10 @@ from gmse_core.model.sums.totals import GroupTotals
 
 
 def prepare(totals: GroupTotals, multilevel: Multilevel) -> None:
-    """The sums over all units that every table needs."""
+    """Make the sums over all units that every table needs. The information is of whole groups alone."""
     grouping, effects = totals.grouping, _effects(totals, multilevel, with_slopes=True)
-    of_rest = (Task(summand, ("unsampled",)) for summand in (_products(grouping), effects))
-    totals.kept.prepare([Task(_squares(grouping), ("inclusion",)), *of_rest])
+    tasks = [Task(summand, ("unsampled",)) for summand in (_products(grouping), effects)]
+    totals.in_one_pass(tasks if totals.before else [*tasks, Task(_squares(grouping), ("inclusion",))])
 
 
 def moments(totals: GroupTotals, weighting: Weighting) -> tuple[Floats, Floats]:
@@ -53,7 +53,9 @@ def _squares(grouping: Grouping) -> Summand:
     """p p′ of different categories, times each pair of 1 and the varying columns."""
     powers = [one + other for one, other in combinations_with_replacement(grouping.powers, 2)]
     pairs = np.triu_indices(len(grouping.cells.categories), 1)
-    return Summand("squares", len(pairs[0]), lambda points: points.shares, powers=powers, pairs=pairs, shared=())
+    return Summand(
+        "squares", len(pairs[0]), lambda points: points.shares, powers=powers, pairs=pairs, shared=(), by_piece=False
+    )
 
 
 def group_information(totals: GroupTotals, weighting: Mapping[str, Floats]) -> Floats:

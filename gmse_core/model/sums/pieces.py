@@ -12,8 +12,8 @@ from gmse_core.arrays import Floats, Ints, Mask, Ranges, Sparse, group, stable_o
 from gmse_core.lazy import lazy
 from gmse_core.model.sums.grouping import Grouping, numbers_kept
 
-# With eight categories and one number, 10,000 points are then 25 pieces.
-_FINENESS = 7
+# With eight categories and one number, 10,000 points are then 29 pieces.
+_FINENESS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,8 @@ class Pieces:
 
         cell = stable_order(strand, len(member))
         runs = Runs(pools.starts[cell], pools.sizes[cell], cell, cell).split(starts)
-        runs = replace(runs, row=np.searchsorted(starts, runs.points.offsets[:-1], side="right") - 1)
+        first = np.searchsorted(runs.points.offsets, starts)
+        runs = replace(runs, row=np.repeat(np.arange(len(starts)), np.diff(first, append=len(runs.cell))))
         return cls(grouping, runs, grouping.of_cell[member[owner]], int(counts @ ~is_rest[member]))
 
     def __len__(self) -> int:

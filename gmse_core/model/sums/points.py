@@ -1,6 +1,8 @@
 """The points, a block at a time. Their probabilities are computed as they are needed, and are not stored."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -83,33 +85,18 @@ class Points:
         return found
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
-    """So many of the points of some runs. With `keep`, it remembers what was computed of them."""
-
-    grouping: Grouping
-    logits: Floats
-    coefficients: Floats
-    runs: Runs
-    places: tuple[int, int]
-    keep: bool
-
-    def _make(self) -> Points:
-        return Points(self.grouping, self.logits, self.coefficients, *self.runs.between(*self.places))
-
-    @lazy
-    def _kept(self) -> Points:
-        return self._make()
-
-    def points(self) -> Points:
-        return self._kept if self.keep else self._make()
+# Makes some points when they are needed, so that only a few are held at a time.
+Block = Callable[[], Points]
 
 
-def point_blocks(grouping: Grouping, logits: Floats, coefficients: Floats, runs: Runs, keep: bool) -> list[Block]:
+def point_blocks(grouping: Grouping, logits: Floats, coefficients: Floats, runs: Runs) -> list[Block]:
     """The rows are taken in the order of their lengths, so that a block has few different ones."""
     lengths = sums(runs.row, runs.lengths, 0).astype(np.int64)
     runs = runs.at(stable_order(lengths.take(runs.row), int(lengths.max(initial=0))))
     size = max(64, 2 * _NUMBERS_AT_ONCE // len(logits) ** 2)
     n_points = int(runs.points.offsets[-1])
-    places = ((start, min(start + size, n_points)) for start in range(0, n_points, size))
-    return [Block(grouping, logits, coefficients, runs, item, keep) for item in places]
+
+    def block(start: int) -> Points:
+        return Points(grouping, logits, coefficients, *runs.between(start, min(start + size, n_points)))
+
+    return [partial(block, start) for start in range(0, n_points, size)]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import sparse
 
 from gmse_core.arrays import Floats, Ints, Matrix, Sparse, in_rows, row_view
 from gmse_core.cells.data import Cells, Sample, Variable, Variables
@@ -12,12 +13,10 @@ from gmse_core.lazy import lazy
 from gmse_core.memo import Memo
 from gmse_core.model.sums.cutting import Cut, cut_groups
 from gmse_core.model.sums.grouping import Grouping
-from gmse_core.model.sums.kept import Blocks, PieceSums, Summand, Task, add_points
+from gmse_core.model.sums.kept import PieceSums, Summand, Task, remembered
 from gmse_core.model.sums.pieces import Pieces
 
 _REMEMBERED = 40
-# A table passes over the cut pieces several times, so up to so many points keep their shares in between.
-_MOST_KEPT = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +31,7 @@ class GroupTotals:
     @classmethod
     def of(cls, grouping: Grouping, coefficients: Floats, stored: Mapping[str, Floats]) -> "GroupTotals":
         pieces = Pieces.of(grouping)
-        return cls(PieceSums(pieces, coefficients, dict(stored)), cut_groups(pieces, {}))
+        return cls(PieceSums(pieces, coefficients, stored), cut_groups(pieces, {}))
 
     def cut_at(self, ends: Mapping[str, Sequence[float]], where: Filter | None) -> "GroupTotals":
         """For filters with these `range_ends`, and tables within `where`."""
@@ -55,31 +54,35 @@ class GroupTotals:
         """For each row, a cell with its levels."""
         return self.grouping.member[self.cut.origin]
 
-    @lazy
-    def _blocks(self) -> Blocks:
-        runs = self.cut.runs.at(self.cut.wanted.take(self.cut.runs.row))
-        return self.kept.in_blocks(runs, keep=bool(runs.lengths.sum() <= _MOST_KEPT))
+    def _of_whole_pieces(self, sums: Floats, pieces: Sparse | None = None) -> Floats:
+        return row_view(self.cut.whole if pieces is None else pieces, slice(0, len(sums))).T @ sums
 
-    def _of_whole_pieces(self, sums: Floats) -> Floats:
-        return row_view(self.cut.whole, slice(0, len(sums))).T @ sums
+    @lazy
+    def _wanted_pieces(self) -> Sparse:
+        return Sparse(self.cut.whole @ sparse.diags_array(self.cut.wanted * 1.0))
 
     def summed(self, summand: Summand, weighting: str) -> Floats:
         """Σ weight · value over each row, (rows × width)."""
         together = summand.shared if weighting in summand.shared else (weighting,)
-        task = Task(summand, together)
+        return np.hsplit(self.in_one_pass([Task(summand, together)])[0], len(together))[together.index(weighting)]
 
-        def work() -> Floats:
-            total = self._of_whole_pieces(self.kept.summed(task))
-            if self.before is None:
-                return total
-            has_any = np.any([self.before.summed(summand, name).any(axis=1) for name in together], axis=0)
-            return add_points([total], self._blocks, [task], has_any[self.cut.origin])[0]
+    def in_one_pass(self, tasks: Sequence[Task]) -> list[Floats]:
+        """Half of a pass over the points goes on their probabilities, which these sums then share."""
+        return remembered(self.memo, tasks, self._add_up)
 
-        total = self.memo.once((summand.name, summand.of, together), work, summand.merge)
-        return np.hsplit(total, len(together))[together.index(weighting)]
+    def _add_up(self, tasks: Sequence[Task]) -> list[Floats]:
+        totals = [
+            self._of_whole_pieces(sums, self._wanted_pieces) if task.summand.by_piece else sums[: len(self.cut)]
+            for task, sums in zip(tasks, self.kept.summed(tasks), strict=True)
+        ]
+        if self.before is None:
+            return totals
+        has_any = np.any([sums.any(axis=1) for sums in self.before.in_one_pass(tasks)], axis=0)
+        is_needed = self.cut.wanted & has_any[self.cut.origin]
+        return self.kept.add_points(totals, self.cut.runs.at(is_needed.take(self.cut.runs.row)), tasks)
 
     def summed_once(self, summand: Summand, weighting: str) -> Floats:
-        """The same, for a summand that will not be asked for again."""
+        """As `summed`, for a summand that will not be asked for again."""
         if self.before:
             return self.summed(summand, weighting)
         return self._of_whole_pieces(self.kept.anew([Task(summand, (weighting,))])[0])

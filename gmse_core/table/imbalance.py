@@ -37,13 +37,13 @@ class Imbalance:
         """
         names, slopes = list(dict.fromkeys(name for term in terms for name in term)), self._slopes
         found = [self._memo.once(name, partial(self._distances, name)) for name in names]
-        means = np.array([mean * (not centred) for _, mean in found])
+        means = np.array([mean * (not centred) for _, mean in found]).reshape(-1, 1, 1, 1)
         distances = np.array([item + mean for (item, _), mean in zip(found, means, strict=True)])
         factors = np.zeros((len(self.contrast), len(slopes), len(slopes)))
         for length in sorted(set(map(len, terms))):  # there may be a thousand pairs, so they are taken at once
             alike = {term: size for term, size in terms.items() if len(term) == length}
             members, sizes = np.array([list(map(names.index, term)) for term in alike]), np.array([*alike.values()])
-            factors += np.tensordot(sizes, distances[members].prod(axis=1), 1) - sizes @ means[members].prod(axis=1)
+            factors += np.tensordot(sizes, distances[members].prod(axis=1) - means[members].prod(axis=1), 1)
         by_link = np.einsum("prl,rpq,qrl->rl", slopes, factors, slopes)
         return np.maximum(self.gradients.columns.links.to_columns(by_link), 0)
 

@@ -18,6 +18,9 @@ from gmse_core.model.contrast import Contrast
 from gmse_core.model.multilevel.gradients import Gradients
 from gmse_core.model.multilevel.terms import Term
 
+# A smaller δ² is that of a row that is spread exactly as everyone is. Its last digits must not share out an error.
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class Imbalance:
@@ -28,17 +31,19 @@ class Imbalance:
     gradients: Gradients
     _memo: Memo = field(default_factory=lambda: Memo(0), init=False)
 
-    def variance(self, terms: Mapping[Term, float], centred: bool = True) -> Floats:
+    def variance(self, terms: Mapping[Term, float], whole: bool = False) -> Floats:
         """Σ σ² G² Π δ² over these terms with their σ², (rows × columns).
 
         G is the row's summed slope, and δ² the squared distance between its shares of a variable's levels and the
-        register's. The product is exact for a row that is defined by conditions on independent variables. Effects
-        that are not `centred` lose only their overall mean.
+        register's. The product is exact for a row that is defined by conditions on independent variables.
+
+        That is what the terms add to s², which has their margins and each unit's own variance already. With `whole`,
+        it is all that they could move the row: effects lose only their overall mean, and a unit pairs with itself.
         """
         names, slopes = list(dict.fromkeys(name for term in terms for name in term)), self._slopes
-        found = [self._memo.once(name, partial(self._distances, name)) for name in names]
-        means = np.array([mean * (not centred) for _, mean in found]).reshape(-1, 1, 1, 1)
-        distances = np.array([item + mean for (item, _), mean in zip(found, means, strict=True)])
+        usual = [self.cells.unsampled_shares[name] for name in names]
+        means = np.reshape([shares @ shares * whole for shares in usual], (-1, 1, 1, 1))
+        distances = means + [self._memo.once(name, partial(self._distances, name))[whole] for name in names]
         factors = np.zeros((len(self.contrast), len(slopes), len(slopes)))
         for length in sorted(set(map(len, terms))):  # there may be a thousand pairs, so they are taken at once
             alike = {term: size for term, size in terms.items() if len(term) == length}
@@ -69,23 +74,21 @@ class Imbalance:
         work = partial(part.by_level, part.unsampled(self.cells), combination, levels.shape[0])
         return self._memo.once((part, id(combination)), work) @ levels
 
-    def _distances(self, name: str) -> tuple[Floats, float]:
-        """δ², and the same product between two parts, (rows × parts × parts); and the register's Σ share².
-
-        A unit's pair with itself is left out, since the outcome variance has it already.
-        """
+    def _distances(self, name: str) -> tuple[Floats, Floats]:
+        """δ², and the same product between two parts, (rows × parts × parts): without a unit's own pair, and with."""
         counts = [self._counts(part, name) for part in self.contrast.parts.values()]
         usual = self.cells.unsampled_shares[name]
         overlaps = [divide(item @ usual, size) for item, (size, _) in zip(counts, self._sizes, strict=True)]
-        found = np.zeros((len(self.contrast), len(counts), len(counts)))
-        for first, second in np.ndindex(found.shape[1:]):
-            (size, own), other = self._sizes[first], self._sizes[second][0]
-            shared = divide(_row_products(counts[first], counts[second]), size * other)
-            distance = shared - overlaps[first] - overlaps[second] + usual @ usual
-            if first == second:
-                distance = np.maximum(distance - own * (1 - 2 * overlaps[first] + usual @ usual), 0)
-            found[:, first, second] = distance
-        return found, float(usual @ usual)
+        whole = np.zeros((len(self.contrast), len(counts), len(counts)))
+        for first, second in np.ndindex(whole.shape[1:]):
+            sizes = self._sizes[first][0] * self._sizes[second][0]
+            shared = divide(_row_products(counts[first], counts[second]), sizes)
+            whole[:, first, second] = shared - overlaps[first] - overlaps[second] + usual @ usual
+        whole *= np.abs(whole) > _ROUNDING
+        others = whole.copy()
+        for part, (overlap, (_, own)) in enumerate(zip(overlaps, self._sizes, strict=True)):
+            others[:, part, part] = np.maximum(whole[:, part, part] - own * (1 - 2 * overlap + usual @ usual), 0)
+        return others, whole
 
 
 def _row_products(left: Matrix, right: Matrix) -> Floats:

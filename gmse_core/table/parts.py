@@ -51,7 +51,7 @@ def missed_variances(posterior: Posterior) -> dict[str, Floats]:
     for term, variance in (*variances, *multilevel.left_out.items()):
         for name in (owners := _owners(fitted, term, owned)):
             owned[name][term] = owned[name].get(term, 0) + variance / len(owners)
-    before = np.array([posterior.imbalance.variance(terms, centred=False) for terms in owned.values()])
+    before = np.array([posterior.imbalance.variance(terms, whole=True) for terms in owned.values()])
     total = posterior.effect_variance - _from_own_terms(posterior)
     return dict(zip(owned, total * _shares(before), strict=True))
 

@@ -68,6 +68,18 @@ def test_past_the_budget_neither_storage_nor_order_nor_names_change_a_figure():
     assert_same_table(*(table.sort_values(keys, ignore_index=True) for table in (first, second)), 1e-5)
 
 
+def test_a_town_of_one_unit_owes_its_error_to_the_town_whatever_the_names():
+    register = with_places(units=8_000)
+    hamlets = register.index[register["sampled"] == 0][:40]
+    register.loc[hamlets, "town"] = [f"hamlet {number}" for number in hamlets]
+    names = {"old": "a", "Male": "A", "MI": "ZZ", "farm": "z"}
+    tables = [fit(item, **PLACES).estimate("town", components=True) for item in (register, register.replace(names))]
+    np.testing.assert_allclose(*map(figures, tables), rtol=1e-5, atol=1e-8)
+    # The towns differ much, and the coefficients rest on 3,000 units.
+    alone = tables[0].query("units == 1")
+    assert len(alone) == 120 and (alone["error_area"] > 3 * alone["error_coefficients"]).all()
+
+
 def test_an_engine_can_be_copied_and_pickled(engine):
     expected = engine.estimate("province", estimator="draw")
     for other in (copy.deepcopy(engine), pickle.loads(pickle.dumps(engine))):

@@ -10,7 +10,13 @@ from benchmarks.coverage.scoring import Outcome
 from gmse_core.arrays import Floats
 
 FRACTION = 0.1
-DESIGNS = ("selective response", "one category oversampled", "equal allocation", "a hidden variable oversampled")
+DESIGNS = (
+    "selective response",
+    "one category oversampled",
+    "equal allocation",
+    "a hidden variable oversampled",
+    "by all variables",
+)
 STAGES = ("whole schools", "half of each school")
 
 
@@ -24,6 +30,10 @@ def _probabilities(population: Population, design: str) -> Floats:
         relative = np.where(category == 0, 0.8, 1)
     elif design == "one category oversampled":
         relative = np.where(category == 0, 2, 1)
+    elif design == "by all variables":  # and by the outcome
+        names, random = [*population.covariates, population.external, *population.places], np.random.default_rng(0)
+        logs = sum(random.normal(0, 0.3, 1_000)[register[name].cat.codes] for name in names)
+        relative = np.exp(logs) * np.where(category == 0, 1.5, 1)
     else:  # a variable that is not in the register; it goes with the outcome, unless the weights are mere noise
         noise = np.random.default_rng(0).normal(size=len(register))
         relative = np.exp(0.6 * (noise + (category == 0) * (design != "weights without information")))

@@ -249,6 +249,19 @@ class Cells:
         """The variables that the models may use: all but those that are known for the sample alone."""
         return {name: item for name, item in self.variables.items() if not self._is_of_the_sample(item)}
 
+    @lazy
+    def coarse_to_fine(self) -> list[str]:
+        """Those variables by their number of levels, and then by how evenly they spread the units.
+
+        Wherever an order matters to a model, it is this one, and not that in which the project lists them.
+        """
+
+        def detail(variable: Variable) -> tuple[int, float, str]:
+            sizes = sums(variable.codes, self.sizes, len(variable.levels))
+            return len(sizes), -float(sizes @ sizes), variable.name
+
+        return [variable.name for variable in sorted(self.predictive.values(), key=detail)]
+
     def _is_of_the_sample(self, variable: Variable) -> bool:
         """Whether nearly all unsampled units are in one level, which is that of no value or has no sample."""
         rest, sample = (sums(variable.codes, item, len(variable.levels)) for item in (self.unsampled, self.sampled))

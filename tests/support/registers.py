@@ -103,12 +103,16 @@ def partly_nested(seed):
 
 
 @contextmanager
+def with_a_budget(costs):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("gmse_core.model.multilevel.selection._SPARE", np.array(costs))
+        patch.setattr("gmse_core.model.multilevel.selection._MOST", np.array(costs))
+        yield
+
+
 def past_the_budget():
     """No pair of variables is fitted."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("gmse_core.model.multilevel.selection._SPARE", np.zeros(4))
-        patch.setattr("gmse_core.model.multilevel.selection._MOST", np.zeros(4))
-        yield
+    return with_a_budget([0.0] * 4)
 
 
 PLACES = {"domains": ["province", "job"], "area": "town"}

@@ -38,7 +38,7 @@ class Budget:
     @lazy
     def block_variable(self) -> str:
         """The variable with most levels. Of two nested large ones the coarser, since the finer says little of it."""
-        size = {name: len(item.levels) for name, item in self.cells.predictive.items()}
+        size = {name: len(self.cells.variables[name].levels) for name in reversed(self.cells.coarse_to_fine)}
         used = {name for term in (*self.offered.singles, *self.offered.pairs) for name in term}
         finest = max(size, key=lambda name: (name in used, size[name], name == self.project.area), default="")
         large = [name for name in coarser_than(self.cells, finest) if name in used and size[name] > _MANY_LEVELS]
@@ -147,7 +147,8 @@ def screen(cells: Cells, splits: Sequence[Split], terms: Sequence[Term], block: 
     for term in terms:
         piece, member = term_levels(cells, term if len(term) > 1 else (*term, block), sampled)
         level = term_levels(cells, term, sampled[member])[0]
-        margins = [cells.variables[name].codes[sampled[member]] for name in (term if len(term) > 1 else [block])]
+        within = sorted(term, key=cells.coarse_to_fine.index) if len(term) > 1 else [block]
+        margins = [cells.variables[name].codes[sampled[member]] for name in within]
         by_piece = ([sums(piece, values, len(member)) for values in own] for own in moments)
         excess, signal, noise = np.sum([_excess(own, margins, level) for own in by_piece], axis=0)
         scores[term] = (float(excess / max(signal, 1)), float(np.sqrt(max(noise, 1)) / max(signal, 1)))

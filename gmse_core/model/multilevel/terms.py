@@ -75,7 +75,7 @@ def candidates(cells: Cells, project: Project) -> Candidates:
         elif all(frozenset([name]) in own for name in pair):  # a covariate may group another's levels
             repeats |= {name for name, other in (pair, pair[::-1]) if sizes[pair] == sizes[other,]}
     names = [name for name in names if name not in repeats]
-    singles = [(name,) for name in names if frozenset([name]) not in own]
+    singles = [(name,) for name in cells.coarse_to_fine if name in names and frozenset([name]) not in own]
     pairs = [
         pair
         for pair in combinations(names, 2)
@@ -83,14 +83,14 @@ def candidates(cells: Cells, project: Project) -> Candidates:
     ]
     places = geography(cells, project)
     full = tuple(name for name in names if name not in places)
-    widest = max(full, key=lambda name: sizes[name,], default="")
+    widest = max(full, key=cells.coarse_to_fine.index, default="")
     crosses = []
     for cross in (full, tuple(name for name in full if name != widest)):
         if len(cross) > 2 and frozenset(cross) not in own:
             sizes[cross] = len(term_levels(cells, cross, distinct)[1])
             if sizes[cross] > max(sizes[pair] for pair in combinations(cross, 2)):
                 crosses.append(cross)
-    return Candidates(sizes, sorted(singles, key=sizes.__getitem__), pairs, crosses)
+    return Candidates(sizes, singles, pairs, crosses)
 
 
 def _own_terms(cells: Cells, project: Project) -> set[frozenset[str]]:

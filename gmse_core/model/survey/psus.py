@@ -82,11 +82,11 @@ def find_psus(cells: Cells, clusters: Clusters, weighting: Weighting) -> Psus:
     member[clusters.cluster] = cell
     nested = [
         item
-        for item in cells.predictive.values()
+        for item in map(cells.variable, cells.coarse_to_fine)
         if clusters.count @ (item.codes.take(cell) == item.codes[member].take(clusters.cluster))
         >= _NESTED * cells.sample_size
     ]
-    finest = [max(nested, key=lambda item: len(item.levels)).codes[member]] if nested else []
+    finest = [item.codes[member] for item in nested[-1:]]
     # With one PSU in each area the two cannot be told apart, and half is put down to each.
     options = [
         ([clusters.stratum, *finest], 1.0),

@@ -97,7 +97,7 @@ def _expected(cells: Cells, model: Model, first: Floats, second: Floats) -> Floa
     sample = cells.sample
     fitted = np.full(len(first), first.sum() / sample.count.sum())
     by_category = np.ones(len(cells.categories))
-    levels = [item.codes.take(sample.cell) for item in cells.predictive.values()]
+    levels = [cells.variables[name].codes.take(sample.cell) for name in cells.coarse_to_fine]
     for _ in range(_SWEEPS):
         factors = _factors(sample.category, sample.count, first / fitted, second / fitted**2)
         by_category[: len(factors)] *= factors

@@ -2,8 +2,10 @@
 
 import copy
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,7 +13,15 @@ from hypothesis import strategies as st
 import gmse_core
 from gmse_core.estimators import ESTIMATORS, Estimator
 from tests.core.model.test_sums import as_if_large, with_numbers
-from tests.support.registers import PLACES, assert_same_table, fit, past_the_budget, with_places, write_project
+from tests.support.registers import (
+    PLACES,
+    assert_same_table,
+    fit,
+    past_the_budget,
+    with_a_budget,
+    with_places,
+    write_project,
+)
 
 FIGURES = ["estimate", "gmse", "gmse_full", "ci_low", "ci_high"]
 NUMBERS = {"covariates": ["age", "gender", "income"], "numeric": ["income"], "domains": ["province", "job"]}
@@ -66,6 +76,34 @@ def test_past_the_budget_neither_storage_nor_order_nor_names_change_a_figure():
     keys = ["province", "age", "category"]
     first, second = plain.estimate(keys[:2]).replace(names), pooled.estimate(keys[:2])
     assert_same_table(*(table.sort_values(keys, ignore_index=True) for table in (first, second)), 1e-5)
+
+
+def with_weights_by_all_variables():
+    """The towns nest in the provinces, so either could stand for the other in the weights."""
+    register, random = with_places(units=8_000), np.random.default_rng(0)
+    names = ["age", "gender", "province", "town", "job", "education"]
+    logs = sum(random.normal(0, 0.4, 16)[pd.factorize(register[name], sort=True)[0]] for name in names)
+    weights = pd.Series(1 + np.exp(logs)).where(register["sampled"] == 1)
+    keys = {"inclusion_probability": None, "weight": "w", "use_weights": True, "domains": ["province", "town", "job"]}
+    return register.assign(w=weights * len(register) / weights.sum()), keys, nullcontext()
+
+
+def with_variables_of_as_many_levels():
+    """The budget has room for the pairs with one of them, but not for the others."""
+    register = with_places(units=8_000)
+    register["shop"] = np.random.default_rng(0).integers(16, size=len(register))
+    return register, {"domains": ["town", "shop", "job"]}, with_a_budget([1e5, 1e6, 3e7, 5e6])
+
+
+@pytest.mark.parametrize("case", [with_weights_by_all_variables, with_variables_of_as_many_levels])
+def test_the_order_in_which_a_project_lists_its_variables_changes_no_figure(case):
+    register, keys, budget = case()
+    with budget:
+        first = fit(register, **keys)
+        second = fit(register, **keys | {"covariates": ["gender", "age"], "domains": keys["domains"][::-1]})
+    for estimator in ("expected", "multilevel"):
+        tables = (item.estimate(["town", "age"], estimator=estimator) for item in (first, second))
+        assert_same_table(*tables, 1e-6)
 
 
 def test_a_town_of_one_unit_owes_its_error_to_the_town_whatever_the_names():

@@ -22,6 +22,7 @@ from gmse_core.project.file import read_project
 from gmse_core.project.settings import Project, parse_project
 from gmse_core.snapshot.container import is_snapshot
 from gmse_core.snapshot.contents import read_snapshot
+from gmse_core.table.estimates import prepare_tables
 
 Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -69,10 +70,9 @@ def fit_cells(project: Project, cells: Cells, progress: Progress) -> Engine:
 
 
 def _ready(fitted: Fitted) -> Engine:
-    """With all that tables share made, so that the first is as quick as the others."""
-    engine = Engine(fitted.with_benchmarks())
-    engine.estimate(estimator="expected")
-    return engine
+    fitted = fitted.with_benchmarks()
+    prepare_tables(fitted)
+    return Engine(fitted)
 
 
 def _with_warnings(engine: Engine) -> Engine:

@@ -8,12 +8,15 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-
+# The numbers in a block, and how many blocks are worth starting threads for.
+_CACHED, _FEWEST_BLOCKS = 100_000, 4
 # Finding the libraries takes longer than a small table does.
 _libraries = cache(ThreadpoolController)
 
@@ -40,6 +43,7 @@ class _SingleThreadedBlas:
 
 
 _BLAS, _WORKER = _SingleThreadedBlas(), "gmse-worker"
+# Its idle threads spin for a while after each product, and would take a core from ours.
 one_blas_thread = _BLAS.held
 # Called as `map` is, with a function and one sequence.
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
@@ -53,6 +57,23 @@ def on_all_cores() -> Iterator[Mapper]:
         return
     with _BLAS.held(), ThreadPoolExecutor(os.cpu_count(), _WORKER) as pool:
         yield pool.map
+
+
+def in_blocks(work: Callable[[slice], Result], length: int, width: int) -> list[Result]:
+    """Apply `work` to rows of `width` numbers each, so few at a time that they stay in a core's cache."""
+    step = max(1, _CACHED // max(1, width))
+    cuts = [slice(start, min(length, start + step)) for start in range(0, max(1, length), step)]
+    if len(cuts) < _FEWEST_BLOCKS:
+        return list(map(work, cuts))
+    with on_all_cores() as mapper:
+        return list(mapper(work, cuts))
+
+
+def filled(work: Callable[[slice], NDArray[np.float64]], length: int, width: int) -> NDArray[np.float64]:
+    """The (length × width) array whose rows `work` gives, `in_blocks`."""
+    found = np.empty((length, width))
+    in_blocks(lambda rows: np.copyto(found[rows], work(rows)), length, width)
+    return found
 
 
 def in_order(

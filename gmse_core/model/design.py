@@ -8,12 +8,13 @@ from scipy import linalg, sparse
 from scipy.special import softmax
 
 from gmse_core import limits
-from gmse_core.arrays import Floats, Ints, Mask, Sparse, blocks, compact, freeze, group, row_view, sums
+from gmse_core.arrays import Floats, Ints, Mask, Sparse, compact, freeze, group, row_view, sums
 from gmse_core.cells.data import Cells, Variable
 from gmse_core.errors import GmseError
 from gmse_core.lazy import lazy
 from gmse_core.model.estimability import check_combinations, independent_columns
 from gmse_core.model.terms import build_terms, count_terms, segments
+from gmse_core.parallel import filled
 from gmse_core.project.settings import Project
 
 
@@ -43,12 +44,12 @@ class Design:
 
     def probabilities(self, coefficients: Floats) -> Floats:
         """(`eq: mult_model`), among the categories that can occur."""
-        shares = np.empty((len(self), coefficients.shape[1]))
-        for block in blocks(len(self), 100 * shares.shape[1]):  # small enough to stay in the cache
-            logits = np.ascontiguousarray((row_view(self.matrix, block) @ coefficients).T)
-            logits = logits if self.allowed is None else np.where(self.allowed[block].T, logits, -np.inf)
-            shares[block] = softmax(logits, axis=0).T
-        return shares
+
+        def part(rows: slice) -> Floats:
+            logits = np.ascontiguousarray((row_view(self.matrix, rows) @ coefficients).T)
+            return softmax(logits if self.allowed is None else np.where(self.allowed[rows].T, logits, -np.inf), 0).T
+
+        return filled(part, len(self), coefficients.shape[1])
 
     @lazy
     def mean_square(self) -> Floats:

@@ -3,21 +3,19 @@
 scikit-learn's solver needs a dense design, and gives up where a number separates a category. The tests compare with it.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from gmse_core.arrays import Floats, Mask, Sparse, blocks, in_rows, row_view, run_edges
+from gmse_core.arrays import Floats, Mask, Sparse, in_rows, row_view, run_edges
 from gmse_core.errors import GmseError
 from gmse_core.lazy import lazy
 from gmse_core.model.design import Design
 from gmse_core.model.information import TermPairs, information
 from gmse_core.model.newton import Point, Solver, minimise
-from gmse_core.parallel import on_all_cores
+from gmse_core.parallel import in_blocks
 
 # A penalty this small moves no total, but keeps separated coefficients finite. It is on the mean square of the logits.
 INVERSE_PENALTY = 1e8
@@ -64,13 +62,6 @@ class _Likelihood:
         means = in_rows(self.sizes / np.repeat(sizes, np.diff(edges)), merge.indices, edges, size) @ self.matrix
         return _Likelihood(means, merge @ self.counts, sizes, self.penalty, None)
 
-    def _in_blocks(self, work: Callable[[slice], Any]) -> list[Any]:
-        """Small enough to stay in the cache."""
-        if len(cuts := list(blocks(len(self.sizes), 30 * self.counts.shape[1]))) == 1:
-            return [work(cuts[0])]
-        with on_all_cores() as mapper:
-            return list(mapper(work, cuts))
-
     def at(self, parameters: Floats) -> Point:
         coefficients, probabilities = parameters.reshape(len(self.penalty), -1), np.empty(self.counts.shape)
 
@@ -87,13 +78,16 @@ class _Likelihood:
             loss = sizes @ np.log(total) - np.vdot(counts.T, logits)
             return loss, matrix.T @ (counts - sizes[:, None] * own), largest
 
-        (losses, scores, largest), penalty = zip(*self._in_blocks(part), strict=True), self.penalty @ coefficients
+        losses, scores, largest = zip(*in_blocks(part, *self.counts.shape), strict=True)
+        penalty = self.penalty @ coefficients
         loss = sum(losses) + np.vdot(penalty, coefficients) / 2
         return Point(parameters, loss, (sum(scores) - penalty).ravel(), max(largest), probabilities)
 
     def reach(self, step: Floats) -> float:
         change = step.reshape(len(self.penalty), -1)
-        return float(max(self._in_blocks(lambda block: np.abs(row_view(self.matrix, block) @ change).max())))
+        return float(
+            max(in_blocks(lambda rows: np.abs(row_view(self.matrix, rows) @ change).max(), *self.counts.shape))
+        )
 
     @lazy
     def _pairs(self) -> TermPairs | None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gmse_core.arrays import Floats, Ints, Sparse, blocks, row_view
+from gmse_core.arrays import Floats, Ints, Sparse, blocks, one_per_row, row_view
 from gmse_core.domain.filters import Filter
 from gmse_core.domain.membership import Domains, build_domains
 from gmse_core.model.contrast import Contrast
@@ -20,7 +20,7 @@ from gmse_core.table.intervals import is_zero
 from gmse_core.table.model_check import FALSE_ALARM, holm
 from gmse_core.table.parts import components
 from gmse_core.table.posterior import Posterior
-from gmse_core.table.question import Question
+from gmse_core.table.question import Question, parse_question
 
 Columns = dict[str, Any]
 # For notices and advice: the multilevel estimate's error, and the part of it that is chance in the true total.
@@ -86,6 +86,12 @@ def estimate_columns(fitted: Fitted, domains: Domains, question: Question, with_
     columns = stacked(fitted, domains, question, work)
     columns["check_p"] = holm(columns["check_p"], FALSE_ALARM)
     return {"check_failed" if name == "check_p" else name: values for name, values in columns.items()}
+
+
+def prepare_tables(fitted: Fitted) -> None:
+    """Make all that tables share, so that the first is as quick as the others. A table of one cell needs it all."""
+    one_cell = one_per_row(np.array([fitted.cells.unsampled.argmax()]), np.ones(1), len(fitted.cells))
+    estimate_columns(fitted, Domains(one_cell, {}, None, ()), parse_question(fitted, estimator="expected"))
 
 
 def find_rows(

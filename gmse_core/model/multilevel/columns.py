@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmse_core.arrays import BLOCK, Floats, Ints, blocks
+from gmse_core.arrays import BLOCK, Floats, Ints
 from gmse_core.lazy import lazy
 from gmse_core.model.multilevel.layout import Layout
 from gmse_core.model.multilevel.tree import Links
+from gmse_core.parallel import filled
 
 # Beyond so many numbers, the slopes are computed again for each table.
 _MOST_SLOPES = 8 * BLOCK
@@ -53,7 +54,4 @@ class Columns:
         shape = len(self.source), len(self.links)
         if self.source_is_slopes or shape[0] * shape[1] > _MOST_SLOPES:
             return self.source if self.source_is_slopes else None
-        slopes = np.empty(shape)
-        for block in blocks(shape[0], 100 * shape[1]):  # small enough to stay in the cache
-            slopes[block] = self.links.slopes(self.source[block])
-        return slopes
+        return filled(lambda rows: self.links.slopes(self.source[rows]), *shape)

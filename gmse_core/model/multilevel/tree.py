@@ -14,6 +14,7 @@ from gmse_core.arrays import Floats, Ints, blocks, divide, freeze, one_per_row
 from gmse_core.cells.data import Cells
 from gmse_core.lazy import lazy
 from gmse_core.model.multinomial import Model
+from gmse_core.parallel import filled, in_blocks
 
 # Beyond these odds a share is zero for every purpose.
 _LARGEST_ODDS = np.exp(30.0)
@@ -41,16 +42,16 @@ class Tree:
     def logits(self, probabilities: Floats) -> Floats:
         """The log odds of left against right, (splits × rows), from (rows × categories)."""
         logits = np.empty((len(self), len(probabilities)))
-        for block in blocks(len(probabilities), 100 * len(self)):  # small enough to stay in the cache
-            np.log(self._odds(probabilities[block].T), out=logits[:, block])
+        in_blocks(lambda rows: np.log(self._odds(probabilities[rows].T), out=logits[:, rows]), *probabilities.shape)
         return logits
 
     def probabilities(self, logits: Floats) -> Floats:
         """The reverse of `logits`."""
-        product = np.empty((logits.shape[1], self.sides.shape[1]))
-        for block in blocks(len(product), 100 * product.shape[1]):  # small enough to stay in the cache
-            product[block] = self._from_odds(np.exp(np.minimum(logits[:, block], 700))).T
-        return product
+
+        def part(rows: slice) -> Floats:
+            return self._from_odds(np.exp(np.minimum(logits[:, rows], 700))).T
+
+        return filled(part, logits.shape[1], self.sides.shape[1])
 
     def tilted(self, shares: Floats, factors: Floats) -> Floats:
         """(categories × rows), with each split's odds multiplied by its factor: `logits` and back, in one."""

@@ -264,10 +264,11 @@ class Cells:
 
     def _is_of_the_sample(self, variable: Variable) -> bool:
         """Whether nearly all unsampled units are in one level, which is that of no value or has no sample."""
-        rest, sample = (sums(variable.codes, item, len(variable.levels)) for item in (self.unsampled, self.sampled))
-        level = int(rest.argmax())
-        is_empty = variable.levels[level] == MISSING and 2 * sample[level] < sample.sum()
-        return bool(rest[level] > _NEARLY_ALL * rest.sum() and (is_empty or sample[level] == 0))
+        rest = sums(variable.codes, self.unsampled, len(variable.levels))
+        if rest[level := int(rest.argmax())] <= _NEARLY_ALL * rest.sum():
+            return False
+        sampled = self.sampled @ (variable.codes == level)
+        return bool(sampled == 0 or (variable.levels[level] == MISSING and 2 * sampled < self.sample_size))
 
     @property
     def has_means(self) -> bool:

@@ -26,8 +26,13 @@ class Columns:
 
     @classmethod
     def of(cls, layout: Layout, links: Links, shares: Floats) -> "Columns":
-        inside, rest = (shares, 1 - shares) if links.are_single else (shares @ links.merge, shares @ (1 - links.merge))
-        return cls(layout, links, inside, np.maximum(rest, 0, out=rest) * inside, shares, source_is_slopes=False)
+        inside = shares if links.are_single else shares @ links.merge
+
+        def variances(rows: slice) -> Floats:
+            rest = 1 - shares[rows] if links.are_single else shares[rows] @ (1 - links.merge)
+            return np.maximum(rest, 0) * inside[rows]
+
+        return cls(layout, links, inside, filled(variances, *inside.shape), shares, source_is_slopes=False)
 
     @classmethod
     def from_means(cls, layout: Layout, links: Links, shares: Floats, variances: Floats, slopes: Floats) -> "Columns":

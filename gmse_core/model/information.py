@@ -9,13 +9,10 @@ from scipy.linalg import helmert, lapack
 
 from gmse_core.arrays import BLOCK, Floats, Ints, Sparse, blocks, row_kronecker, row_view
 from gmse_core.model.design import Design
-from gmse_core.parallel import on_all_cores
 
 # Directions with less information than this, relative to the best known one, are separated and dropped.
 # Anything from 1e-8 to 1e-12 gives the same GMSE; 1e-15 lets rounding noise in.
 CUT_OFF = 1e-11
-# A design with at most this many terms for each one that a row uses is multiplied as a dense one.
-_DENSE = 8
 # From so many coefficients, and up to this share of the pairs of terms, a sparse information is quicker.
 FEWEST_SPARSE, _MOST_PAIRS = 600, 0.15
 
@@ -53,8 +50,6 @@ def information(matrix: Sparse, probabilities: Floats, inclusion: Floats) -> Flo
     """I = Σ Π · S ⊗ x xᵀ, which is minus the paper's Ā (`eq: A_multin` at λ = π)."""
     if 2 * len(used := np.flatnonzero(inclusion)) < len(inclusion):
         matrix, probabilities, inclusion = matrix[used], probabilities[used], inclusion[used]
-    if matrix.shape[0] > 2_000 and matrix.shape[1] * matrix.shape[0] <= _DENSE * matrix.nnz:
-        return _dense_information(matrix, probabilities, inclusion)
 
     def middle(block: slice) -> Floats:
         return inclusion[block, None, None] * outcome_covariance(probabilities[block])
@@ -94,38 +89,6 @@ class TermPairs:
         starts = np.arange(blocks.shape[1]) * n_terms
         places = np.broadcast_arrays(self.first[:, None, None] + starts[:, None], self.second[:, None, None] + starts)
         return Sparse((blocks.ravel(), tuple(item.ravel() for item in places)), (len(starts) * n_terms,) * 2)
-
-
-def _dense_information(matrix: Sparse, probabilities: Floats, inclusion: Floats) -> Floats:
-    """As products of dense blocks, which is quicker for many patterns of few terms."""
-    n_terms, width = matrix.shape[1], probabilities.shape[1]
-
-    def part(cuts: list[slice]) -> Floats:
-        found = np.zeros((width * n_terms, width * n_terms))
-        for block in cuts:
-            rows = np.ascontiguousarray(row_view(matrix, block).toarray().T)
-            shares = np.ascontiguousarray(probabilities[block].T) * np.sqrt(inclusion[block])
-            found -= _squares(shares, rows)
-        return found
-
-    cuts = list(blocks(matrix.shape[0], min(16 * width * n_terms, 4_000)))  # small enough to stay in the cache
-    with on_all_cores() as mapper:
-        total = np.add(*mapper(part, [cuts[::2], cuts[1::2]]))
-    # The rows of S add up to zero, which gives its diagonal without the rounding error of p − p².
-    by_category, own = total.reshape(width, n_terms, width, n_terms), np.arange(width)
-    by_category[own, :, own] = 0
-    by_category[own, :, own] = -by_category.sum(axis=2)
-    return total
-
-
-def _squares(shares: Floats, rows: Floats) -> Floats:
-    """Σ z zᵀ over the columns, for z = share ⊗ row. Neighbouring patterns often differ in a number alone."""
-    varies = (rows != rows[:, :1]).any(axis=1)
-    few = np.vstack([np.ones(rows.shape[1]), rows[varies]])
-    scaled = (shares[:, None] * few).reshape(-1, rows.shape[1])
-    spread = np.column_stack([rows[:, 0] * ~varies, np.eye(len(rows))[:, varies]])
-    to_terms = partial(_kronecker, np.eye(len(shares)), spread)
-    return to_terms(to_terms(scaled @ scaled.T).T)
 
 
 def inverse_root(design: Design, whole: Floats, sample_size: float) -> tuple[Floats, Floats]:

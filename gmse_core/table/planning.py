@@ -67,9 +67,8 @@ def needed_sample(curves: pd.DataFrame, target: float) -> pd.DataFrame:
     after = reached.argmax(axis=0), column
     before = np.maximum(after[0] - 1, 0), column
     part = divide(target**2 - squares[after], squares[before] - squares[after])
-    size = np.where(
-        reached.any(axis=0), np.ceil(1 / (inverse[after] + part * (inverse[before] - inverse[after]))), np.inf
-    )
+    size = 1 / (inverse[after] + part * (inverse[before] - inverse[after]))
+    size = np.where(reached.any(axis=0), np.ceil(size.round(6)), np.inf)
     cells = curves[[*curves.attrs["keys"], "category"]][: shape[1]]
     return cells.assign(sample_needed=np.where(np.isnan(squares[0]), np.nan, size), cv_census=np.sqrt(squares[-1]))
 

@@ -82,7 +82,7 @@ class EffectMatrix:
         lower = own.reshape(layout.n_blocks, width, width)
         weighted = border * sums(pattern, weights, border.shape[0])[:, None]
         own, coupling = lower + np.tril(lower, -1).transpose(0, 2, 1), across.reshape(layout.n_blocks, width, n_slots)
-        inner = border.T @ weighted if isinstance(border, np.ndarray) else (border.T @ Sparse(weighted)).toarray()
+        inner = border.T @ weighted if isinstance(border, np.ndarray) else (border.T @ Sparse(weighted)).toarray().T
         if layout.context.size:
             last, shape = slice(-layout.context.shape[1], None), (border.shape[0], layout.n_blocks)
             coupling[:, :, last] = own[:, :, :1] * layout.context[:, None]

@@ -18,7 +18,7 @@ from benchmarks.national import bare_group_by
 
 def measure(register: object, keys: dict[str, object]) -> list[str]:
     seconds, engine = timed(lambda: gmse_core.fit(register, **keys))  # type: ignore[arg-type]
-    table = median_seconds(lambda: engine.estimate("province"), 3)
+    table = median_seconds(lambda: engine.estimate("province"), 11)
     coefficients = len(engine._model.design.terms) * (len(engine.categories) - 1)
     sizes = [engine.units, len(engine.variables), len(engine.categories), coefficients, len(engine._cells)]
     return [

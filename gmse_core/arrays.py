@@ -125,8 +125,8 @@ class Ranges:
 
 
 def sums(index: Ints, values: NDArray[Any], size: int) -> Floats:
-    """The sum of the values at each index below `size`, or up to the largest for a size of 0."""
-    total = np.zeros(size or int(index.max(initial=0)) + bool(len(index)))
+    """The sum of the values at each index, for `size` indices at least."""
+    total = np.zeros(max(size, int(index.max()) + 1 if len(index) else 0))
     np.add.at(total, index, values.astype(np.float64, copy=False))  # `bincount` would copy read-only arrays
     return total
 

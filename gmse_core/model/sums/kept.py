@@ -134,13 +134,10 @@ class PieceSums:
         n_rows = self._rows(task) if task.summand.by_piece else len(self.pieces.grouping) + len(checked)
         if stored is None or task.summand.merge is not None or stored.shape != (n_rows, task.width):
             return False
-        runs, expected = (
-            self.pieces.runs_of(checked),
-            stored[checked if task.summand.by_piece else slice(-len(checked), None)],
-        )
-        (found,) = self.add_points(
-            [np.zeros_like(expected)], replace(runs, row=np.searchsorted(checked, runs.row)), [task]
-        )
+        expected = stored[checked] if task.summand.by_piece else stored[-len(checked) :]
+        runs = self.pieces.runs_of(checked)
+        runs = replace(runs, row=np.searchsorted(checked, runs.row))
+        (found,) = self.add_points([np.zeros_like(expected)], runs, [task])
         return bool((np.abs(found - expected) <= _AGREEMENT * np.abs(expected).max(initial=0)).all())
 
     @lazy

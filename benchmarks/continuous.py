@@ -3,7 +3,6 @@
 python -m benchmarks.continuous [UNITS ...]       (60 million need 3 GB in the temporary folder)
 """
 
-import statistics
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -20,6 +19,7 @@ from sklearn.linear_model import LogisticRegression
 import gmse_core
 from benchmarks.measure import in_new_process, median_seconds, peak_megabytes, print_markdown, timed
 from gmse_core import demo
+from gmse_core.snapshot.container import read_arrays
 from gmse_core.snapshot.contents import write_snapshot
 
 KEYS = demo.definition()["project"] | {"domains": ["province"], "area": "province", "imputed": None}
@@ -41,6 +41,11 @@ def build(path: Path, way: str) -> tuple[float, float]:
 
 def reopen(snapshot: Path) -> float:
     return timed(lambda: gmse_core.load(snapshot))[0]
+
+
+def read_alone(snapshot: Path) -> float:
+    """The file's arrays and its checksum, with nothing computed from them."""
+    return timed(lambda: read_arrays(snapshot))[0]
 
 
 def tables(numeric: Path, banded: Path) -> list[float]:
@@ -93,9 +98,11 @@ def rows(path: Path, units: int) -> Iterator[list[str]]:
 
     in_new_process(build, path, "banded")
     snapshots = [path.with_name(f"{way}.gmse") for way in _WAYS]
-    rounds = [[in_new_process(reopen, item) for item in snapshots] for _ in range(3)]
+    works = [*((reopen, item) for item in snapshots), (read_alone, snapshots[0])]
+    numeric, banded, reading = np.median([[in_new_process(*work) for work in works] for _ in range(5)], axis=0)
     sizes = tuple(f", a file of {item.stat().st_size / 2**20:,.0f} MB" for item in snapshots)
-    yield row("reopen a snapshot", *map(statistics.median, zip(*rounds, strict=True)), "income in bands", sizes)
+    yield row("reopen a snapshot", numeric, banded, "income in bands", sizes)
+    yield row("of which: reading the file", reading, banded, "the same")
 
     seconds = in_new_process(tables, *snapshots)
     yield row("province table", *seconds[:2], "income in bands")

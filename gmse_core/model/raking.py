@@ -52,8 +52,8 @@ class _Dual:
         from scipy.sparse.linalg import splu  # slow to import
 
         counts = point.curvature
-        shares = divide(counts, counts.sum(axis=1, keepdims=True))
-        products = np.stack([self._by_class(column, shares) for column in np.ascontiguousarray(counts.T)], axis=1)
+        per_unit = divide(np.ones(1), counts @ np.ones(counts.shape[1]))
+        products = np.stack([self._by_class(column * per_unit, counts) for column in counts.T], axis=1)
         covariances = np.eye(counts.shape[1]) * products.sum(axis=2, keepdims=True) - products
         return splu(self.constraints.curvature(covariances, _DAMPING * (self._targets + TOLERANCE))).solve
 

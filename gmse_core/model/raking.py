@@ -16,6 +16,7 @@ from gmse_core.lazy import lazy
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.newton import Point, Solver, minimise
 from gmse_core.model.sums import Sums, Tilt
+from gmse_core.parallel import on_all_cores
 
 # Benchmarks that follow from others have no curvature of their own. This much is added for each unit.
 _DAMPING = 1e-9
@@ -53,7 +54,9 @@ class _Dual:
 
         counts = point.curvature
         per_unit = divide(np.ones(1), counts @ np.ones(counts.shape[1]))
-        products = np.stack([self._by_class(column * per_unit, counts) for column in counts.T], axis=1)
+        with on_all_cores() as mapper:
+            by_category = mapper(lambda column: self._by_class(column * per_unit, counts), list(counts.T))
+            products = np.stack(list(by_category), axis=1)
         covariances = np.eye(counts.shape[1]) * products.sum(axis=2, keepdims=True) - products
         return splu(self.constraints.curvature(covariances, _DAMPING * (self._targets + TOLERANCE))).solve
 

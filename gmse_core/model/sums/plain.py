@@ -20,6 +20,7 @@ from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.hessian import Hessian
 from gmse_core.model.multinomial import Covariance, Model
 from gmse_core.model.sums.interface import Prediction, Quantity, Tilt, Weighting
+from gmse_core.parallel import in_blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +72,16 @@ class CellSums:
         return design.matrix.T @ (one_per_row(design.pattern_of_cell, self.cells.unsampled, len(design)).T @ gaps)
 
     def tilted(self, multilevel: Multilevel, tilt: Tilt) -> tuple[Floats, float]:
-        found, sizes = tilt.factors.take(tilt.class_of_cell, axis=0), self.cells.unsampled
-        found *= multilevel.probabilities
-        total = found @ np.ones(found.shape[1])
-        found *= (sizes / total)[:, None]
-        return found, float(sizes @ np.log(total))
+        shares, sizes = multilevel.probabilities, self.cells.unsampled
+        found = np.empty(shares.shape)
+
+        def part(rows: slice) -> float:
+            own = tilt.factors.take(tilt.class_of_cell[rows], axis=0) * shares[rows]
+            total = own @ np.ones(own.shape[1])
+            np.multiply(own, (sizes[rows] / total)[:, None], out=found[rows])
+            return float(sizes[rows] @ np.log(total))
+
+        return found, sum(in_blocks(part, *shares.shape))
 
     def drawn(self, seed: int) -> Sparse:
         return self._memo.once(seed, lambda: draw(self.model, self.cells.units, seed))

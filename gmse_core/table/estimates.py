@@ -16,7 +16,6 @@ from gmse_core.parallel import on_all_cores, one_blas_thread
 from gmse_core.table import notices
 from gmse_core.table.estimation import Estimation
 from gmse_core.table.frame import long_table
-from gmse_core.table.intervals import is_zero
 from gmse_core.table.model_check import FALSE_ALARM, holm
 from gmse_core.table.parts import components
 from gmse_core.table.posterior import Posterior
@@ -61,11 +60,6 @@ def _halves(weights: Sparse, rows: slice) -> tuple[slice, slice] | None:
         return None
     middle = rows.start + 1 + int(np.abs(2 * starts[1:-1] - starts[0] - starts[-1]).argmin())
     return slice(rows.start, middle), slice(middle, rows.stop)
-
-
-def cv(error: Floats, estimate: Floats, units: Floats) -> Floats:
-    """√GMSE / θ̂ (`eq: cv`). NaN where the share is numerically zero."""
-    return np.sqrt(error) / np.where(is_zero(estimate, units), np.nan, estimate)
 
 
 def estimate_columns(fitted: Fitted, domains: Domains, question: Question, with_parts: bool = False) -> Columns:

@@ -29,7 +29,4 @@ def test_explore_offers_it_and_shows_its_estimates(open_page, engine):
 
 @pytest.mark.parametrize("page", ["release", "planning", "briefing", "validation", "compare"])
 def test_the_other_pages_open_with_it(open_page, page):
-    assert open_page(page, by="province", estimator="halved").session_state["link"]["estimator"] in (
-        "halved",
-        ["halved"],
-    )
+    assert open_page(page, by="province", estimator="halved").session_state["link"]["estimator"] == ["halved"]

@@ -6,11 +6,10 @@ own, K − 1 times smaller than a joint one, and yet probabilities add up to one
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Ints, blocks, divide, freeze, one_per_row
+from gmse_core.arrays import Floats, Ints, divide, freeze, one_per_row
 from gmse_core.cells.data import Cells
 from gmse_core.lazy import lazy
 from gmse_core.model.multinomial import Model
@@ -172,17 +171,20 @@ def _first_axis(cells: Cells, model: Model, external: Sequence[str]) -> Floats:
     """The categories' scores in a correspondence analysis, which for an ordinal outcome give its own order."""
     sample, sizes = cells.sample, np.asarray(cells.counts.sum(axis=0))
     by_entry, seen = one_per_row(sample.category, sample.count, len(sizes)), np.flatnonzero(model.sampled)
-    parts = (seen[block] for block in blocks(len(seen), 100 * len(sizes)))  # small enough to stay in the cache
-    patterns, tables = (model.sampled[part, None] * model.probabilities[part] for part in parts), []
+
+    def inertia_of(table: Floats) -> Floats:
+        expected = np.outer(table.sum(axis=1), sizes / sizes.sum())
+        residuals = divide(table - expected, np.sqrt(expected))
+        return residuals.T @ residuals
+
+    def of_patterns(rows: slice) -> Floats:
+        return inertia_of(model.sampled[seen[rows], None] * model.probabilities[seen[rows]])
+
+    inertia = np.sum(in_blocks(of_patterns, len(seen), len(sizes)), axis=0)
     for variable in (cells.variables[name] for name in external):
         if len(variable.levels) <= _MOST_LEVELS:
             levels = one_per_row(variable.codes[sample.cell], np.ones(len(sample.cell)), len(variable.levels))
-            tables.append((levels.T @ by_entry).toarray())
-    inertia = np.zeros((len(sizes), len(sizes)))
-    for table in chain(patterns, tables):
-        expected = np.outer(table.sum(axis=1), sizes / sizes.sum())
-        residuals = divide(table - expected, np.sqrt(expected))
-        inertia += residuals.T @ residuals
+            inertia += inertia_of((levels.T @ by_entry).toarray())
     values, vectors = np.linalg.eigh(inertia)
     scores = divide(vectors[:, -1], np.sqrt(sizes)) * (values[-1] > 1e-9)
     return scores * np.sign(scores[np.abs(scores).argmax()])

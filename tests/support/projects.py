@@ -7,13 +7,15 @@ _SIZES = {"town": 24, "province": 4, "age": 4, "sex": 2, "job": 4, "year": 2}
 # The chance that a project has each, and its keys.
 _FEATURES = {
     "area": (0.7, {"area": "town"}),
-    "weights": (0.5, {"weight": "w", "use_weights": True}),
+    "weights": (0.6, {"weight": "w", "use_weights": True}),
+    "unweighted fit": (0.2, {"use_weights": False}),
     "psus": (0.3, {"psu": "school"}),
     "strata": (0.3, {"stratum": "stratum"}),
     "clusters": (0.25, {"cluster": "home"}),
     "periods": (0.25, {"period": "year"}),
     "number": (0.4, {"covariates": ["age", "sex", "income"], "numeric": ["income"]}),
     "interaction": (0.3, {"interactions": [["age", "sex"]]}),
+    "segments": (0.35, {"segment": "job", "segment_covariates": {"job0": ["age"], "job3": ["sex", "province"]}}),
     "known": (0.2, {"known": "known"}),
     "imputed": (0.3, {"imputed": "office"}),
     "impossible": (0.25, {"impossible": [{"where": {"age": ["age3"]}, "categories": ["y0"]}]}),
@@ -47,6 +49,8 @@ def random_project(seed, units=6_000):
     keys = {"outcome": "y", "sample": "sampled", "covariates": ["age", "sex"], "domains": ["province", "job", "town"]}
     for name, (_, own) in _FEATURES.items():
         keys |= own if has[name] else {}
+    if has["number"] and has["interaction"]:
+        keys["interactions"] = [["age", "sex"], ["sex", "income"]]
     if has["benchmarks"]:
         totals = register.groupby([*["year"] * has["periods"], "province", "y"]).size()
         keys["benchmarks"] = totals.reset_index(name="total").rename(columns={"y": "category"})
@@ -61,7 +65,7 @@ def renamed(value, names):
     if isinstance(value, pd.DataFrame):
         return value.replace(names)
     if isinstance(value, dict):
-        return {key: renamed(item, names) for key, item in value.items()}
+        return {renamed(key, names): renamed(item, names) for key, item in value.items()}
     if isinstance(value, list):
         return [renamed(item, names) for item in value]
     return names.get(value, value) if isinstance(value, str) else value

@@ -201,18 +201,23 @@ class Posterior:
         return variance
 
     @lazy
+    def _own_noise(self) -> Floats:
+        """The part of gᵀ H⁻¹ g that is chance in the row's own sample, at the whole sample's design effect."""
+        fit, sampled = self.gradients.variance, self.gradients.dispersion * self.design.information
+        # Where sampling rates differ within a row, its sampled units move m by less than fit / noise.
+        return np.minimum(divide(fit, self._noise) ** 2 * sampled, fit)
+
+    @lazy
     def _influence(self) -> Floats:
         """How far one sampled unit of the row moves its m."""
-        return divide(self.gradients.variance, self._noise)
+        return np.sqrt(divide(self._own_noise, self.gradients.dispersion * self.design.information))
 
     @lazy
     def own_design_variance(self) -> Floats:
         """gᵀ H⁻¹ g has the whole sample's design effect in it. This puts that of the row's own sample in its place."""
         if self.fitted.survey.is_simple:
             return np.zeros_like(self.independent_variance)
-        design = self.design
-        excess = design.independent * design.design_effect - self.gradients.dispersion * design.information
-        return np.maximum(self._influence**2 * excess, -self.effect_variance)
+        return self._influence**2 * self.design.independent * self.design.design_effect - self._own_noise
 
     @lazy
     def cluster_covariance(self) -> Floats:

@@ -126,9 +126,9 @@ class Dense:
         together = max(self.correlation, 0.5) * shared * (np.sqrt(by_split).sum() ** 2 - fit)
         effects = fit + together + (1 + 2 * odds) * self._past_the_budget(gamma, b)
 
-        influence, residuals = fit / (effect * outcomes), (y - p) * self.sampled
-        own_design = influence**2 * (
-            self.design.own_variance(inside, residuals, v, self.freedom) - effect * information
-        )
+        influence = min(fit / (effect * outcomes), np.sqrt(fit / (effect * information)) if information else 0)
+        residuals = (y - p) * self.sampled
+        own = self.design.own_variance(inside, residuals, v, self.freedom)
+        own_design = influence**2 * (own - effect * information)
         clusters = self.design.unsampled_covariance(gamma, residuals, v, influence)
-        return inside @ y + outside @ p, effects + max(own_design, -effects) + outcomes + max(clusters, -outcomes)
+        return inside @ y + outside @ p, effects + own_design + outcomes + max(clusters, -outcomes)

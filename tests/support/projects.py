@@ -25,7 +25,7 @@ _FEATURES = {
 
 
 def random_project(seed, units=6_000):
-    """A register and its keys. No two columns share a level's name, so one mapping can rename them all."""
+    """A register with everyone's `truth`, and its keys. No two variables share a level's name."""
     random = np.random.default_rng(seed)
     has = {name: random.random() < chance for name, (chance, _) in _FEATURES.items()}
     sizes, n_categories = random.lognormal(0, 1.5, 24), random.integers(2 + (has["impossible"] or has["separated"]), 6)
@@ -57,7 +57,7 @@ def random_project(seed, units=6_000):
     outcome = register["y"].where(sampled | known)
     columns = {"y": outcome, "office": outcome.fillna("y1"), "w": np.where(sampled, 1 / pi, np.nan), "income": income}
     design = {"sampled": sampled * 1, "known": known * 1, "school": school, "stratum": town // 6, "home": home}
-    return register.assign(**columns, **design), keys
+    return register.assign(**columns, **design, truth=register["y"]), keys
 
 
 def renamed(value, names):

@@ -6,6 +6,7 @@ import pytest
 
 import gmse_core
 from gmse_core.errors import DataError, GmseError
+from tests.support.projects import random_project
 from tests.support.registers import assert_same_table
 
 
@@ -51,6 +52,18 @@ def test_with_one_covariate_the_estimate_is_the_share_weighted_by_w_less_one():
     expected = counts + rest.div(rest.sum(axis=1), axis=0).mul(register.query("not s").groupby("age").size(), axis=0)
     table = fit(register).estimate("age", estimator="multilevel")
     np.testing.assert_allclose(table["estimate"], expected.to_numpy().ravel(), rtol=1e-4)
+
+
+@pytest.fixture(scope="module", params=[14, 190, 215])
+def mostly_sampled(request):
+    """Over half of the units are sampled, at rates that go with every variable and the outcome, and many surely."""
+    register, keys = random_project(request.param)
+    assert register["sampled"].mean() > 0.5 and keys["use_weights"]
+    return register, gmse_core.fit(register, **keys)
+
+
+def test_unequal_sampling_rates_within_a_domain_do_not_cancel_its_error(mostly_sampled):
+    assert (mostly_sampled[1].estimate(estimator="multilevel")["gmse"] > 0).all()
 
 
 def test_weights_that_tell_nothing_are_left_out_unless_they_are_asked_for():

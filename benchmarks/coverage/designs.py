@@ -1,4 +1,4 @@
-"""The real populations under the designs that offices have. About 10% are sampled, and the true weights are given."""
+"""The real populations under the designs that offices have. Most sample 10%, and the true weights are given."""
 
 from collections.abc import Iterator
 
@@ -16,6 +16,7 @@ DESIGNS = (
     "equal allocation",
     "a hidden variable oversampled",
     "by all variables",
+    "most units",
 )
 STAGES = ("whole schools", "half of each school")
 
@@ -26,6 +27,8 @@ def _probabilities(population: Population, design: str) -> Floats:
     if design == "equal allocation":
         sizes = register.groupby(population.places[-1], observed=True)[population.outcome].transform("size").to_numpy()
         return np.minimum(FRACTION * len(register) / register[population.places[-1]].nunique() / sizes, 1)
+    if design == "most units":  # about 58%, and many of them surely
+        return np.minimum(6 * _probabilities(population, "by all variables"), 1)
     if design == "selective response":
         relative = np.where(category == 0, 0.8, 1)
     elif design == "one category oversampled":

@@ -1,4 +1,4 @@
-"""docs/method.md's section on the survey's design, unit by unit. Of the engine it takes only E(w − 1 | variables).
+"""docs/method.md's section on the survey's design, unit by unit. Of the engine it takes only E(w | variables).
 
 PSUs lie within a `town`, and are enough for comparisons within it. No register has both clusters and PSUs.
 """

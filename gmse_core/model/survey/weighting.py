@@ -1,7 +1,8 @@
 """The weights as the multilevel model uses them, and whether it should.
 
-A sampled unit stands for w − 1 unsampled ones. That is divided by its mean among units like it, since unequal
+A sampled unit stands for w − 1 unsampled ones. That is divided by the mean w of units like it, since unequal
 probabilities that the project's variables explain bias nothing, and weighting by them would only cost precision.
+Where nearly everyone is sampled ω is therefore small: those units stand for few others.
 """
 
 from dataclasses import dataclass
@@ -58,12 +59,16 @@ def choose_weighting(cells: Cells, model: Model, tree: Tree, wanted: bool | None
         return Weighting("unfit")
     # Only their sum's being clearly off is corrected, so that a unit that was sure to be sampled keeps w − 1 = 0.
     scale = float(cells.units.sum() / sample.weights[0].sum())
-    plain = Weighting("asked", scale if abs(scale - 1) > 0.1 else 1.0, np.ones(len(sample.count)))
-    first, second = plain.of_entries(cells)
-    if not first.any():
+    scale = scale if abs(scale - 1) > 0.1 else 1.0
+    others = np.maximum(scale * sample.weights[0] - sample.count, 0)
+    if not others.any():
         return Weighting("equal")
-    weighting = Weighting("asked" if wanted else "informative", plain.scale, _expected(cells, model, first, second))
-    return weighting if wanted or _p_value(cells, model, tree, weighting) < _FALSE_ALARM else Weighting("uninformative")
+    usual = _mean_weights(cells, model) * scale
+    divisor = usual * (others / usual).sum() / sample.count.sum()
+    weighting = Weighting("asked" if wanted else "informative", scale, divisor)
+    if wanted or _p_value(cells, model, tree, weighting, (usual - 1) / divisor) < _FALSE_ALARM:
+        return weighting
+    return Weighting("uninformative")
 
 
 def weights_fit(cells: Cells) -> bool:
@@ -88,13 +93,13 @@ def weights_fit(cells: Cells) -> bool:
     return True
 
 
-def _expected(cells: Cells, model: Model, first: Floats, second: Floats) -> Floats:
-    """The mean of w − 1 for each entry, given its variables but not its category.
+def _mean_weights(cells: Cells, model: Model) -> Floats:
+    """The mean of w for each entry, given its variables but not its category.
 
     It is a product of one factor for each variable, fitted beside one for the category, so that a small area's
     factor does not follow the categories that its few units happen to have.
     """
-    sample = cells.sample
+    sample, (first, second) = cells.sample, cells.sample.weights[:2]
     fitted = np.full(len(first), first.sum() / sample.count.sum())
     by_category = np.ones(len(cells.categories))
     levels = [cells.variables[name].codes.take(sample.cell) for name in cells.coarse_to_fine]
@@ -117,11 +122,11 @@ def _factors(level: Ints, count: Floats, first: Floats, second: Floats) -> Float
     return np.maximum(1 + (means - 1) * divide(sizes * between, sizes * between + within), 1e-3)
 
 
-def _p_value(cells: Cells, model: Model, tree: Tree, weighting: Weighting) -> float:
-    """A score test: do ω − 1 and the residuals go together, overall or by the project's own terms?"""
+def _p_value(cells: Cells, model: Model, tree: Tree, weighting: Weighting, mean: Floats) -> float:
+    """A score test: do the residuals go with ω less its `mean` among like units, overall or by the project's terms?"""
     sample, design = cells.sample, model.design
     first, second = weighting.of_entries(cells)
-    excess, square = first - sample.count, np.maximum(second - 2 * first + sample.count, 0)
+    excess, square = first - mean * sample.count, np.maximum(second - 2 * mean * first + mean**2 * sample.count, 0)
     if square.sum() < 1e-4 * cells.sample_size:
         return 1.0
     own = one_per_row(design.pattern_of_entry, np.ones(len(first)), len(design)).T.tocsr()
@@ -130,7 +135,7 @@ def _p_value(cells: Cells, model: Model, tree: Tree, weighting: Weighting) -> fl
         share, side = expit(logits)[design.pattern_of_entry], sides[sample.category]
         residual, variance = ((side > 0) - share) * (side != 0), share * (1 - share) * (side != 0)
         score, weights = own @ (excess * residual), own @ (square * variance)
-        inflation = _cluster_inflation(cells, weighting, residual, weights.sum())
+        inflation = _cluster_inflation(cells, weighting, mean, residual, weights.sum())
         gram = (design.matrix.T @ design.matrix.multiply(weights[:, None])).toarray()
         values, vectors = np.linalg.eigh(design.basis.T @ gram @ design.basis)
         # A direction with only a few units behind it has no normal score.
@@ -141,10 +146,11 @@ def _p_value(cells: Cells, model: Model, tree: Tree, weighting: Weighting) -> fl
     return float(2 * chdtrc(np.maximum(statistics[:, 1], 1), statistics[:, 0]).min())
 
 
-def _cluster_inflation(cells: Cells, weighting: Weighting, residual: Floats, variance: float) -> float:
+def _cluster_inflation(cells: Cells, weighting: Weighting, mean: Floats, residual: Floats, variance: float) -> float:
     clusters = cells.clusters
     if clusters is None or variance <= 0:
         return 1.0
-    excess = weighting.sums(clusters.entry, clusters.count, clusters.weight, clusters.square)[0] - clusters.count
+    excess = weighting.sums(clusters.entry, clusters.count, clusters.weight, clusters.square)[0]
+    excess = excess - mean[clusters.entry] * clusters.count
     totals = Sparse((excess, (clusters.cluster, clusters.entry)), (len(clusters), len(residual))) @ residual
     return max(1.0, float(totals.var() * len(totals)) / variance)

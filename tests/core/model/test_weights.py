@@ -66,6 +66,12 @@ def test_unequal_sampling_rates_within_a_domain_do_not_cancel_its_error(mostly_s
     assert (mostly_sampled[1].estimate(estimator="multilevel")["gmse"] > 0).all()
 
 
+def test_places_that_are_nearly_all_sampled_do_not_mislead_the_estimate_for_the_rest(mostly_sampled):
+    register, engine = mostly_sampled
+    table = engine.estimate(estimator="multilevel").set_index("category")
+    assert ((table["estimate"] - register["truth"].value_counts()).abs() < 4 * np.sqrt(table["gmse_full"])).all()
+
+
 def test_weights_that_tell_nothing_are_left_out_unless_they_are_asked_for():
     register = population(1)
     engine, asked = fit(register), fit(register, use_weights=True)

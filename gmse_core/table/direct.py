@@ -68,7 +68,15 @@ class Direct:
         return divide(self.posterior.modelled, self.weight(1)) ** 2 * np.maximum(self._residual_variance, 0)
 
     @property
+    def is_census(self) -> Mask:
+        """Where all units are sampled, and were sure to be."""
+        return (self.posterior.unsampled < 0.5) & np.isclose(self.weight(1), self.weight(0))
+
+    @property
     def has_variance(self) -> Mask:
-        """The formula gives a false 0 with no sampled unit in the column, or no other, or a single cluster."""
+        """The formula gives a false 0 with no sampled unit in the column, or no other, or a single cluster.
+
+        So it does if all of them were sure to be sampled, and the domain has others.
+        """
         is_mixed = (self.hits(0) > 0) & (self.hits(0) < self.weight(0))
-        return is_mixed & (self._residual_variance >= 1e-9 * self._poisson_variance)
+        return is_mixed & ((self._residual_variance > 1e-9 * self._poisson_variance) | self.is_census)

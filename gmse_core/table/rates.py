@@ -134,12 +134,15 @@ class Rate(Measure):
     def of_sample(self) -> dict[str, Floats]:
         direct = Direct(self.estimation.posterior)
         (own, rest, _), (own_p, rest_p, _) = self._parts(direct.hits(0)), self._parts(check(self.estimation, direct))
-        has_variance = direct.has_variance[:, self.index[0]] & (own * rest > 0)
+        variance, of_numerator = self.delta(direct.variance, direct.total), self._parts(direct.variance)[0]
+        # A false 0 also comes where only the denominator's sampled units lie in a single cluster.
+        is_positive = variance * self.denominator(direct.total) ** 2 > 1e-9 * of_numerator
+        has_variance = direct.has_variance[:, self.index[0]] & (own * rest > 0) & (is_positive | direct.is_census)
         return {
             "sample_size": own,
             "denominator": self.denominator(self.estimation.estimate),
             "direct": self.value(direct.total),
-            "direct_se": np.where(has_variance, np.sqrt(self.delta(direct.variance, direct.total)), np.nan),
+            "direct_se": np.where(has_variance, np.sqrt(variance), np.nan),
             "check_p": np.minimum(2 * np.minimum(own_p, rest_p), 1),
         }
 

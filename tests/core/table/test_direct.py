@@ -28,6 +28,13 @@ def test_a_domain_without_a_sample_has_no_direct_estimate(register):
     assert not table["check_failed"].any()
 
 
+def test_a_sample_of_sure_units_has_no_error_only_where_the_domain_has_no_others(register):
+    register = register.assign(pi=np.where(register["province"] == "MI", 1, register["pi"]), part=register["sampled"])
+    engine = fit(register, domains=["province", "part"])
+    assert engine.estimate(where={"province": "MI"})["direct_se"].isna().all()
+    assert (engine.estimate(where={"province": "MI", "part": 1})["direct_se"] == 0).all()
+
+
 def test_the_check_catches_a_missing_interaction():
     random = np.random.default_rng(0)
     register = pd.DataFrame({"age": random.integers(2, size=20_000), "gender": random.integers(2, size=20_000)})

@@ -75,6 +75,20 @@ def test_a_denominator_that_may_be_zero_gives_no_precise_rate():
     assert len(few) > 10 and few["cv_full"].isna().all() and (few["ci_high"] - few["ci_low"] == 1).all()
 
 
+def test_a_denominator_sampled_in_a_single_psu_has_no_direct_error():
+    """In each school, either nobody or everybody is in one of the rate's two categories."""
+    random, school = np.random.default_rng(0), np.arange(12_000) // 20
+    answer = np.where((random.random(600) < 0.3)[school], random.choice(["a", "b"], len(school)), "c")
+    is_sampled, town = (random.random(600) < 0.25)[school], school // 12
+    register = pd.DataFrame({"age": random.integers(2, size=len(school)), "town": town, "answer": answer})
+    register = register.assign(y=register["answer"].where(is_sampled), school=np.where(is_sampled, school, np.nan))
+    engine = gmse_core.fit(register, outcome="y", covariates=["age"], area="town", psu="school")
+    table = engine.estimate("town", measure="share", among=["a", "b"]).query("category == 'a'").reset_index()
+    schools = register.query("y in ['a', 'b']").groupby("town")["school"].nunique().reindex(range(50), fill_value=0)
+    assert (schools == 1).any() and table["direct_se"].isna()[schools < 2].all()
+    assert (table["direct_se"][schools >= 2] > 0).mean() > 0.8
+
+
 def test_direct_rates_are_those_of_svyratio():
     """tests/stored/casen_rates.R made the figures. Each respondent has w − 1 unsampled twins in the register."""
     sample, variables = pd.read_parquet(reference("survey_casen.parquet")), ["region", "gender", "age_class"]

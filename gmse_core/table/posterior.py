@@ -14,6 +14,7 @@ from gmse_core.model.multilevel.gradients import Gradients
 from gmse_core.model.sums import Prediction
 from gmse_core.model.survey.rows import RowDesign
 from gmse_core.table.imbalance import Imbalance
+from gmse_core.table.own_sample import OwnSample
 
 # Errors count at least this correlation between the effects of two splits. A lower estimate gave worse coverage.
 LEAST_CORRELATION = 0.5
@@ -201,23 +202,14 @@ class Posterior:
         return variance
 
     @lazy
-    def _own_noise(self) -> Floats:
-        """The part of gᵀ H⁻¹ g that is chance in the row's own sample, at the whole sample's design effect."""
-        fit, sampled = self.gradients.variance, self.gradients.dispersion * self.design.information
-        # Where sampling rates differ within a row, its sampled units move m by less than fit / noise.
-        return np.minimum(divide(fit, self._noise) ** 2 * sampled, fit)
-
-    @lazy
-    def _influence(self) -> Floats:
-        """How far one sampled unit of the row moves its m."""
-        return np.sqrt(divide(self._own_noise, self.gradients.dispersion * self.design.information))
+    def own_sample(self) -> OwnSample:
+        design, gradients = self.design, self.gradients
+        sums = self.independent_variance, design.information, design.independent * design.design_effect
+        return OwnSample(gradients.variance, gradients.dispersion, *sums)
 
     @lazy
     def own_design_variance(self) -> Floats:
-        """gᵀ H⁻¹ g has the whole sample's design effect in it. This puts that of the row's own sample in its place."""
-        if self.fitted.survey.is_simple:
-            return np.zeros_like(self.independent_variance)
-        return self._influence**2 * self.design.independent * self.design.design_effect - self._own_noise
+        return np.zeros_like(self.predicted) if self.fitted.survey.is_simple else self.own_sample.design_variance
 
     @lazy
     def cluster_covariance(self) -> Floats:
@@ -234,5 +226,5 @@ class Posterior:
                 if survey.psus
                 else self.design.cluster_covariance(0)
             )
-            total = total - 2 * self._influence * self.design.cluster_covariance(1)
+            total = total - 2 * self.own_sample.influence * self.design.cluster_covariance(1)
         return np.maximum(total, -self.independent_variance)

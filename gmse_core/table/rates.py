@@ -15,6 +15,8 @@ from gmse_core.table.estimation import Estimation
 from gmse_core.table.intervals import Interval, is_zero, total_interval
 from gmse_core.table.measures import Measure
 from gmse_core.table.model_check import check
+from gmse_core.table.own_sample import OwnSample
+from gmse_core.table.posterior import Posterior
 from gmse_core.table.separation import separation_margins
 
 # A denominator may well be zero if its own interval at this level comes within half a unit of that.
@@ -82,21 +84,46 @@ class Rate(Measure):
     def cv(self, error: Floats) -> Floats:
         return np.sqrt(error) / np.where(self.may_be_empty | is_zero(self.estimate, np.ones(1)), np.nan, self.estimate)
 
+    def _at_mean(self, variances: Floats) -> Floats:
+        return self.delta(variances, self.estimation.posterior.mean)
+
     @lazy
     def quadratic_variance(self) -> Floats:
-        """s² without the covariance between splits, which is no quadratic form."""
+        return self._at_mean(_quadratic_terms(self.estimation.posterior))
+
+    @lazy
+    def _dispersion(self) -> Floats:
+        gradients = self.estimation.posterior.gradients
+        return divide(self._at_mean(gradients.dispersion * gradients.variance), self._at_mean(gradients.variance), 1.0)
+
+    @lazy
+    def _own_design_variance(self) -> Floats | float:
+        """From the rate's own sums: B's term, if it is by chance the largest, would cancel those of A and C."""
         posterior = self.estimation.posterior
-        return self.delta(posterior.variance - posterior.split_covariance, posterior.mean)
+        if posterior.fitted.survey.is_simple:
+            return 0.0
+        totals, independent = posterior.own_sample, posterior.design.independent
+        least = np.minimum(*self._parts(divide(totals.residuals, independent, 1.0))[:2]).clip(max=1)
+        residuals = np.maximum(self._at_mean(totals.residuals), least * self._at_mean(independent))
+        effects, outcomes, information = map(self._at_mean, (totals.effects, totals.outcomes, totals.information))
+        return OwnSample(effects, self._dispersion, outcomes, information, residuals).design_variance
+
+    @lazy
+    def gmse(self) -> Floats:
+        estimation = self.estimation
+        if estimation.estimator.source != "multilevel":
+            return self.delta(estimation.gmse, estimation.estimate)
+        rest = self.delta(estimation.gmse - estimation.posterior.own_design_variance, estimation.estimate)
+        return np.maximum(rest + self._own_design_variance, 0)
 
     @lazy
     def _variances(self) -> tuple[Floats, Floats]:
         posterior = self.estimation.posterior
-        by_split, independent, outcomes = (
-            self.delta(item, posterior.mean)
-            for item in (posterior.gradients.by_split, posterior.independent_variance, posterior.outcome_variance)
+        by_split, independent, outcomes = map(
+            self._at_mean, (posterior.gradients.by_split, posterior.independent_variance, posterior.outcome_variance)
         )
-        noise = independent * self._parts(posterior.gradients.dispersion)[0]
-        variance = self.quadratic_variance + posterior.between_splits(by_split, noise)
+        splits = posterior.between_splits(by_split, independent * self._dispersion)
+        variance = np.maximum(self.quadratic_variance + splits + self._own_design_variance, 0)
         # The variance of a rate that could be anything in its range.
         least, most = self._range
         return np.where(self.may_be_empty, np.fmax(variance, (most - least) ** 2 / 12), variance), outcomes
@@ -154,6 +181,11 @@ class Rate(Measure):
         return self.estimation.is_exact[:, self.index[:2]].all(axis=1) & ~self.may_be_empty
 
 
+def _quadratic_terms(posterior: Posterior) -> Floats:
+    """s² without the splits' covariance and the own design, which are no quadratic forms of the contrast."""
+    return posterior.variance - posterior.split_covariance - posterior.own_design_variance
+
+
 def rate_difference(first: Rate, second: Rate, net: Estimation, scales: Floats) -> tuple[Floats, Interval]:
     """The gmse and the interval of the first rate less the second.
 
@@ -174,8 +206,15 @@ def rate_difference(first: Rate, second: Rate, net: Estimation, scales: Floats) 
         divisor = first._divisor(sides[0].estimate) * second._divisor(sides[1].estimate)
         shared = shared + (first.estimate - second.estimate) / 2 * skew / divisor
 
+    plain = [rate.delta(rate.estimation.gmse, rate.estimation.estimate) for rate in (first, second)]
+    shared = _correlation(shared, *plain) * np.sqrt(first.gmse * second.gmse)
+
     posteriors = [item.posterior for item in (*sides, net)]
-    one, other, of_net = (item.variance - item.split_covariance for item in posteriors)
+    one, other, of_net = map(_quadratic_terms, posteriors)
     together = covariance(one, other, of_net, [item.mean for item in posteriors])
-    correlation = np.clip(divide(together, np.sqrt(first.quadratic_variance * second.quadratic_variance)), -1, 1)
+    correlation = _correlation(together, first.quadratic_variance, second.quadratic_variance)
     return np.maximum(first.gmse + second.gmse - 2 * shared, 0), first.interval.less(second.interval, correlation)
+
+
+def _correlation(covariance: Floats, first: Floats, second: Floats) -> Floats:
+    return np.clip(divide(covariance, np.sqrt(first * second)), -1, 1)

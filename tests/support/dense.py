@@ -111,24 +111,46 @@ class Dense:
             total += one * other * (self.slopes(b) @ first) @ (self.slopes(b) @ second) * terms
         return max(total, 0)
 
+    def _sums(self, gamma, b):
+        """m, φ, and the sums that s² is made of: each split's E, then O, Σ γ² ω v, D₀ and D."""
+        p, y = self.probabilities(self.logits) @ b, self.y @ b
+        inside, outside, v, e = gamma * self.sampled, gamma * ~self.sampled, p * (1 - p), (y - p) * self.sampled
+        own = self.design.independent(inside, e, v), self.design.own_variance(inside, e, v, self.freedom)
+        sums = [*self.by_split(gamma, b), outside**2 @ v, inside**2 * self.design.omega @ v, *own]
+        return inside @ y + outside @ p, (inside**2).sum() / (outside**2).sum(), np.array(sums)
+
+    def _splits_and_own_design(self, odds, sums):
+        """These two terms together, and κ."""
+        by_split, (outcomes, information, _, own) = sums[:-4], sums[-4:]
+        fit = by_split.sum()
+        effect = by_split @ self.design_effects / fit
+        shared = max(1 - fit * odds / (effect * outcomes), 0)
+        splits = max(self.correlation, 0.5) * shared * (np.sqrt(by_split).sum() ** 2 - fit)
+        influence = min(fit / (effect * outcomes), np.sqrt(fit / (effect * information)) if information else 0)
+        return splits + influence**2 * (own - effect * information), influence
+
+    def _other_terms(self, gamma, b):
+        _, odds, sums = self._sums(gamma, b)
+        p, outcomes, influence = (
+            self.probabilities(self.logits) @ b,
+            sums[-4],
+            self._splits_and_own_design(odds, sums)[1],
+        )
+        clusters = self.design.unsampled_covariance(gamma, (self.y @ b - p) * self.sampled, p * (1 - p), influence)
+        return sums[:-4].sum() + (1 + 2 * odds) * self._past_the_budget(gamma, b) + outcomes + max(clusters, -outcomes)
+
     def posterior(self, gamma, b):
         """m and s² of Σ gamma · bᵀy."""
-        p, y, inside, outside = (
-            self.probabilities(self.logits) @ b,
-            self.y @ b,
-            gamma * self.sampled,
-            gamma * ~self.sampled,
-        )
-        v, by_split = p * (1 - p), self.by_split(gamma, b)
-        fit, outcomes, information = by_split.sum(), outside**2 @ v, inside**2 * self.design.omega @ v
-        effect, odds = by_split @ self.design_effects / fit, (inside**2).sum() / (outside**2).sum()
-        shared = max(1 - fit * odds / (effect * outcomes), 0)
-        together = max(self.correlation, 0.5) * shared * (np.sqrt(by_split).sum() ** 2 - fit)
-        effects = fit + together + (1 + 2 * odds) * self._past_the_budget(gamma, b)
+        mean, odds, sums = self._sums(gamma, b)
+        return mean, self._other_terms(gamma, b) + self._splits_and_own_design(odds, sums)[0]
 
-        influence = min(fit / (effect * outcomes), np.sqrt(fit / (effect * information)) if information else 0)
-        residuals = (y - p) * self.sampled
-        own = self.design.own_variance(inside, residuals, v, self.freedom)
-        own_design = influence**2 * (own - effect * information)
-        clusters = self.design.unsampled_covariance(gamma, residuals, v, influence)
-        return inside @ y + outside @ p, effects + own_design + outcomes + max(clusters, -outcomes)
+    def rate(self, gamma, own, among):
+        """m and s² of the share of the categories `own` in `among`."""
+        columns = own, among - own, among
+        means, odds, sums = map(np.array, zip(*(self._sums(gamma, b) for b in columns), strict=True))
+        rate = means[0] / means[2]
+        weights = np.array([1 - rate, rate, -rate * (1 - rate)]) / means[2] ** 2
+        combined = np.maximum(weights @ sums, 0)
+        combined[-1] = max(combined[-1], combined[-2] * min(1, *(sums[:2, -1] / sums[:2, -2])))
+        others = weights @ [self._other_terms(gamma, b) for b in columns]
+        return rate, others + self._splits_and_own_design(odds[0], combined)[0]

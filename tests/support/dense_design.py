@@ -56,10 +56,13 @@ class Design:
         rho = np.clip(e @ self.pairs @ e / max(pairs, 1e-9) * (v @ self.sampled) / (e @ e), 0, 1)
         return rho * (first * roots) @ self.pairs @ (second * roots)
 
+    def independent(self, gamma, e, v):
+        """D₀"""
+        return (gamma * self.omega) ** 2 @ v * self._of_weights(e) * (self.omega @ v) / (self.omega**2 @ v)
+
     def own_variance(self, gamma, e, v, freedom):
         """D"""
-        weights = gamma * self.omega
-        plain = weights**2 @ v * self._of_weights(e) * (self.omega @ v) / (self.omega**2 @ v)
+        weights, plain = gamma * self.omega, self.independent(gamma, e, v)
         if self.psus is not None:
             sizes = self.psus @ self.omega
             leverage = min(freedom * (sizes @ sizes) / sizes.sum() ** 2, 0.3)

@@ -43,7 +43,7 @@ DESIGNS = [
 @pytest.mark.parametrize("weighted", [False, True])
 @settings(max_examples=4)
 @given(seed=seeds, width=st.integers(2, 5), share=st.booleans(), cramped=st.booleans())
-def test_totals_shares_sums_and_differences_have_the_error_of_the_methods_page(
+def test_totals_shares_sums_rates_and_differences_have_the_error_of_the_methods_page(
     design, weighted, seed, width, share, cramped
 ):
     register = with_places(seed, units=1_200, n_categories=width, effect=0.4).sort_values("town", ignore_index=True)
@@ -69,6 +69,10 @@ def test_totals_shares_sums_and_differences_have_the_error_of_the_methods_page(
             assert table["gmse_full"].item() == pytest.approx((table[name].item() - mean) ** 2 + variance, rel=1e-4)
         assert difference["first"].item() == pytest.approx(single["estimate"].item())
         assert difference["difference"].item() == pytest.approx((difference["first"] - difference["second"]).item())
+    if width > 2:
+        rate = engine.estimate(where=where, measure="share", among=engine.categories[:2], estimator="multilevel")
+        expected = dense.rate(inside[0].to_numpy(float), np.eye(width)[0], np.eye(width)[:2].sum(axis=0))
+        assert rate[["estimate", "gmse_full"]].iloc[0].tolist() == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(3))

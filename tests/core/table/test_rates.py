@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import gmse_core
 from gmse_core import GmseError
+from tests.support.projects import random_project
 from tests.support.reference import ROOT, reference
 from tests.support.registers import PLACES, assert_same_table, fit, with_places
 
@@ -73,6 +74,13 @@ def test_a_denominator_that_may_be_zero_gives_no_precise_rate():
     assert "may well be of nobody" in " ".join(young.attrs["notices"])
     few = engine.estimate("tiny", {"not": {"tiny": 40}}, **RATE).query("denominator < 1.6 and direct != direct")
     assert len(few) > 10 and few["cv_full"].isna().all() and (few["ci_high"] - few["ci_low"] == 1).all()
+
+
+def test_psus_that_differ_most_in_the_denominator_do_not_cancel_a_rates_error():
+    register, keys = random_project(1091, units=30_000)
+    engine = gmse_core.fit(register, **keys)
+    table = engine.estimate("town", measure="share", among=engine.categories[-2:], estimator="multilevel")
+    assert keys["psu"] and (table["gmse"] > 0).all()
 
 
 def test_a_denominator_sampled_in_a_single_psu_has_no_direct_error():

@@ -36,6 +36,10 @@ def areas(replicates: int, mapper: Any) -> None:
     _simulations([partial(simulated.areas, units=100_000, **case) for case in cases], replicates, mapper)
 
 
+def allocation(replicates: int, mapper: Any) -> None:
+    _simulations([simulated.equal_allocation], replicates, mapper)
+
+
 def _figures(scores: dict[Any, Score], kind: str) -> list[float]:
     paper, ours = (scores[kind, estimator] for estimator in populations.ESTIMATORS)
     gain = ours.squared_error / paper.squared_error
@@ -155,6 +159,7 @@ PARTS = {
     "weights": weights,
     "noise": noise,
     "stages": stages,
+    "allocation": allocation,
     "imputed": imputed,
     "periods": periods.report,
     "model": model_true,

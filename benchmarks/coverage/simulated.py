@@ -91,3 +91,18 @@ def areas(seed: int, units: int, n_areas: int, deviation: float) -> Iterator[Out
     for estimator in ("expected", "multilevel"):
         table = engine.estimate("area", estimator=estimator)
         yield f"σ = {deviation}, {n_areas} areas, {estimator}", table, true_totals(table, register, outcome, ["area"])
+
+
+def equal_allocation(seed: int) -> Iterator[Outcome]:
+    """Twelve towns of 200 to 20,000 units. Each has two strata that differ much in the outcome, and 60 drawn in each."""
+    random, town = np.random.default_rng(seed), np.repeat(np.arange(12), np.geomspace(200, 20_000, 12).astype(int))
+    side, age = random.integers(2, size=len(town)), random.integers(3, size=len(town))
+    logits = random.normal(0, 0.5, 12)[town] + 2 * side - 1 + 0.3 * age
+    outcome, stratum = (random.logistic(size=len(town)) < logits).astype(int), 2 * town + side
+    sampled = pd.Series(random.random(len(town))).groupby(stratum).rank().to_numpy() <= 60
+    design = {"stratum": stratum, "w": np.bincount(stratum)[stratum] / 60}
+    columns = {name: np.where(sampled, values, np.nan) for name, values in design.items()}
+    register = pd.DataFrame({"town": town, "age": age} | columns)
+    engine = fit_sample(register, outcome, sampled, covariates=["age"], area="town", stratum="stratum", weight="w")
+    table = engine.estimate(estimator="multilevel")
+    yield "multilevel, whole register", table, true_totals(table, register, outcome, [])

@@ -54,21 +54,13 @@ def test_with_one_covariate_the_estimate_is_the_share_weighted_by_w_less_one():
     np.testing.assert_allclose(table["estimate"], expected.to_numpy().ravel(), rtol=1e-4)
 
 
-@pytest.fixture(scope="module", params=[14, 190, 215])
-def mostly_sampled(request):
-    """Over half of the units are sampled, at rates that go with every variable and the outcome, and many surely."""
-    register, keys = random_project(request.param)
+@pytest.mark.parametrize("seed", [14, 190, 215])
+def test_places_that_are_nearly_all_sampled_do_not_mislead_the_estimate_for_the_rest(seed):
+    """The sampling rates go with every variable and the outcome, and many units are sure to be sampled."""
+    register, keys = random_project(seed)
     assert register["sampled"].mean() > 0.5 and keys["use_weights"]
-    return register, gmse_core.fit(register, **keys)
-
-
-def test_unequal_sampling_rates_within_a_domain_do_not_cancel_its_error(mostly_sampled):
-    assert (mostly_sampled[1].estimate(estimator="multilevel")["gmse"] > 0).all()
-
-
-def test_places_that_are_nearly_all_sampled_do_not_mislead_the_estimate_for_the_rest(mostly_sampled):
-    register, engine = mostly_sampled
-    table = engine.estimate(estimator="multilevel").set_index("category")
+    table = gmse_core.fit(register, **keys).estimate(estimator="multilevel").set_index("category")
+    assert (table["gmse"] > 0).all()
     assert ((table["estimate"] - register["truth"].value_counts()).abs() < 4 * np.sqrt(table["gmse_full"])).all()
 
 

@@ -76,6 +76,11 @@ def test_where_a_category_is_oversampled_intervals_hold():
     assert all(score.over_direct <= 1.2 for line, score in scores.items() if "multilevel" in line)
 
 
+def test_unequal_sampling_rates_do_not_overstate_the_gain_from_strata():
+    (score,) = study(simulated.equal_allocation, 300).values()
+    assert score.coverage >= 0.93 and score.ratio == pytest.approx(1, abs=0.2)
+
+
 def test_the_error_by_area_follows_a_weak_effect():
     scores = study(partial(simulated.areas, units=100_000, n_areas=9, deviation=0.1), 15)
     assert all(0.6 <= score.median_ratio <= 2 for score in scores.values())

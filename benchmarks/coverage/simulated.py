@@ -94,7 +94,7 @@ def areas(seed: int, units: int, n_areas: int, deviation: float) -> Iterator[Out
 
 
 def equal_allocation(seed: int) -> Iterator[Outcome]:
-    """Twelve towns of 200 to 20,000 units. Each has two strata that differ much in the outcome, and 60 drawn in each."""
+    """Twelve towns of 200 to 20,000 units. Each has two strata that differ much in the outcome, of 60 draws each."""
     random, town = np.random.default_rng(seed), np.repeat(np.arange(12), np.geomspace(200, 20_000, 12).astype(int))
     side, age = random.integers(2, size=len(town)), random.integers(3, size=len(town))
     logits = random.normal(0, 0.5, 12)[town] + 2 * side - 1 + 0.3 * age

@@ -24,16 +24,16 @@ class OwnSample:
         return self.dispersion * self.information
 
     @lazy
-    def _noise(self) -> Floats:
+    def _own_part(self) -> Floats:
         """The own sample's part of E. Without the bound it would exceed E where sampling rates differ within a row."""
         return np.minimum(divide(self.effects, self.dispersion * self.outcomes) ** 2 * self._assumed, self.effects)
 
     @property
     def influence(self) -> Floats:
         """κ: how far one sampled unit of the row moves its m."""
-        return np.sqrt(divide(self._noise, self._assumed))
+        return np.sqrt(divide(self._own_part, self._assumed))
 
     @property
     def design_variance(self) -> Floats:
         """What E gains if the row's own design effect takes the place of the whole sample's."""
-        return self._noise * (divide(self.residuals, self._assumed) - 1)
+        return self._own_part * (divide(self.residuals, self._assumed) - 1)

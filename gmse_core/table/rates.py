@@ -109,10 +109,15 @@ class Rate(Measure):
         return OwnSample(effects, self._dispersion, outcomes, information, residuals).design_variance
 
     @lazy
+    def gmse_from_totals(self) -> Floats:
+        """With the own design that the totals have, as a covariance between two rates has it."""
+        return self.delta(self.estimation.gmse, self.estimation.estimate)
+
+    @lazy
     def gmse(self) -> Floats:
         estimation = self.estimation
         if estimation.estimator.source != "multilevel":
-            return self.delta(estimation.gmse, estimation.estimate)
+            return self.gmse_from_totals
         rest = self.delta(estimation.gmse - estimation.posterior.own_design_variance, estimation.estimate)
         return np.maximum(rest + self._own_design_variance, 0)
 
@@ -206,8 +211,7 @@ def rate_difference(first: Rate, second: Rate, net: Estimation, scales: Floats) 
         divisor = first._divisor(sides[0].estimate) * second._divisor(sides[1].estimate)
         shared = shared + (first.estimate - second.estimate) / 2 * skew / divisor
 
-    plain = [rate.delta(rate.estimation.gmse, rate.estimation.estimate) for rate in (first, second)]
-    shared = _correlation(shared, *plain) * np.sqrt(first.gmse * second.gmse)
+    shared = _correlation(shared, first.gmse_from_totals, second.gmse_from_totals) * np.sqrt(first.gmse * second.gmse)
 
     posteriors = [item.posterior for item in (*sides, net)]
     one, other, of_net = map(_quadratic_terms, posteriors)

@@ -112,45 +112,48 @@ class Dense:
         return max(total, 0)
 
     def _sums(self, gamma, b):
-        """m, φ, and the sums that s² is made of: each split's E, then O, Σ γ² ω v, D₀ and D."""
+        """m and what s² is made of, by the page's letters. I is Σ γ² ω v over the sample, and E has each split's."""
         p, y = self.probabilities(self.logits) @ b, self.y @ b
         inside, outside, v, e = gamma * self.sampled, gamma * ~self.sampled, p * (1 - p), (y - p) * self.sampled
-        own = self.design.independent(inside, e, v), self.design.own_variance(inside, e, v, self.freedom)
-        sums = [*self.by_split(gamma, b), outside**2 @ v, inside**2 * self.design.omega @ v, *own]
-        return inside @ y + outside @ p, (inside**2).sum() / (outside**2).sum(), np.array(sums)
+        odds = (inside**2).sum() / (outside**2).sum()
+        sums = {
+            "E": self.by_split(gamma, b),
+            "O": outside**2 @ v,
+            "I": inside**2 * self.design.omega @ v,
+            "D0": self.design.independent(inside, e, v),
+            "D": self.design.own_variance(inside, e, v, self.freedom),
+        }
+        clusters = max(self.design.unsampled_covariance(gamma, e, v, self._influence(sums)), -sums["O"])
+        quadratic = sums["E"].sum() + (1 + 2 * odds) * self._past_the_budget(gamma, b) + sums["O"] + clusters
+        return sums | {"m": inside @ y + outside @ p, "odds": odds, "quadratic": quadratic}
 
-    def _splits_and_own_design(self, odds, sums):
-        """These two terms together, and κ."""
-        by_split, (outcomes, information, _, own) = sums[:-4], sums[-4:]
-        fit = by_split.sum()
-        effect = by_split @ self.design_effects / fit
-        shared = max(1 - fit * odds / (effect * outcomes), 0)
-        splits = max(self.correlation, 0.5) * shared * (np.sqrt(by_split).sum() ** 2 - fit)
-        influence = min(fit / (effect * outcomes), np.sqrt(fit / (effect * information)) if information else 0)
-        return splits + influence**2 * (own - effect * information), influence
+    def _dispersion(self, sums):
+        """d̄"""
+        return sums["E"] @ self.design_effects / sums["E"].sum()
 
-    def _other_terms(self, gamma, b):
-        _, odds, sums = self._sums(gamma, b)
-        p, outcomes, influence = (
-            self.probabilities(self.logits) @ b,
-            sums[-4],
-            self._splits_and_own_design(odds, sums)[1],
-        )
-        clusters = self.design.unsampled_covariance(gamma, (self.y @ b - p) * self.sampled, p * (1 - p), influence)
-        return sums[:-4].sum() + (1 + 2 * odds) * self._past_the_budget(gamma, b) + outcomes + max(clusters, -outcomes)
+    def _influence(self, sums):
+        """κ"""
+        fit = sums["E"].sum() / self._dispersion(sums)
+        return min(fit / sums["O"], np.sqrt(fit / sums["I"]) if sums["I"] else 0)
+
+    def _variance(self, sums):
+        fit, effect = sums["E"].sum(), self._dispersion(sums)
+        shared = max(1 - fit * sums["odds"] / (effect * sums["O"]), 0)
+        splits = max(self.correlation, 0.5) * shared * (np.sqrt(sums["E"]).sum() ** 2 - fit)
+        return sums["quadratic"] + splits + self._influence(sums) ** 2 * (sums["D"] - effect * sums["I"])
 
     def posterior(self, gamma, b):
         """m and s² of Σ gamma · bᵀy."""
-        mean, odds, sums = self._sums(gamma, b)
-        return mean, self._other_terms(gamma, b) + self._splits_and_own_design(odds, sums)[0]
+        sums = self._sums(gamma, b)
+        return sums["m"], self._variance(sums)
 
     def rate(self, gamma, own, among):
         """m and s² of the share of the categories `own` in `among`."""
-        columns = own, among - own, among
-        means, odds, sums = map(np.array, zip(*(self._sums(gamma, b) for b in columns), strict=True))
-        rate = means[0] / means[2]
-        weights = np.array([1 - rate, rate, -rate * (1 - rate)]) / means[2] ** 2
-        combined = np.maximum(weights @ sums, 0)
-        combined[-1] = max(combined[-1], combined[-2] * min(1, *(sums[:2, -1] / sums[:2, -2])))
-        others = weights @ [self._other_terms(gamma, b) for b in columns]
-        return rate, others + self._splits_and_own_design(odds[0], combined)[0]
+        a, c, b = (self._sums(gamma, categories) for categories in (own, among - own, among))
+        rate = a["m"] / b["m"]
+        sums = {
+            name: np.maximum((1 - rate) * a[name] + rate * c[name] - rate * (1 - rate) * b[name], 0) / b["m"] ** 2
+            for name in ("E", "O", "I", "D0", "D", "quadratic")
+        }
+        sums["D"] = max(sums["D"], sums["D0"] * min(1, a["D"] / a["D0"], c["D"] / c["D0"]))
+        return rate, self._variance(sums | {"odds": a["odds"]})

@@ -60,7 +60,7 @@ def choose_weighting(cells: Cells, model: Model, tree: Tree, wanted: bool | None
     # Only their sum's being clearly off is corrected, so that a unit that was sure to be sampled keeps w − 1 = 0.
     scale = float(cells.units.sum() / sample.weights[0].sum())
     scale = scale if abs(scale - 1) > 0.1 else 1.0
-    others = np.maximum(scale * sample.weights[0] - sample.count, 0)
+    others = Weighting("asked", scale, np.ones(len(sample.count))).of_entries(cells)[0]  # Σ (w − 1)
     if not others.any():
         return Weighting("equal")
     usual = _mean_weights(cells, model) * scale

@@ -1,10 +1,11 @@
 """Check all that a project names: its data, its codebook and its map."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from gmse_core.cells.data import Cells
+from gmse_core.domain.filters import is_operator
 from gmse_core.engine import Engine
 from gmse_core.errors import DataError, GmseError, Problem, quoted
 from gmse_core.maps import Layer, match_map, read_map
@@ -29,11 +30,28 @@ class Checked(NamedTuple):
 def check_project(project: Project, progress: Progress = quietly) -> Checked:
     """All the checks that need no fit."""
     progress(0.1, "Checking the data")
+    for table in project.tables:
+        for name in (*table.get("by", ()), *_filtered(table.get("where"))):
+            if name not in project.variables:
+                raise GmseError(
+                    f"The table '{table['name']}' needs '{name}', which is no variable of the project. "
+                    "Give it a role, or change the table in 'tables'."
+                )
     cells, notices = _checked_with_map(project, lambda: read_register(project, progress))
     build_design(cells, project)
     codes = {level: code for code, (_, level) in cells.origins.get(project.outcome, {}).items()}
     sampled = (name for name, count in zip(cells.categories, cells.counts.sum(axis=0), strict=True) if count)
     return Checked(cells.summary(), (*cells.notices, *notices), {codes.get(name, name): name for name in sampled})
+
+
+def _filtered(where: object) -> Iterator[str]:
+    """The variables that a filter names."""
+    for key, value in where.items() if isinstance(where, Mapping) else ():
+        if not is_operator(key, value):
+            yield key
+        else:
+            for part in value if isinstance(value, list) else [value]:
+                yield from _filtered(part)
 
 
 def check_engine(path: Path | None, progress: Progress = quietly) -> tuple[Engine, list[str]]:

@@ -15,6 +15,7 @@ from gmse_ui.charts.residuals import residuals_chart
 from gmse_ui.charts.terms import terms_chart
 from gmse_ui.session.cache import shared, table_of
 from gmse_ui.session.engine import file_name
+from gmse_ui.setup import advice
 from gmse_ui.widgets import benchmarks, frame, notes, plots, tables
 from gmse_ui.words import percent, plain, whole
 
@@ -80,14 +81,7 @@ def _missed(engine: Engine) -> None:
         st.success(
             "The sample shows no variable or pair that the model clearly misses.", icon=":material/check_circle:"
         )
-    for item in found[found["is_clear"]][:_MOST_FINDINGS].itertuples():
-        verbs = (
-            "matters beyond the model, and moves" if len(item.term) == 1 else "act together beyond the model, and move"
-        )
-        st.markdown(
-            f"**{plain(_names(engine, item.term, ' and '))}** {verbs} about {percent(item.moved)} of the units to "
-            f"another category. {plain(notes.in_words(notes.labels_of(engine), [item.suggestion])[0])}"
-        )
+    advice.findings(engine, found[found["is_clear"]][:_MOST_FINDINGS])
     for item in found[found["context"].notna()].itertuples():
         (place,), label = item.term, engine.label
         names = " and ".join("size" if name == place else label(name) for name in item.context_variables)
@@ -111,7 +105,7 @@ def _sample(engine: Engine) -> None:
     found, project = _summary(engine), settings_of(engine)
     special = [f"{found.take_all_strata:,} taken whole"] * bool(found.take_all_strata)
     special += [f"{found.lonely_strata:,} with a single draw"] * bool(found.lonely_strata)
-    strata = ("None", "no 'stratum' is set")
+    strata = ("None", "no column has that role")
     if found.strata is not None:
         strata = (
             whole(found.strata),

@@ -1,27 +1,44 @@
-"""Set-up: from a data file to results, without a project file."""
+"""Set-up: from a data file to results, or a change to the server's project."""
 
 import streamlit as st
 
 from gmse_ui.session import draft
-from gmse_ui.setup import columns, steps
+from gmse_ui.setup import columns, finishing, modelling, names, steps
 from gmse_ui.widgets import frame
 
 with frame.page("setup"):
     project = draft.current()
     # Once a file is chosen, the page shows the visitor's data and not the demo's.
-    frame.title("Bring your own register", with_badge=not project.files)
+    frame.title("Change the project" if project.opened else "Bring your own register", with_badge=not project.files)
+    with st.container():
+        finishing.status(project)
+    advice, actions = st.container(), st.container()
 
-    st.subheader("1. Choose a file")
-    steps.choose_files(project)
-    register, sample = steps.profiles(project)
+    if project.opened:
+        st.subheader("1. The data")
+        steps.show_sources(project, project.opened.keys)
+    else:
+        st.subheader("1. Choose a file")
+        steps.choose_files(project)
+    profiles = steps.profiles(project)
+    with advice:
+        modelling.advised(project)
 
     st.subheader("2. Say what the columns are")
-    st.caption(f"{register.n_rows:,} rows. The roles are guesses from the names and values: correct them.")
-    names = columns.table(project, register, sample)
-    categories = steps.check(project, names)
+    steps.about_columns(project, profiles[0])
+    listed = columns.table(project, *profiles)
+    modelling.choices(project, profiles[0])
+    with st.container():
+        is_ready = steps.check(project, listed, profiles)
 
     st.subheader("3. Name the results")
-    columns.names(project, categories or {})
+    names.title(project)
+    names.categories(project.form)
 
-    st.subheader("4. Fit the model")
-    steps.finish(project, ready=categories is not None)
+    # Whoever changes a project needs one control and then these, so they come first.
+    if not project.opened:
+        st.subheader("4. Fit the model")
+    with actions if project.opened else st.container():
+        finishing.buttons(project, is_ready)
+    if is_ready and project.may_read_units:
+        finishing.imputed_download(project)

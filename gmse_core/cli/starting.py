@@ -12,7 +12,7 @@ from gmse_core.export.files import replacing
 from gmse_core.project.settings import Project
 from gmse_core.project.values import parse_fields
 from gmse_core.publication.programme import check_tables
-from gmse_core.starter.guess import guess_keys
+from gmse_core.starter.guess import guess_keys, why_no_outcome
 from gmse_core.starter.profile import profile_file
 from gmse_core.starter.template import project_text
 
@@ -27,7 +27,8 @@ def init_command(options: argparse.Namespace) -> None:
     reading = {key: getattr(options, key) for key in READING}
     with progress_shown(options) as progress:
         progress(0.1, "Reading the file")
-        guessed = guess_keys(profile_file(file, Project(**parse_fields(Project, reading))))
+        profile = profile_file(file, Project(**parse_fields(Project, reading)))
+        guessed = guess_keys(profile)
     try:
         register = Path(os.path.relpath(file, output.resolve().parent))
     except ValueError:  # on another Windows drive
@@ -35,6 +36,9 @@ def init_command(options: argparse.Namespace) -> None:
     with replacing(output) as target:
         target.write(project_text({"title": file.stem, "register": register.as_posix(), **reading, **guessed}).encode())
     print(output)
+    if "outcome" not in guessed:
+        options.verbose = True  # the fix is in the note's last sentence
+        tell(options, [f"{why_no_outcome(profile)} Check the data file, or fill in 'outcome' yourself."])
     tell(options, ["The roles in that file are guesses: read them, then run 'gmse check' on it."])
 
 

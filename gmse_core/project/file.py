@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import math
 import re
 import tomllib
 import unicodedata
@@ -19,15 +20,18 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2-\xc5][\xa0-\xbf]|[\x81\x8d\x8f
 
 
 def read_project(path: Path) -> Project:
-    return parse_project(_read_toml(path), path.resolve().parent)
+    return parse_project(parse_toml(read_bytes(path), path), path.resolve().parent)
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            raw = file.read(_LARGEST)
+            return file.read(_LARGEST)
     except OSError as error:
         raise GmseError(f"Cannot open the project file '{path}': {error.strerror}. Check its path.") from None
+
+
+def parse_toml(raw: bytes, path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(decode(raw, path.name))
     except (tomllib.TOMLDecodeError, UnicodeError, RecursionError, GmseError) as error:
@@ -71,6 +75,17 @@ def tables_lines(tables: Iterable[Table]) -> str:
     return "".join(["tables = [\n", *(f"    {toml_value(table)},\n" for table in tables), "]\n"])
 
 
+def keys_lines(keys: Mapping[str, Any]) -> str:
+    """These keys as a project file has them, with a line for each table and each recode."""
+
+    def lines(key: str, value: Any) -> str:
+        if key == "recodes":
+            return "".join(f"recodes.{_toml_key(name)} = {toml_value(item)}\n" for name, item in value.items())
+        return tables_lines(value) if key == "tables" else f"{key} = {toml_value(value)}\n"
+
+    return "".join(lines(key, value) for key, value in keys.items())
+
+
 def _toml_key(key: str) -> str:
     return key if re.fullmatch(r"[a-z]\w*", key, re.ASCII) else toml_value(key)
 
@@ -81,4 +96,6 @@ def toml_value(value: object) -> str:
         return "{ " + ", ".join(f"{_toml_key(str(key))} = {toml_value(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(toml_value, value)) + "]"
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
     return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")

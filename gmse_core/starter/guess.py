@@ -10,6 +10,7 @@ from gmse_core import limits
 from gmse_core.arrays import Ints, Mask
 from gmse_core.cells.sampling import NO, YES
 from gmse_core.cells.times import read_times
+from gmse_core.errors import quoted
 from gmse_core.starter.names import is_named, named, numbered
 from gmse_core.starter.profile import Profile
 from gmse_core.starter.variables import guess_variables
@@ -75,23 +76,37 @@ def _guess_alone(profile: Profile) -> dict[str, Any]:
     matched = [(flag, name) for flag in flags for name in by_gaps[flags[flag].tobytes()][:2] if name != flag]
     take("sample", [flag for flag, _ in matched] or named("sample", flags))
     outcomes = [name for name in outcomes if name != keys.get("sample")]
-    sparse = [name for name in outcomes if (rows[name] >= 0).mean() < 0.7]
-    last = sorted(outcomes, key=free.index)[-1:]
-    take("outcome", [name for _, name in matched if name in free] or sparse or named("outcome", outcomes) or last)
-    if "outcome" not in keys:
-        return keys
+    flag = flags.get(keys.get("sample", ""))
+    sparse = [name for name in outcomes if _has_a_samples_gaps(rows[name] >= 0, flag)]
+    take("outcome", [name for _, name in matched if name in free] or sparse or named("outcome", outcomes))
 
-    sampled = flags[keys["sample"]] if "sample" in keys else rows[keys["outcome"]] >= 0
+    outcome = keys.get("outcome")
+    sampled = flag if flag is not None else rows[outcome] >= 0 if outcome else np.ones(profile.size, dtype=bool)
     keys |= _guess_inclusion(profile, [name for name in free if name not in flags], sampled, "count" in keys)
     # What `gmse impute` adds beside its column says nothing new.
-    added = (f"{keys['outcome']}_source", f"{keys['outcome']}_p_")
+    added = (f"{outcome}_source", f"{outcome}_p_")
     taken = {keys.get("inclusion_probability"), keys.get("weight"), *named("weight", numbered(free))}
     free = [name for name in free if name not in taken and not name.startswith(added)]
     free = [name for name in free if not _is_of_sample_alone(profile, name, sampled)]
-    free = [name for name in free if not _is_copy(profile, name, keys["outcome"], sampled)]
+    free = [name for name in free if not (outcome and _is_copy(profile, name, outcome, sampled))]
     take("period", _likely_periods(profile, free))
     mean_count = np.nanmean(profile.numbers[keys["count"]]) if "count" in keys else 1
     return keys | guess_variables(profile, free, sampled, profile.n_rows * mean_count)
+
+
+def _has_a_samples_gaps(known: Mask, flag: Mask | None) -> bool:
+    """Whether a column is known as an outcome is: for few units, or mostly for those that the sample's flag marks."""
+    if flag is None or flag.all() or not flag.any():
+        return bool(known.mean() < 0.7)
+    return bool(known[~flag].mean() < 0.7 * known[flag].mean())
+
+
+def why_no_outcome(register: Profile, sample: Profile | None = None) -> str:
+    """What to tell the user when no outcome is guessed."""
+    empty = [name for name, count in (sample or register).distinct.items() if not count]
+    return "No column looks like the outcome, which is known for the sample and empty for the other units." + (
+        f" There is no value at all in {quoted(empty)}." if empty else ""
+    )
 
 
 def _likely_periods(profile: Profile, names: Sequence[str]) -> list[str]:

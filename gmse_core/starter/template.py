@@ -40,6 +40,7 @@ _KEYS: dict[str, tuple[str, object]] = {
     "map": ("The areas' outlines: GeoJSON, TopoJSON, a GeoPackage or a zipped shapefile.", "provinces.geojson"),
     "language": ("What outsiders and directors read: en, it, or a .po file.", "it"),
     "variable_labels": ("The names that people read.", {"age_class": "Age"}),
+    "sums": ("Named sums of categories, which every page offers.", {"Graduates": ["Bachelor", "PhD"]}),
     "tables": (
         "What `gmse publish` writes.",
         [{"name": "by_province", "by": ["province"], "formats": ["csv", "xlsx"]}],

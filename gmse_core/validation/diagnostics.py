@@ -7,11 +7,11 @@ import pandas as pd
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import log_loss
 
-from gmse_core.arrays import Floats, Ints, divide, sums
+from gmse_core.arrays import Floats, Ints, divide
 from gmse_core.errors import quoted
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multilevel.importance import Importance, importance
-from gmse_core.model.multilevel.terms import Term, term_levels
+from gmse_core.model.multilevel.terms import Term
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.file import toml_value
 from gmse_core.table.estimates import Columns, find_rows, stacked
@@ -19,11 +19,10 @@ from gmse_core.table.estimation import Estimation
 from gmse_core.table.question import parse_question
 from gmse_core.validation.holdout import FOLDS
 from gmse_core.validation.refit import refit
+from gmse_core.validation.remedies import remedy
 
 _BINS = 10
 _MOST_CALIBRATED = 200_000
-# A term suits the paper's model if it has few levels; a variable, if each has this many sampled units.
-_MOST_LEVELS, _FEWEST_SAMPLED = 60, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,19 +88,15 @@ def findings(fitted: Fitted) -> list[Finding]:
 
 
 def _suggestion(fitted: Fitted, term: Term) -> str:
-    cells, project = fitted.register, fitted.project
-    if len(term) == 1 and term[0] in project.numeric and term[0] in project.predictors:
-        return "Its effect is no straight line: band it in 'recodes'."
-    level, member = term_levels(cells, term)
-    sampled = sums(level, cells.sampled, len(member))
-    fewest = _FEWEST_SAMPLED if len(term) == 1 else 1
-    if len(term) > 2 or len(sampled) > _MOST_LEVELS or sampled.min() < fewest:
-        return "Its groups are too many or too small for the paper's model: use the multilevel estimate."
-    if len(term) == 1:
-        return "It belongs in the model: add it to 'covariates'."
-    new = [name for name in term if name not in project.predictors]
+    """The remedy, in the keys of a project file."""
+    new = [name for name in term if name not in fitted.project.predictors]
     first = f"{quoted(new)} to 'covariates', and " if new else ""
-    return f"Add {first}{toml_value(term)} to 'interactions'."
+    return {
+        "bands": "Its effect is no straight line: band it in 'recodes'.",
+        "multilevel": "Its groups are too many or too small for the paper's model: use the multilevel estimate.",
+        "covariate": "It belongs in the model: add it to 'covariates'.",
+        "interaction": f"Add {first}{toml_value(term)} to 'interactions'.",
+    }[remedy(fitted, term)]
 
 
 def residuals(fitted: Fitted, name: str) -> pd.DataFrame:

@@ -1,10 +1,8 @@
-"""A project's keys, seen column by column, in the words of the screen."""
+"""The roles of columns, in the words of the screen."""
 
 import re
 from collections.abc import Collection, Sequence
-from typing import Any
 
-Keys = dict[str, Any]
 # By the project's key: the role's name, and what it means.
 ROLES = {
     "outcome": ("Outcome", "What is estimated: known only for the sample."),
@@ -35,29 +33,8 @@ FURTHER = {
     "stratum": ("psu", "cluster"),
     "psu": ("cluster",),
 }
+_TYPED = ("recodes", "tables", "sums")
 MAIN = tuple(role for role in ROLES if role not in ("area", "numeric", "segment", "percent"))
-_OF_SEVERAL = ("covariates", "domains", "numeric")
-_RIVALS = {"weight": ("inclusion_probability", "percent"), "inclusion_probability": ("weight", "percent")}
-
-
-def roles_of(keys: Keys, column: str) -> list[str]:
-    """The main one first. An area is an external variable unless it is a covariate."""
-    found = [role for role in ROLES if column in (keys.get(role, []) if role in _OF_SEVERAL else [keys.get(role)])]
-    if "area" in found and not {"covariates", "domains"}.intersection(found):
-        found.insert(0, "domains")
-    return found + ["percent"] * bool(keys.get("percent") and "inclusion_probability" in found)
-
-
-def assign(keys: Keys, column: str, roles: Sequence[str]) -> None:
-    """Give a column these roles and no other. A role that only one column can have leaves its former one."""
-    if (area := keys.get("area")) and area not in (*keys.get("covariates", []), *keys.get("domains", [])):
-        keys["domains"] = [*keys.get("domains", []), area]
-    before = roles_of(keys, column)
-    for role in (role for role in before if role not in roles):
-        keys[role] = [name for name in keys.get(role, []) if name != column] if role in _OF_SEVERAL else None
-    for role in (role for role in roles if role not in before):
-        keys |= dict.fromkeys(_RIVALS.get(role, ()))
-        keys[role] = [*keys.get(role, []), column] if role in _OF_SEVERAL else role == "percent" or column
 
 
 def in_screen_words(message: str, columns: Collection[str]) -> str:
@@ -65,10 +42,21 @@ def in_screen_words(message: str, columns: Collection[str]) -> str:
 
     def reworded(found: re.Match[str]) -> str:
         before, key = found[1] or "", found[2]
-        if key in columns or (key not in ROLES and key != "recodes"):
+        if key in columns or (key not in ROLES and key not in _TYPED):
             return found[0]
-        if key == "recodes":
-            return f"{before}'recodes' (under Further settings)"
+        if key in _TYPED:
+            return f"{before}'{key}' (under Further settings)"
         return f"{'as' if before == 'in ' else before.strip()} “{ROLES[key][0]}”".lstrip()
 
     return re.sub(r"(\bin )?'(\w+)'", reworded, message)
+
+
+def changes_in_words(keys: Sequence[str]) -> str:
+    """What the screen calls the settings with these keys."""
+    others = {"variable_labels": "the labels", "segment_covariates": "the segments' covariates"}
+    others |= {"covariates": "the covariates", "domains": "the external variables", "numeric": "the quantities"}
+    words = (
+        others.get(key) or (f"“{ROLES[key][0]}”" if key in ROLES else f"the {key.replace('_', ' ')}") for key in keys
+    )
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from gmse_core import GmseError
+from gmse_core.starter import ProjectFile
 from gmse_ui.session.uploads import DataFile
 
 PROJECT_FILE = "project.toml"
@@ -19,12 +20,17 @@ def _holds(folder: Path, file: DataFile) -> bool:
         return False
 
 
-def save_beside(files: Mapping[str, DataFile], folder: Path, text: str) -> Path:
-    """Only into a folder that has these very files, and never over another project."""
+def save_beside(
+    files: Mapping[str, DataFile], folder: Path, text: str, earlier: ProjectFile | None = None
+) -> ProjectFile:
+    """Only into a folder that has these very files, and over no project but this one's `earlier` save."""
     for file in files.values():
         if not _holds(folder, file):
             raise GmseError(f"That folder does not hold the '{file.name}' that you chose. Give the one that does.")
     path = folder / PROJECT_FILE
+    if earlier and earlier.path == path.resolve() and not earlier.has_changed():
+        earlier.replace(text)
+        return ProjectFile.read(path)
     try:
         with path.open("xb") as target:
             target.write(text.encode())
@@ -32,4 +38,4 @@ def save_beside(files: Mapping[str, DataFile], folder: Path, text: str) -> Path:
         raise GmseError(f"'{path}' is there already. Rename it first, or download this one.") from None
     except OSError as error:
         raise GmseError(f"Cannot write '{path}': {error.strerror}. Download the project file instead.") from None
-    return path
+    return ProjectFile.read(path)

@@ -1,12 +1,15 @@
 import os
 import re
+import tomllib
 
+import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
 from playwright.sync_api import expect
 
 import gmse_core
+from gmse_core.estimators import ESTIMATORS
 from tests.support.browser import (
     assert_no_fault,
     dashboard,
@@ -20,6 +23,7 @@ from tests.support.browser import (
     units,
     visit,
 )
+from tests.support.registers import random_register, write_project
 
 
 @pytest.fixture(scope="module")
@@ -144,3 +148,91 @@ def test_only_the_data_folder_is_offered_and_problems_block_the_fit(page, addres
     page.keyboard.press("Control+Enter")
     settle(page)
     expect(page.get_by_text("'codebook' names a source of data, so it cannot be typed here")).to_be_visible()
+
+
+def upload(page, frame, path):
+    frame.to_csv(path, index=False)
+    page.locator("input[type=file]").first.set_input_files(path)
+    expect(page.get_by_role("combobox", name="Role of age")).to_be_visible()
+    settle(page)
+
+
+def downloaded_keys(page):
+    return tomllib.loads(download(page, "Download the project file").read_text("utf-8"))
+
+
+def test_mistakes_lose_nothing_and_the_download_has_the_field_just_typed(page, address, tmp_path, register):
+    visit(page, f"{address}/setup")
+    upload(page, register.assign(education=None), tmp_path / "wrong.csv")
+    expect(page.get_by_text("There is no value at all in 'education'")).to_be_visible()
+    expect(page.get_by_text("No problem found")).to_have_count(0)
+    expect(page.get_by_role("button", name="Download the project file")).to_be_disabled()
+    press(page, "Choose another")
+    upload(page, register, tmp_path / "right.csv")
+    expect(page.get_by_text("No problem found")).to_be_visible()
+
+    page.get_by_role("textbox", name="Title").fill("Just typed")
+    keys = downloaded_keys(page)
+    assert (keys["title"], keys["outcome"], keys["area"]) == ("Just typed", "education", "province")
+    page.get_by_role("textbox", name="Name of level 3").fill("Low")
+    assert downloaded_keys(page)["recodes"] == {"education": {"labels": {"level 3": "Low"}}}
+    pick(page, "Place of level 3", "1")
+    before = downloaded_keys(page)
+    assert before["recodes"]["education"]["order"] == ["Low", "level 1", "level 2"]
+
+    pick(page, "Role of gender", "Outcome")
+    expect(page.get_by_role("textbox", name="Name of Female")).to_be_visible()
+    pick(page, "Role of education", "Outcome")
+    pick(page, "Role of gender", "Covariate")
+    expect(page.get_by_role("textbox", name="Name of level 3")).to_have_value("Low")
+    assert downloaded_keys(page) == before
+
+
+def write_office(folder):
+    """A project whose model lacks the interaction of job and gender."""
+    register, random = random_register(units=6000), np.random.default_rng(1)
+    register["job"] = random.choice(["farm", "office"], 6000)
+    is_high = random.random(6000) < np.where((register["job"] == "farm") == (register["gender"] == "Male"), 0.8, 0.3)
+    register["education"] = register["education"].mask(is_high, "level 3").where(register["sampled"] == 1)
+    lines = ["# Agreed in May", "rounding = 5  # as last year", "estimator = 'observed'"]
+    path = write_project(folder, register, *lines, "sums = { Upper = ['level 2', 'level 3'] }", "")
+    path.write_text(path.read_text().replace("['province']", "['province', 'job']"))
+    return path
+
+
+def test_the_models_advice_is_followed_fitted_for_one_visitor_and_saved_for_all(new_page, tmp_path):
+    path, page, other = write_office(tmp_path), new_page(), new_page()
+    with dashboard(path) as address:
+        visit(page, f"{address}/model?by=job")
+        press(page, "Add the interaction")
+        expect(page.get_by_text("Not fitted yet: your changes to the covariates")).to_be_visible()
+        # These mount only when they are opened.
+        press(page, "Interactions, bands and the estimator")
+        expect(page.get_by_test_id("stExpander").get_by_text("gender × job")).to_be_visible()
+        expect(page.get_by_role("combobox", name="The estimator")).to_have_value(ESTIMATORS["observed"].label)
+        press(page, "Further settings: recodes, sums, tables and release rules")
+        expect(page.get_by_role("textbox", name="Further settings")).to_have_value(re.compile("rounding = 5"))
+        go_to(page, "Model")
+        expect(page.get_by_text("not fitted yet")).to_be_visible()
+        go_to(page, "Set-up")
+        press(page, "Fit and explore")
+        expect(page.get_by_text("by Job")).to_be_visible()
+        go_to(page, "Model")
+        expect(page.get_by_text("from Age, Gender, Job")).to_be_visible()
+        expect(page.get_by_text("Add the interaction")).to_have_count(0)
+        visit(other, f"{address}/model")
+        expect(other.get_by_text("Add the interaction")).to_be_visible()
+
+        go_to(page, "Set-up")
+        expect(page.get_by_text("They are not in project.toml")).to_be_visible()
+        page.get_by_role("textbox", name="Name of level 3").fill("Degree")
+        press(page, "Save the project")
+        expect(page.get_by_text("Saved. This is project.toml")).to_be_visible()
+        assert "# Agreed in May\nrounding = 5  # as last year\n" in path.read_text()
+        keys = tomllib.loads(path.read_text())
+        assert (keys["interactions"], keys["sums"]) == ([["gender", "job"]], {"Upper": ["level 2", "Degree"]})
+        assert (keys["estimator"], keys["register"]) == ("observed", "register.csv")
+        for visitor in (page, other):
+            visit(visitor, visitor.url.replace("/setup", "/model"))
+            expect(visitor.get_by_text("from Age, Gender, Job")).to_be_visible()
+            assert_no_fault(visitor)

@@ -56,3 +56,17 @@ def test_check_lists_every_problem_at_once(gmse, tmp_path, register):
         "'age' = 'ancient'",
     ):
         assert expected in err
+
+
+@pytest.mark.parametrize("has_flag", [True, False])
+@pytest.mark.parametrize("is_empty", [True, False])
+def test_no_other_column_stands_in_for_a_missing_or_empty_outcome(gmse, tmp_path, register, is_empty, has_flag):
+    register = register.assign(education=None) if is_empty else register.drop(columns="education")
+    register["job"] = np.where(register.index % (2 if has_flag else 20), np.where(register.index % 3, "a", "b"), None)
+    register.drop(columns=[] if has_flag else "sampled").to_csv(tmp_path / "r.csv", index=False)
+    told = gmse("init", tmp_path / "r.csv")[2]
+    keys = tomllib.loads((tmp_path / "r.toml").read_text(encoding="utf-8"))
+    assert ("outcome" in keys, keys["covariates"], keys["area"]) == (False, ["age", "gender"], "province")
+    assert "No column looks like the outcome" in told
+    assert ("no value at all in 'education'" in told) == is_empty
+    assert "'outcome' is missing" in gmse("check", tmp_path / "r.toml")[2]

@@ -1,0 +1,120 @@
+"""The model's further choices, which a first project does without. The Model page's advice leads here."""
+
+import re
+from functools import partial
+from itertools import combinations
+
+import streamlit as st
+
+from gmse_core import GmseError
+from gmse_core.dashboard import ESTIMATORS
+from gmse_core.starter import Form, Profile
+from gmse_ui.session.draft import Draft, kept
+from gmse_ui.words import plain
+
+_MOST_SEGMENTS = 12
+
+
+def choices(draft: Draft, register: Profile | None) -> None:
+    with st.expander("Interactions, bands and the estimator"):
+        _interactions(draft.form)
+        for name in draft.form.roles.get("numeric", []):
+            _bands(draft.form, name)
+        _estimator(draft)
+        _segments(draft.form, register)
+
+
+def take_advice(draft: Draft, remedy: str, term: tuple[str, ...]) -> None:
+    """Make the advised change, and have Set-up open on its control. The limits of bands are the user's to give."""
+    form = draft.form
+    if remedy == "multilevel":
+        form.estimator = remedy
+    elif remedy != "bands":
+        for name in (name for name in term if name in form.roles.get("domains", []) and name not in form.predictors):
+            form.make_covariate(name)
+    if remedy == "interaction" and set(term) not in map(set, form.interactions):
+        form.interactions.append(term)
+    st.session_state["setup.advice"] = form, remedy, term
+
+
+def advised(draft: Draft) -> None:
+    """The control that the visitor came for, at the top of the page."""
+    form, remedy, term = st.session_state.get("setup.advice", (None, "", ()))
+    if form is not draft.form:
+        return
+    with st.container(border=True):
+        st.markdown("**From the Model page's advice**")
+        if remedy == "bands":
+            _bands(form, term[0], "advised.")
+        elif remedy == "multilevel":
+            _estimator(draft, "advised.")
+        else:
+            _covariates(form)
+            if remedy == "interaction":
+                _interactions(form, "advised.")
+
+
+def _covariates(form: Form) -> None:
+    def store(chosen: list[str]) -> None:
+        for name in form.variables:
+            if name in chosen:
+                form.make_covariate(name)
+            elif "covariates" in (roles := form.roles_of(name)):
+                form.assign(name, ["domains", *roles[1:]])
+
+    binding = kept("advised.covariates", form.roles.get("covariates", []), store)
+    st.multiselect("Covariates", sorted(set(form.variables)), select_all=False, **binding)
+
+
+def _interactions(form: Form, prefix: str = "") -> None:
+    chosen = [names for names in form.interactions if set(names) <= set(form.predictors)]
+    pairs = [pair for pair in combinations(form.predictors, 2) if set(pair) not in map(set, chosen)]
+    binding = kept(f"{prefix}interactions", chosen, partial(setattr, form, "interactions"))
+    label = "Interactions: covariates whose effects depend on each other"
+    st.multiselect(label, [*chosen, *pairs], format_func=" × ".join, select_all=False, **binding)
+
+
+def _bands(form: Form, name: str, prefix: str = "") -> None:
+    if name in form.typed_keys().get("recodes", {}):
+        st.caption(f"Give {plain(name)} its `bands` in its recode, under Further settings.")
+        return
+
+    def store(text: str) -> None:
+        try:
+            form.bands[name] = parse_limits(text)
+        except GmseError as error:
+            st.session_state[f"setup.{prefix}refused.{name}"] = str(error)
+
+    binding = kept(f"{prefix}bands.{name}", " ".join(map(str, form.bands.get(name, []))), store)
+    label = f"Bands of {plain(name)}: their limits, with spaces between"
+    st.text_input(label, placeholder="Such as 30 50 70. Empty for a straight line", width=520, **binding)
+    if refusal := st.session_state.pop(f"setup.{prefix}refused.{name}", None):
+        st.warning(plain(refusal), icon=":material/warning:")
+
+
+def parse_limits(text: str) -> list[float]:
+    """A comma within a number is refused, since 1,500 means two things."""
+    words = re.sub(r";|,(?!\d)", " ", text).split()
+    if not all(re.fullmatch(r"-?\d{1,15}(\.\d+)?", word, re.ASCII) for word in words):
+        raise GmseError(f"'{text}' is no list of limits. Type numbers with spaces between, such as 0.5 30 1500.")
+    return sorted({float(word) if "." in word else int(word) for word in words})
+
+
+def _estimator(draft: Draft, prefix: str = "") -> None:
+    form, keys = draft.form, draft.keys
+    names = [
+        name for name, item in ESTIMATORS.items() if not item.needs or item.needs[0] in keys or name == form.estimator
+    ]
+    binding = kept(f"{prefix}estimator", form.estimator, partial(setattr, form, "estimator"))
+    label = "The estimator that tables show and publish"
+    st.selectbox(label, names, format_func=lambda name: ESTIMATORS[name].label, width=520, **binding)
+
+
+def _segments(form: Form, register: Profile | None) -> None:
+    if not (column := form.roles.get("segment")):
+        return
+    own, found = form.segment_covariates, sorted(register.texts.get(column, []) if register else [])
+    for segment in dict.fromkeys([*found[:_MOST_SEGMENTS], *own]):
+        chosen = [name for name in own.get(segment, []) if name in form.variables]
+        binding = kept(f"segment.{segment}", chosen, partial(own.__setitem__, segment))
+        st.multiselect(f"Covariates of segment {plain(segment)}", form.variables, placeholder="As above", **binding)

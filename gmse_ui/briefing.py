@@ -8,9 +8,9 @@ from gmse_core import Engine, GmseError
 from gmse_core.dashboard import briefing_of, report_html
 from gmse_core.release import Briefing
 from gmse_ui.session.cache import shared
-from gmse_ui.session.engine import file_name
 from gmse_ui.widgets.publishing import Request, linked_layout, published
 from gmse_ui.widgets.rates import among_option
+from gmse_ui.widgets.rules import trial_name
 from gmse_ui.words import plain
 
 
@@ -46,7 +46,7 @@ def _report_button(engine: Engine, request: Request, briefing: Briefing) -> None
     st.download_button(
         briefing.language.say("Download the report"),
         partial(report_html, linked_layout(release), briefing),
-        file_name(engine, "briefing.html"),
+        trial_name(engine, request.rules, "briefing.html"),
         icon=":material/download:",
         on_click="ignore",
         help="This briefing and the Release page's table, as one file that opens offline and prints well.",

@@ -8,14 +8,14 @@ import pandas as pd
 import streamlit as st
 
 from gmse_core import Engine
-from gmse_core.dashboard import ESTIMATORS, settings_of
+from gmse_core.dashboard import ESTIMATORS, count_rows, settings_of
 from gmse_core.maps import fifths
-from gmse_core.plots import chart_text, cv_chart, domain_names
+from gmse_core.plots import cv_chart, domain_names, model_error_titles
 from gmse_core.table import MISSED
 from gmse_ui.charts.axes import GREY
 from gmse_ui.charts.parts import parts_chart
 from gmse_ui.session import link
-from gmse_ui.session.cache import table_of
+from gmse_ui.session.cache import shared, table_of
 from gmse_ui.session.engine import file_name
 from gmse_ui.widgets import estimates, frame, maps, notes, plots, tables, trend
 from gmse_ui.widgets.filters import Selection, searched
@@ -36,11 +36,12 @@ _COMPONENTS = {
     "error_area": "Areas differ beyond their covariates",
     "error_interactions": "The model misses interactions",
 }
-_ERRORS = {"cv_full": "Full errors", "cv": "The paper's errors"}
 _UNITS = "A unit is one member of the register, such as a person; only the sampled ones were asked."
 _HEIGHT = 457
-# The pixels that a screen 1366 wide has beside the sidebar, and the fewest in which the plot can be read.
-_PAGE_WIDTH, _PLOT_WIDTH = 986, 320
+_LIMITS = (
+    "**Caution:** above the dotted line, a figure is published with a warning. "
+    "**Suppressed:** above the dashed line, it is too unreliable to publish."
+)
 
 
 def table_for(engine: Engine, selection: Selection, view: View) -> pd.DataFrame:
@@ -65,33 +66,37 @@ def headline(engine: Engine, selection: Selection, view: View, table: pd.DataFra
 @frame.part
 def answer(engine: Engine, selection: Selection, view: View, table: pd.DataFrame) -> None:
     """The table beside the plot. Picking points narrows the table to their rows."""
-    titles, cv = tables.key_titles(engine, table, selection.by), link.chosen("cv", list(_ERRORS))
-    room = max(tables.width_needed(table, titles, cv), _PAGE_WIDTH // 2)
-    is_beside = room + _PLOT_WIDTH <= _PAGE_WIDTH
-    left, right = st.columns([room, _PAGE_WIDTH - room]) if is_beside else (st.container(), st.container())
+    is_papers = view.estimator == "expected"
+    errors = {"cv_full": "Full errors", "cv": "The paper's errors" if is_papers else "Model-only errors"}
+    titles = tables.key_titles(engine, table, selection.by) | model_error_titles(view.estimator)
+    cv, project = link.chosen("cv", list(errors)), settings_of(engine)
+    # Only the browser knows its width. It moves the plot below a table that needs the room: see style.css.
+    st.html(f"<style>.st-key-answer {{ --table: {tables.width_needed(table, titles, view.confidence, cv)}px }}</style>")
+    left, right = st.container(key="answer").columns(2)
     question = id(engine), selection, view
     picked_in, rows = st.session_state.get("picked", (None, []))
     rows = rows if picked_in == question else []
     with left:
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
             if ESTIMATORS[view.estimator].source == "paper" or cv == "cv":
-                link.switch("Errors", "cv", _ERRORS)
-            measure = tables.table_options(table, file_name(engine, "estimates.csv"))
+                link.switch("Errors", "cv", errors)
+            measure = tables.table_options(table, file_name(engine, "estimates.csv"), view.estimator)
             if rows:
                 st.button("Show all rows", type="primary", on_click=_unpick)
         shown = table.iloc[rows] if rows else table
-        height: tables.Height = _HEIGHT if len(shown) > 10 and is_beside else "auto"
+        height: tables.Height = _HEIGHT if len(shown) > 10 else "auto"
         tables.estimates(shown, titles, None if rows else measure, view.confidence, height, cv)
         tables.check_line(table)
         if cv == "cv":
-            st.caption("The paper's errors take its model to be true. The interval does not: publish the full errors.")
+            st.caption(f"{errors['cv']} take the model to be true. The interval does not: publish the full errors.")
     with right:
         against = link.switch("Against", "against", {"sample_size": "CV by sample size", "estimate": "CV by total"})
         key = f"cv.{st.session_state.get('unpicked', 0)}"
-        figure = cv_chart(table, view.coloured(engine), against, cv, settings_of(engine).thresholds)
+        figure = cv_chart(table, view.coloured(engine), against, cv, project.thresholds, view.estimator)
         st.session_state["plotted"] = question, [trace["customdata"] for trace in figure["data"]]
         with st.container(key="cv"):
-            plots.show(figure, key, _HEIGHT, on_select=partial(_pick, key), selection_mode="points")
+            plots.show(figure, key, _HEIGHT - 50, on_select=partial(_pick, key), selection_mode="points")
+        st.caption(_LIMITS + " The release rules judge another CV than this one." * (cv != project.release_cv))
 
 
 def _pick(key: str) -> None:
@@ -125,12 +130,14 @@ def details(engine: Engine, selection: Selection, view: View, table: pd.DataFram
 
 
 def _map(engine: Engine, selection: Selection, view: View) -> None:
-    """Of the filtered units, by the areas in the breakdown or else by any that the map has."""
-    if (found := maps.find(engine, selection.by, engine.variables)) is None:
+    """Of the filtered units, by the finest areas that the selection names, or else by any that the map has."""
+    if (found := maps.find(engine, [*selection.by, *_finer_filters(engine, selection)], engine.variables)) is None:
         return
     selection = replace(selection, by=(found[0],))
     table = table_of(engine, "estimate", selection.by, selection.where, **view.arguments)
-    if selection.period:
+    if selection.conditions:  # an outline is a whole area's, but the figure in it may be of a part
+        st.markdown(f"**{plain(selection.sentence(engine))}.** An area's shade is of these units alone.")
+    elif selection.period:
         st.markdown(plain(period_words(engine, selection.period)))
     if table.empty:
         st.markdown(plain(table.attrs["notices"][0]))
@@ -148,6 +155,16 @@ def _map(engine: Engine, selection: Selection, view: View) -> None:
     maps.show(engine, found, areas, colours | {"No CV": GREY})
 
 
+def _finer_filters(engine: Engine, selection: Selection) -> list[str]:
+    """The filters' variables whose levels mostly lie within one level of a breakdown, as towns do in provinces."""
+
+    def rows(*by: str) -> int:
+        return shared(engine, ("rows", by), lambda _: count_rows(engine, by, None))
+
+    names = [condition.variable for condition in selection.conditions if condition.variable not in selection.by]
+    return [name for name in names if any(rows(name, outer) < 1.5 * rows(name) for outer in selection.by)]
+
+
 def _parts(engine: Engine, selection: Selection, view: View) -> None:
     table = table_of(engine, "estimate", selection.by, selection.where, **view.arguments, components=True)
     names = domain_names(table)
@@ -159,16 +176,16 @@ def _parts(engine: Engine, selection: Selection, view: View) -> None:
     if not row["cv_full"] > 1e-6:
         st.markdown("This estimate has no error to divide up: see its interval in the table.")
         return
-    missed = {MISSED + name: f"The model misses {chart_text(engine.label(name), 40)}" for name in engine.variables}
+    missed = {MISSED + name: f"The model misses {engine.label(name)}" for name in engine.variables}
     meanings = {name: meaning for name, meaning in (_COMPONENTS | missed).items() if name in table}
     parts = {meaning: row[name] for name, meaning in meanings.items() if abs(row[name]) > 1e-9 * row["gmse_full"]}
-    plots.show(parts_chart(parts), "components", 80 + 36 * len(parts))
+    plots.show(parts_chart(parts), "components", 80 + 40 * len(parts))
 
 
 def _cumulated(engine: Engine, selection: Selection) -> None:
     table = table_of(engine, "cumulated_gmse", selection.by, selection.where)
     st.caption("The GMSE of the paper's estimates, added up over the categories.")
-    tables.grid(table, tables.key_titles(engine, table, selection.by))
+    tables.grid(table, tables.key_titles(engine, table, selection.by) | model_error_titles("expected"))
 
 
 def _command(engine: Engine, selection: Selection, view: View) -> None:

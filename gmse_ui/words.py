@@ -3,15 +3,17 @@
 import math
 import re
 
-# What a column's heading means, in one sentence.
+# What a column means, by its name. An entry for its heading comes before that.
 TERMS = {
     "estimate": "The estimate for this category in this part of the register.",
     "ci_low": "The interval holds the true figure this often, on average over a table.",
     "ci_high": "The upper end of the interval.",
     "gmse_full": "Generalised mean squared error: the square of the estimate's typical error, from all causes.",
     "cv_full": "Coefficient of variation: the typical error from all causes, as a percentage of the estimate.",
-    "gmse": "The squared error from fitting the model on a sample, which is all that the paper counts.",
-    "cv": "The error from fitting the model on a sample, as a percentage of the estimate.",
+    "gmse": "The squared error from this estimator's model alone. Publish the full GMSE instead.",
+    "cv": "The error from this estimator's model alone, as a percentage of the estimate. Publish the full CV instead.",
+    "Paper's GMSE": "The squared error from fitting the paper's model on a sample, which is all that the paper counts.",
+    "Paper's CV": "The error from fitting the paper's model on a sample, as a percentage of the paper's estimate.",
     "units": "The register's units in this domain, of any category.",
     "sample_size": "The sampled units in this domain and category.",
     "direct": "The estimate from this domain's own sample, without a model.",
@@ -30,8 +32,8 @@ def plain(text: object) -> str:
 
 
 def percent(fraction: float, decimals: int = 1) -> str:
-    return "–" if math.isnan(fraction) else f"{fraction:,.{decimals}%}"
+    return "–" if math.isnan(fraction) else f"{fraction:z,.{decimals}%}"
 
 
 def whole(number: float) -> str:
-    return f"{number:,.0f}"
+    return f"{number:z,.0f}"

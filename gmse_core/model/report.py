@@ -65,9 +65,10 @@ def fit_notices(fitted: Fitted) -> list[str]:
     if fitted.separated:
         notices.append(
             Aside(
-                f"Separation: some categories were never sampled with some covariate levels, so "
-                f"{counted(fitted.separated, 'unit')} have a fitted share of zero in at least one category. This is "
-                "usual and totals still converge; a total that is zero for this reason has an interval but no CV."
+                "Some categories never occur in the sample among some kinds of unit. This is usual, and needs no "
+                f"action. The paper's model gives {counted(fitted.separated, 'unit')} a share of zero in at least one "
+                "category, which statisticians call separation. A total that is zero for this reason has an interval "
+                "but no CV."
             )
         )
     if left_out := fitted.multilevel.left_out:
@@ -79,8 +80,8 @@ def fit_notices(fitted: Fitted) -> list[str]:
             )
     if not fitted.multilevel.converged:
         notices.append(
-            "The multilevel model's variances had not settled when its fit stopped, so errors may be too small or too "
-            "large. Merge rare categories or levels, or use fewer variables."
+            "Errors may be too small or too large, since the multilevel model's variances had not settled when its fit "
+            "stopped. Merge rare categories or levels, or use fewer variables."
         )
     pairs = fitted.register.pairs
     if pairs is not None and (found := pairs.both_sampled.count.sum() / 2) < _FEW_PAIRS:

@@ -1,6 +1,6 @@
 """The log-CV plot, and the look that all charts share."""
 
-from gmse_core.plots.cv import cv_chart, cv_figure
+from gmse_core.plots.cv import cv_chart, cv_figure, model_error_titles
 from gmse_core.plots.style import (
     BRAND,
     INK,
@@ -12,6 +12,7 @@ from gmse_core.plots.style import (
     cv_axis,
     domain_names,
     styles,
+    wrapped,
 )
 
 __all__ = [
@@ -26,5 +27,7 @@ __all__ = [
     "cv_chart",
     "cv_figure",
     "domain_names",
+    "model_error_titles",
     "styles",
+    "wrapped",
 ]

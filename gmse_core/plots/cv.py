@@ -10,24 +10,38 @@ from gmse_core.errors import unknown
 from gmse_core.plots.style import INK, MOST_SVG_POINTS, ROOM, Spec, by_category, cv_axis, log_ticks
 
 _AGAINST = {"sample_size": "Sample size", "estimate": "Estimated total (θ̂)"}
-_CVS = {"cv_full": "Full CV", "cv": "The paper's CV"}
+_CVS = ("cv_full", "cv")
 _LINES = (("Caution", "dot"), ("Suppressed", "dash"))
 
 
-def cv_figure(table: pd.DataFrame, against: str, cv: str, thresholds: tuple[float, float]) -> go.Figure:
+def model_error_titles(estimator: str | None) -> dict[str, str]:
+    """The headings of `gmse` and `cv`. Each estimator has its own, and only those of "expected" are the paper's."""
+    whose = "Paper's" if estimator == "expected" else "Model-only"
+    return {"gmse": f"{whose} GMSE", "cv": f"{whose} CV"}
+
+
+def cv_figure(
+    table: pd.DataFrame, against: str, cv: str, thresholds: tuple[float, float], estimator: str | None = None
+) -> go.Figure:
     for name, options in ((against, _AGAINST), (cv, _CVS)):
         if name not in options:
             raise unknown("axis", name, options)
-    return go.Figure(cv_chart(table, list(table["category"].unique()), against, cv, thresholds))
+    return go.Figure(cv_chart(table, list(table["category"].unique()), against, cv, thresholds, estimator))
 
 
 def cv_chart(
-    table: pd.DataFrame, categories: Sequence[str], against: str, cv: str, thresholds: tuple[float, float]
+    table: pd.DataFrame,
+    categories: Sequence[str],
+    against: str,
+    cv: str,
+    thresholds: tuple[float, float],
+    estimator: str | None = None,
 ) -> Spec:
     """The horizontal axis is log(1 + x), which spreads small domains out and keeps empty samples at zero.
 
     A point's custom data are its total, its sample size and its row of the table.
     """
+    title = model_error_titles(estimator).get(cv, "Full CV")
     whole = "denominator" if table.attrs.get("among") else "units"
     totals = table["estimate"] * (table[whole] if table.attrs.get("measure") == "share" else 1)
     details = np.column_stack([totals, table["sample_size"], np.arange(len(table))])[table[cv] > 0]
@@ -42,7 +56,7 @@ def cv_chart(
             "mode": "markers",
             "marker": {**style, "size": 6 if is_large else 9, "opacity": 0.85},
             "customdata": details[rows],
-            "hovertemplate": "%{text}<br>CV: %{y:.1%}<br>Estimated total: %{customdata[0]:,.0f}"
+            "hovertemplate": f"%{{text}}<br>{title}: %{{y:.1%}}<br>Estimated total: %{{customdata[0]:,.0f}}"
             "<br>Sample size: %{customdata[1]:,.0f}<extra></extra>",
         }
         for rows, style, trace in by_category(table, categories)
@@ -77,7 +91,7 @@ def cv_chart(
             "zeroline": False,
             "showgrid": True,
         },
-        "yaxis": cv_axis(span, f"{_CVS[cv]}, % (log scale)")
+        "yaxis": cv_axis(span, f"{title}, % (log scale)")
         | {"range": np.log10([span.min() / 1.3, span.max() * 1.5]).tolist()},
     }
     return {"data": traces, "layout": layout}

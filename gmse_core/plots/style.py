@@ -32,9 +32,9 @@ def chart_text(text: object, longest: int = 120) -> str:
     return html.escape(text, quote=False).replace("%{", "%\u2060{")
 
 
-def _wrapped(name: str) -> str:
-    """A legend's entry, on as many lines as it needs."""
-    return "<br>".join(map(chart_text, textwrap.wrap(name, 22, max_lines=5, placeholder="…")))
+def wrapped(text: str, letters: int, lines: int) -> str:
+    """As `chart_text`, on several lines, since Plotly cuts a line at the chart's edge without a sign."""
+    return "<br>".join(map(chart_text, textwrap.wrap(text, letters, max_lines=lines, placeholder="…")))
 
 
 def domain_names(table: pd.DataFrame) -> pd.Series:
@@ -58,7 +58,7 @@ def by_category(table: pd.DataFrame, categories: Sequence[str]) -> Iterator[tupl
         if (rows := own == category).any():
             # Plotly copies an array at once, but a list item by item.
             texts = np.strings.add(names[rows], f" · {chart_text(category)}")
-            yield rows, style, {"name": _wrapped(category), "text": texts}
+            yield rows, style, {"name": wrapped(category, 16, 6), "text": texts}
 
 
 def cv_axis(values: pd.Series, title: str) -> dict[str, Any]:

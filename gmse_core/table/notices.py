@@ -47,8 +47,8 @@ def _with_replacement(fitted: Fitted, columns: Mapping[str, Any]) -> list[str]:
         return []
     return [
         Aside(
-            f"The direct estimate's error has no finite-population correction, though up to {fraction:.0%} of a "
-            "stratum was sampled, so it may be too large. The design does not tell the correction: it has PSUs, or "
+            "The direct estimate's error may be too large. It has no finite-population correction, though up to "
+            f"{fraction:.0%} of a stratum was sampled. The design does not tell the correction: it has PSUs, or "
             "weights that differ within strata."
         )
     ]
@@ -79,4 +79,5 @@ def _which_to_trust(columns: Mapping[str, Any], question: Question) -> list[str]
         cells, fault = larger, f"too small, because it leaves out {cause}"
     else:
         cells, fault = smaller, "too large, because it ignores how much of the domain was observed"
-    return [f"Trust the full CV: in {cells.sum():,} of {counted(cells.size, 'cell')} the paper's CV is much {fault}."]
+    whose = "paper's" if question.estimator.name == "expected" else "model-only"
+    return [f"Trust the full CV: in {cells.sum():,} of {counted(cells.size, 'cell')} the {whose} CV is much {fault}."]

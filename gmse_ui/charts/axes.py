@@ -1,13 +1,12 @@
 """What several charts share."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 import plotly.graph_objects as go
 from numpy.typing import NDArray
 
-from gmse_core.plots import INK, MOST_SVG_POINTS, chart_text
+from gmse_core.plots import INK, MOST_SVG_POINTS, wrapped
 
 GREY = "#B4BDC4"
 STATUS_COLOURS = {"release": "#2B83BA", "caution": "#E69F00", "suppressed": GREY, "confidential": "#A8437C"}
@@ -17,17 +16,17 @@ def scatter_kind(n_points: int) -> Any:
     return go.Scattergl if n_points > MOST_SVG_POINTS else go.Scatter
 
 
-def label_axis(names: Sequence[str], wrap: int = 40) -> dict[str, Any]:
+def label_axis(names: Sequence[str], wrap: int = 28) -> dict[str, Any]:
     """An axis of positions that shows names, so that Plotly never takes a name for a number or a date."""
 
     def lines(name: str) -> str:
-        return "<br>".join(
-            chart_text(line) for part in name.split(" · ") for line in textwrap.wrap(part, wrap, max_lines=3)
-        )
+        return "<br>".join(wrapped(part, wrap, 3) for part in name.split(" · "))
 
     return {
         "tickvals": list(range(len(names))),
         "ticktext": [lines(name) for name in names],
+        # Plotly drops a slanted name that passes the chart's edge.
+        "autotickangles": [0, -90],
         "showgrid": False,
         "zeroline": False,
     }
@@ -45,8 +44,8 @@ def whiskers(values: NDArray[Any], limits: NDArray[Any]) -> dict[str, Any]:
 
 
 def value_axis(title: str, share: bool, among: Sequence[str] | None) -> dict[str, Any]:
-    unit = f"% of {chart_text(' + '.join(among), 44) if among else 'the domain'}" if share else "units"
-    return {"title": f"{title}, {unit}", "tickformat": "~%" if share else ",~f"}
+    unit = f"% of {' + '.join(among) if among else 'the domain'}" if share else "units"
+    return {"title": wrapped(f"{title}, {unit}", 32, 3), "tickformat": "~%" if share else ",~f"}
 
 
 def interval_hover(axis: str, share: bool) -> str:

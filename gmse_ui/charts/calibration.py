@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 import plotly.graph_objects as go
 
-from gmse_core.plots import INK, chart_text, styles
+from gmse_core.plots import INK, styles, wrapped
 
 
 def calibration_chart(table: pd.DataFrame, categories: Sequence[str]) -> go.Figure:
@@ -19,7 +19,7 @@ def calibration_chart(table: pd.DataFrame, categories: Sequence[str]) -> go.Figu
             x=rows["predicted"],
             y=rows["observed"],
             mode="markers",
-            name=chart_text(category, 32),
+            name=wrapped(category, 22, 5),
             marker=style | {"size": 9},
         )
     return figure.update_layout(

@@ -26,7 +26,7 @@ def dots_chart(table: pd.DataFrame, categories: Sequence[str], share: bool) -> S
         "customdata": limits,
         "hovertemplate": interval_hover("x", share),
     }
-    names = [] if is_dense else [chart_text(name, 40) for name in domain_names(table)]
+    names = [] if is_dense else [chart_text(name, 32) for name in domain_names(table)]
     rows, edge = {"tickvals": list(range(len(names))), "ticktext": names}, 1 + len(table) // 100
     layout = {
         "showlegend": False,

@@ -6,6 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from gmse_core.plots import BRAND
+from gmse_ui.charts.axes import label_axis
 
 
 def parts_chart(parts: Mapping[str, float]) -> go.Figure:
@@ -14,7 +15,7 @@ def parts_chart(parts: Mapping[str, float]) -> go.Figure:
     figure = go.Figure(
         go.Bar(
             x=shares,
-            y=list(parts),
+            y=np.arange(len(parts)),
             orientation="h",
             marker_color=np.where(shares < 0, "#8C8C8C", BRAND),
             texttemplate="%{x:.0%}",
@@ -25,6 +26,7 @@ def parts_chart(parts: Mapping[str, float]) -> go.Figure:
     )
     span = [min(0, shares.min() - 0.08 * shares.max()), shares.max() * 1.1]
     return figure.update_layout(
-        xaxis={"title": "Share of the full GMSE, %", "tickformat": ".0%", "range": span},
-        yaxis={"autorange": "reversed"},
+        margin={"l": 0, "r": 32, "t": 8, "b": 0},
+        xaxis={"title": "Share of the full GMSE", "tickformat": ".0%", "range": span},
+        yaxis=label_axis(list(parts)) | {"autorange": "reversed"},
     )

@@ -27,7 +27,8 @@ def terms_chart(table: pd.DataFrame, names: Sequence[str]) -> go.Figure:
             hovertemplate="Standard deviation on the log odds: %{customdata:.2f}<extra></extra>",
         )
     return figure.update_layout(
+        margin={"l": 0, "r": 40, "t": 8, "b": 0},
         barmode="overlay",
-        xaxis={"title": "Units moved to another category, %", "tickformat": ".3~%"},
-        yaxis=label_axis(names, 70) | {"autorange": "reversed"},
+        xaxis={"title": "Units moved to<br>another category, %", "tickformat": ".3~%"},
+        yaxis=label_axis(names, 32) | {"autorange": "reversed"},
     )

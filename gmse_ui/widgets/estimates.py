@@ -15,6 +15,7 @@ from gmse_ui.charts.dots import MOST_NAMED, dots_chart
 from gmse_ui.session import link
 from gmse_ui.session.cache import table_of
 from gmse_ui.widgets import plots, tables
+from gmse_ui.widgets.columns import text_width
 from gmse_ui.widgets.options import View
 from gmse_ui.words import plain
 
@@ -28,8 +29,16 @@ def share_switch() -> None:
 def category_option(table: pd.DataFrame) -> str:
     """One category; by default the largest."""
     sizes = table.groupby("category", sort=False)["estimate"].sum()
-    narrow: dict[str, Any] = {"label_visibility": "collapsed", "width": 240}
-    return link.prefer(st.selectbox, "Category shown", "category", list(sizes.index), sizes.idxmax(), **narrow)
+    return _category_box(list(sizes.index), sizes.idxmax())
+
+
+def _category_box(options: Sequence[str], default: str) -> str:
+    """Other views have other categories, so the link's may not apply here. The empty option means all."""
+    look: dict[str, Any] = {"label_visibility": "collapsed", "width": max(240, text_width(options) + 50)}
+    label = "Category shown" if default else "Category"
+    return link.prefer(
+        st.selectbox, label, "category", options, default, format_func=lambda name: name or "All categories", **look
+    )
 
 
 def chart(engine: Engine, view: View, table: pd.DataFrame) -> None:
@@ -39,19 +48,13 @@ def chart(engine: Engine, view: View, table: pd.DataFrame) -> None:
     is_many = n_domains > _MOST_GROUPS or (n_domains > 1 and len(table) > _MOST_BARS)
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(f"**Estimates with {view.confidence:.0%} intervals**", width="stretch")
-        if is_many:
-            category = category_option(table)
-        else:
-            options = {"": "All categories"} | dict(zip(categories, categories, strict=True))
-            category = link.choose(
-                st.selectbox, "Category", "category", options, label_visibility="collapsed", width=240
-            )
+        category = category_option(table) if is_many else _category_box(["", *categories], "")
     rows = table[table["category"] == category] if category else table
     if is_many:
         height = 80 + 18 * n_domains if n_domains <= MOST_NAMED else 480
         plots.show(dots_chart(rows, view.coloured(engine), view.share), "totals", height)
     else:
-        plots.show(bars_chart(rows, view.coloured(engine), view.share), "totals", 320)
+        plots.show(bars_chart(rows, view.coloured(engine), view.share), "totals", 380)
     if n_domains > MOST_NAMED:
         st.caption(f"All {n_domains:,} domains are drawn, the largest first. Point at a dot for its name.")
 

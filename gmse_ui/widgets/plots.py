@@ -13,11 +13,8 @@ _SHORT = 100
 
 def show(figure: go.Figure | Spec, key: str, height: int = 340, **more: Any) -> None:
     spec = figure if isinstance(figure, dict) else figure.to_dict()
-    # This reads better on a projector than the default's pale grey.
-    layout, text = (
-        dict(spec["layout"]),
-        {"size": 13, "color": "#C3D0D9" if st.context.theme.type == "dark" else "#36454F"},
-    )
+    # No colour is set here: a switch of theme reruns nothing. style.css gives the axes the page's own text colour.
+    layout, text = dict(spec["layout"]), {"size": 13}
     for name in ("xaxis", "yaxis"):
         axis = layout.get(name, {})
         title = axis.get("title")

@@ -50,7 +50,8 @@ def test_the_table_starts_in_the_upper_half_with_its_interval_and_errors_in_view
     # The grid keeps a copy of only those columns that it draws.
     assert {"Education", "Total (θ̂)", "95% from", "95% to", "Full GMSE", "Full CV"} <= set(grid_text(page))
     expect(page.locator(".st-key-cv").get_by_text("Caution > 16.5%")).to_be_visible()
-    assert not re.search("age_class|education_2011|[Pp]ublished", page.locator("body").inner_text())
+    expect(page.get_by_text("above the dotted line, a figure is published with a warning")).to_be_visible()
+    assert not re.search("age_class|education_2011|[Pp]ublished(?! with)", page.locator("body").inner_text())
 
 
 def test_picking_a_point_shows_its_row(page, server, demo):
@@ -119,7 +120,7 @@ def test_a_project_can_make_the_multilevel_estimate_its_default(page, tmp_path):
         open_tab(page, "Command")
         expect(page.get_by_test_id("stCode")).to_contain_text("--estimator expected")
         open_tab(page, "Parts of an error")
-        assert "Areas differ beyond their covariates" in traces(page, "components")[0]["y"]
+        expect(page.locator(".st-key-components").get_by_text("Areas differ beyond their")).to_be_visible()
 
 
 def test_a_selection_survives_a_reload_and_a_page_change_and_downloads(page, server, demo, gmse):
@@ -210,7 +211,7 @@ def test_small_domains_say_which_cv_to_trust_and_the_plot_switches(page, server,
     expect(page.get_by_text("Trust the full CV")).to_be_visible()
     assert traces(page, "cv")[4]["y"] == pytest.approx(table["cv_full"][4::8].tolist())
     page.get_by_role("radio", name="The paper's errors").click()
-    expect(page.get_by_text("The paper's CV, % (log scale)")).to_be_attached()
+    expect(page.get_by_text("Paper's CV, % (log scale)")).to_be_attached()
     assert traces(page, "cv")[4]["y"] == pytest.approx(table["cv"][4::8].tolist())
     assert {"Paper's GMSE", "Paper's CV"} <= set(grid_text(page)[:7])
     open_tab(page, "Parts of an error")

@@ -92,7 +92,7 @@ def test_notes_are_ranked_and_can_be_silenced(gmse):
     plain, quiet, verbose = (gmse("estimate", "--by", "province", *flag) for flag in ([], ["--quiet"], ["--verbose"]))
     assert plain[1] == quiet[1] == verbose[1]
     assert [run[2].count("Note:") for run in (quiet, plain, verbose)] == [0, 2, 5]
-    assert "Separation" in verbose[2] and "Separation" not in plain[2]
+    assert "call separation" in verbose[2] and "call separation" not in plain[2]
 
 
 def test_the_command_leaves_its_callers_garbage_collector_alone(gmse, tmp_path):

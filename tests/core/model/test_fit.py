@@ -90,7 +90,7 @@ def test_a_number_may_separate_a_category(register):
     register["education"] = register["education"].mask((register["years"] < 15) & (register["sampled"] == 1), "child")
     engine = fit(register, covariates=["years"], numeric=["years"])
     assert engine.estimate()["estimate"][0] == pytest.approx(150, abs=0.01)
-    assert any("Separation" in notice for notice in engine.notices)
+    assert any("call separation" in notice for notice in engine.notices)
 
 
 @pytest.mark.parametrize("n_categories", [2, 4])

@@ -141,7 +141,7 @@ def test_an_impossible_cell_is_an_exact_zero_for_every_estimator_also_from_a_sna
 
 
 def test_a_rule_is_no_separation(register):
-    assert not any("Separation" in n for n in fit(without_young_degrees(register), impossible=NO_DEGREE).notices)
+    assert not any("call separation" in n for n in fit(without_young_degrees(register), impossible=NO_DEGREE).notices)
 
 
 def test_a_unit_that_breaks_a_rule_and_a_rule_that_is_wrong_are_named(register):

@@ -105,7 +105,7 @@ def test_a_separated_category_has_no_cv_and_is_reported(istat):
     table = istat.estimate(by="education_2011")
     assert table["cv"].isna().sum() == 13
     assert (table["cv"].isna() == (table["sample_size"] == 0)).all()
-    assert any("Separation" in notice for notice in istat.notices)
+    assert any("call separation" in notice for notice in istat.notices)
 
 
 def test_the_published_probabilities_are_said_not_to_fit_the_sample(istat):

@@ -20,6 +20,9 @@ from gmse_core.project import read_project
 from gmse_ui.session import launch
 from gmse_ui.session.jobs import Job
 
+# The demo opens on this, publishes it and previews it. Its project has the paper's, which links and the library get.
+_DEMO_ESTIMATOR = "multilevel"
+
 
 def current_engine() -> Engine:
     if not launch.is_preview():
@@ -67,13 +70,15 @@ def is_synthetic() -> bool:
 
 
 def opening_link() -> dict[str, list[str]]:
-    """A link says when it is of an upload, which a reload loses.
-
-    The demo opens on the multilevel estimate. Its project has the paper's, which links and the library get.
-    """
+    """What a bare address stands for. A link says when it is of an upload, which a reload loses."""
     if own_engine():
         return {"data": ["upload"]}
-    return {} if launch.project_path() or launch.is_preview() else {"estimator": ["multilevel"]}
+    return {} if launch.project_path() or launch.is_preview() else {"estimator": [_DEMO_ESTIMATOR]}
+
+
+def public_estimator(engine: Engine) -> str:
+    """The one estimator that the preview shows."""
+    return engine.estimator if project_name() else _DEMO_ESTIMATOR
 
 
 def project_name() -> str | None:

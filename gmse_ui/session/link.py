@@ -5,36 +5,66 @@ Streamlit clears the URL and the widgets on a page change, so the session keeps 
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any
 
 import streamlit as st
 
+from gmse_core import GmseError
 from gmse_core.dashboard import unknown
 
 Parameters = dict[str, list[str]]
-_IN_STEP = ContextVar("in_step", default=False)
+FILTER_PREFIXES = ("in.", "not.")
+# Any other parameter was added on the link's way here, as mailing lists and social networks do, and is ignored.
+PARAMETERS = (
+    *("by", "period", "compare", "since", "match", "sum", "among", "show", "estimator", "confidence"),
+    *("layout", "measure", "category", "cv", "against", "shade", "columns", "map", "target"),
+    *("domains", "first", "second", "data"),
+    *("rules", "rounding", "caution_cv", "suppress_cv", "minimum_units", "perturbation"),
+)
+
+
+class LinkError(GmseError):
+    """A mistake in a link, which removing the parameters `keys` undoes."""
+
+    def __init__(self, message: str, *keys: str) -> None:
+        super().__init__(message)
+        self.keys = keys
+
+
+@contextmanager
+def reading(*keys: str) -> Iterator[None]:
+    """Put an error that is raised in this block down to these parameters."""
+    try:
+        yield
+    except LinkError:
+        raise
+    except GmseError as error:
+        raise LinkError(str(error), *keys) from None
 
 
 def parameters() -> Parameters:
     return st.session_state.setdefault("link", {})
 
 
-def synchronise() -> None:
-    """Follow a URL that the visitor opened or went back to; otherwise write the session's state to it."""
-    shown = {key: st.query_params.get_all(key) for key in st.query_params}
-    changed = st.session_state.pop("link_changed", False)
-    if shown and not changed:
-        st.session_state["link"] = shown
-    elif shown != parameters():
+def _in_address() -> Parameters:
+    ours = (key for key in st.query_params if key in PARAMETERS or key.startswith(FILTER_PREFIXES))
+    return {key: st.query_params.get_all(key) for key in ours}
+
+
+def synchronise(page: str, opening: Parameters) -> None:
+    """Follow an address that the visitor opened or went back to; otherwise write the session's link to it.
+
+    A bare address stands for the `opening` parameters, unless the visitor has just come from another page.
+    """
+    address, has_moved = _in_address(), st.session_state.get("link_page", page) != page
+    st.session_state["link_page"] = page
+    is_carried = has_moved and not address and parameters() != opening
+    if not (st.session_state.pop("link_changed", False) or is_carried):
+        st.session_state["link"] = address or opening
+        return
+    st.session_state["link"] = parameters() or {key: [""] for key in opening}
+    if address != parameters():
         st.query_params.from_dict(parameters())
-
-
-def begin(opening: Parameters) -> None:
-    """Give a new visitor with a bare address these parameters. They reach the URL with the first click."""
-    if not st.session_state.get("has_begun") and not parameters():
-        st.session_state["link"] = opening
-    st.session_state["has_begun"] = True
 
 
 def is_changed() -> bool:
@@ -64,7 +94,8 @@ def clear(keep: Callable[[str], bool] = lambda key: False) -> None:
 
 
 def restart(opening: Parameters) -> None:
-    clear()
+    """Go back to the opening view. Named domains are the visitor's work, so they stay."""
+    clear(keep=lambda key: key == "domains")
     update(opening)
 
 
@@ -72,35 +103,22 @@ def values(key: str) -> list[str]:
     return parameters().get(key, [])
 
 
-@contextmanager
-def drawing(page: str | None = None) -> Iterator[None]:
-    """Around a page, or a part of one. The browser redraws each widget that is given a value, changed or not.
-
-    So `bind` leaves a right one alone, but only if this page last ran to its end. Otherwise the browser may have
-    dropped a widget that the server still knows.
-    """
-    last = st.session_state.pop("drawn", None)
-    token = _IN_STEP.set(_IN_STEP.get() if page is None else last == page)
-    try:
-        yield
-    finally:
-        _IN_STEP.reset(token)
-    st.session_state["drawn"] = page or last
-
-
 def bind(key: str, current: Any, to_parameters: Callable[[Any], Mapping[str, Sequence[str]]]) -> dict[str, Any]:
-    """The arguments that make a widget show `current`, and write its changes to the link."""
+    """The arguments that make a widget show `current`, and write its changes to the link.
+
+    The value is sent on every run, changed or not. The browser builds a widget in a popover, an expander or a tab
+    only when that is opened, and gives it its default unless the last run sent a value.
+    """
     widget = f"widget.{key}"
-    if not (_IN_STEP.get() and widget in st.session_state and st.session_state[widget] == current):
-        st.session_state[widget] = current
+    st.session_state[widget] = current
     return {"key": widget, "on_change": lambda: update(to_parameters(st.session_state[widget]))}
 
 
 def chosen(key: str, options: Sequence[str]) -> str:
     """A parameter that is one of `options`; the first if the link has none."""
-    value = (values(key) or options)[0]
+    value = next(filter(None, values(key)), options[0])
     if value not in options:
-        raise unknown("value", value, options, f"for '{key}' in this link")
+        raise LinkError(str(unknown("value", value, options, f"for '{key}' in this link")), key)
     return value
 
 

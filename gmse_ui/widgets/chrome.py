@@ -1,4 +1,4 @@
-"""Streamlit's own parts of a public page: hidden where the public needs none, and otherwise translated."""
+"""Streamlit's own parts of a page: the browser's history, and for the public, its menu and its English words."""
 
 import json
 from collections.abc import Callable
@@ -40,13 +40,20 @@ def _texts(say: Callable[[str], str]) -> list[str]:
     ]
 
 
-def for_the_public(language: Language) -> None:
-    st.html(ASSETS / "preview.css")
-    if language is ENGLISH:
-        return
+def prepare(language: Language, is_public: bool) -> None:
+    """Send the page's scripts. They sit in a container that takes no room."""
+    scripts = [(ASSETS / "history.js").read_text(encoding="utf-8")]
+    if is_public:
+        st.html(ASSETS / "preview.css")
+    if language is not ENGLISH:
+        scripts.append(_translator(language))
+    st.html(ASSETS / "scripts.css")
+    with st.container(key="scripts"):
+        st.html("".join(f"<script>{script}</script>" for script in scripts), unsafe_allow_javascript=True)
+
+
+def _translator(language: Language) -> str:
     pairs = [list(zip(words(ENGLISH.say), words(language.say), strict=True)) for words in (_labels, _texts)]
     # A catalogue's text must not be able to end the script.
     arguments = json.dumps([language.code, *pairs]).replace("<", "\\u003c")
-    function = (ASSETS / "translate.js").read_text(encoding="utf-8")
-    with st.container(key="translator"):
-        st.html(f"<script>({function})(...{arguments})</script>", unsafe_allow_javascript=True)
+    return f"({(ASSETS / 'translate.js').read_text(encoding='utf-8')})(...{arguments})"

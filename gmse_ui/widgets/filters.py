@@ -1,5 +1,6 @@
 """The sidebar in which a visitor builds a domain and its breakdown."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -25,7 +26,6 @@ from gmse_ui.words import plain
 
 MOST_BREAKDOWNS = 3
 _MOST_OPTIONS, _MOST_FOUND = 500, 30
-_FILTER_PREFIXES = ("in.", "not.")
 _KINDS = {
     True: (
         "Covariates",
@@ -72,19 +72,27 @@ def from_link(engine: Engine) -> Selection:
     """The link's selection. An unknown name is an error: ignoring it would show another domain's figures."""
     conditions: list[Condition] = []
     for key, levels in link.parameters().items():
-        if key.startswith(_FILTER_PREFIXES) and key.split(".", 1)[1] != engine.period:
+        if key.startswith(link.FILTER_PREFIXES) and key.split(".", 1)[1] != engine.period:
             kind, name = key.split(".", 1)
             if any(condition.variable == name for condition in conditions):
-                raise GmseError(f"This link both keeps and excludes levels of '{name}'. Remove one of the two.")
-            conditions.append(condition_on(engine, name, levels, exclude=kind == "not"))
+                raise link.LinkError(
+                    f"This link both keeps and excludes levels of '{name}'. Remove one of the two.", key
+                )
+            with link.reading(key):
+                conditions.append(condition_on(engine, name, levels, exclude=kind == "not"))
+                if not conditions[-1].is_range:
+                    check_filter(engine, as_filter(conditions[-1:]))
     by = tuple(dict.fromkeys(filter(None, link.values("by") or default_breakdown(engine, engine.variables))))
-    if len(by) > MOST_BREAKDOWNS:
-        raise GmseError(f"This link breaks down by {len(by)} variables, and a page shows {MOST_BREAKDOWNS} at most.")
+    with link.reading("by"):
+        if len(by) > MOST_BREAKDOWNS:
+            raise GmseError(
+                f"This link breaks down by {len(by)} variables, and a page shows {MOST_BREAKDOWNS} at most."
+            )
+        for name in by:
+            engine.levels(name)
     match_any = link.chosen("match", ["all", "any"]) == "any"
     selection = Selection(by, tuple(conditions), match_any, periods.linked_period(engine))
     check_filter(engine, selection.where)
-    for name in by:
-        engine.levels(name)
     return selection
 
 
@@ -132,7 +140,7 @@ def _filters(engine: Engine, selection: Selection) -> None:
 
 
 def clear_filters() -> None:
-    link.clear(lambda key: key != "match" and not key.startswith(_FILTER_PREFIXES))
+    link.clear(lambda key: key != "match" and not key.startswith(link.FILTER_PREFIXES))
 
 
 def _level_picker(engine: Engine, condition: Condition) -> None:
@@ -153,18 +161,23 @@ def _level_picker(engine: Engine, condition: Condition) -> None:
         st.toggle("All but these", **binding)
 
 
-def searched(name: str, levels: Sequence[str], chosen: Sequence[str]) -> Sequence[str]:
+def searched(name: str, levels: Sequence[str], chosen: Sequence[str], key: str = "search") -> Sequence[str]:
     """A picker's options. Thousands would slow every click in the browser, so a search box narrows them first."""
     if len(levels) <= _MOST_OPTIONS:
         return levels
-    text = st.text_input(
-        plain(say("Search {name}", name=name)), placeholder=say("Part of a name"), key=f"search.{name}"
-    )
-    wanted = text.strip().casefold()
-    found = [level for level in levels if wanted in level.casefold()] if wanted else levels
+    text = st.text_input(plain(say("Search {name}", name=name)), placeholder=say("Part of a name"), key=f"{key}.{name}")
+    wanted = _letters(text)
+    found = [level for level in levels if wanted in _letters(level)]
+    if wanted:  # a short name must not drown among the longer ones that contain it
+        found.sort(key=lambda level: (not _letters(level).startswith(wanted), len(level)))
     if wanted and not 0 < len(found) <= _MOST_FOUND:
         st.caption(say("Matches: {number}. At most {most} are offered.", number=len(found), most=_MOST_FOUND))
     return list(dict.fromkeys([*chosen, *found[:_MOST_FOUND]]))
+
+
+def _letters(name: str) -> str:
+    """Without case, accents, spaces and punctuation, which a visitor may type in any way."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
 
 
 def _range_picker(label: str, condition: Condition, parameters: Callable[[list[str]], link.Parameters]) -> None:

@@ -31,7 +31,7 @@ _PAGES = {
     "explore": ("Explore", "", "Filter the register, and see each total with its error."),
     "setup": ("Set-up", "", "From a data file to results, without writing a project file."),
     "compare": ("Compare", "For analysts", "Choose two groups, and see whether they really differ."),
-    "release": ("Release", "For analysts", "The table as the public would see it, and its exports."),
+    "release": ("Release", "For analysts", "A table under the release rules, and its exports."),
     "briefing": ("Briefing", "For management", ""),  # in the project's language
     "method": ("Method", "For management", "The terms and the assumptions, in plain words."),
     "model": ("Model", "For methodologists", "What was fitted on what, and what it misses."),
@@ -59,7 +59,7 @@ def navigation() -> Any:
     first = st.Page(script(home), title=_title(home), url_path="home", default=True)
 
     def go_home() -> None:
-        link.synchronise()
+        link.synchronise("forward", opening_link())
         if not link.ask_again(always=True):
             st.switch_page(first)
 
@@ -80,18 +80,16 @@ def page(name: str) -> Iterator[None]:
     st.set_page_config(f"{_title(name)} · GMSE Explorer", str(ASSETS / "icon.svg"), layout="wide")
     st.logo(str(ASSETS / "logo.svg"), size="large")
     st.html(ASSETS / "style.css")
-    if launch.is_preview():
-        chrome.for_the_public(language())
-    link.synchronise()
+    chrome.prepare(language(), launch.is_preview())
+    link.synchronise(name, opening_link())
     link.ask_again()
-    link.begin(opening_link())
     try:
         access.require(name)
     except GmseError as error:
         st.error(plain(error), icon=":material/lock:")
         st.stop()
     st.session_state["page"] = name
-    with _guarded(), link.drawing(name):
+    with _guarded():
         yield
 
 
@@ -101,8 +99,8 @@ def part(draw: Callable[Arguments, None]) -> Callable[Arguments, None]:
     @wraps(draw)
     def guarded(*arguments: Arguments.args, **options: Arguments.kwargs) -> None:
         if link.is_changed():
-            link.synchronise()
-        with _guarded(), link.drawing():
+            link.synchronise(st.session_state["page"], opening_link())
+        with _guarded():
             draw(*arguments, **options)
 
     return st.fragment(guarded)
@@ -114,14 +112,31 @@ def _guarded() -> Iterator[None]:
         yield
     except GmseError as error:
         st.error(plain(error), icon=":material/error:")
-        if link.parameters() and st.button(say("Clear the selection"), key=f"clear.{error}"):
-            link.restart(opening_link())
-            st.rerun()
+        _ways_back(error)
     except MemoryError:
         st.error("The server ran out of memory. Ask for a smaller table.", icon=":material/error:")
     except Exception:
         logging.getLogger("gmse_ui").exception("The page '%s' failed", st.session_state["page"])
         st.error(say("This page met a fault of ours. The server's log has the details."), icon=":material/error:")
+
+
+def _ways_back(error: GmseError) -> None:
+    """Buttons that undo an error, the smallest step first. None of them loses the named domains."""
+    faulty = [key for key in getattr(error, "keys", ()) if link.values(key)]
+    selected = {key: values for key, values in link.parameters().items() if key != "domains"}
+    is_opening = selected in ({}, opening_link())
+    with st.container(horizontal=True):
+        if faulty and st.button(say("Remove that from the link"), key=f"remove.{error}", type="primary"):
+            link.update(dict.fromkeys(faulty, ()))
+            st.rerun()
+        if not is_opening and st.button(say("Clear the selection"), key=f"clear.{error}"):
+            link.restart(opening_link())
+            st.rerun()
+        if is_opening and not faulty and (named := link.values("domains")):  # only they can be the cause
+            label, forget = "Save the named domains, and remove them", {"domains": ()}
+            if st.download_button(label, named[0], "domains.json", key=f"save.{error}"):
+                link.update(forget)
+                st.rerun()
 
 
 def heading(text: str | None = None) -> Engine:
@@ -135,7 +150,10 @@ def heading(text: str | None = None) -> Engine:
 
 def _upload_is_gone() -> NoReturn:
     st.title("Your upload is gone")
-    st.markdown("This link is of a file from the Set-up page. That is kept only until its tab is reloaded or closed.")
+    st.markdown(
+        "This link is of a file or an edited project from the Set-up page. Those are kept only until their tab is "
+        "reloaded or closed."
+    )
     with st.container(horizontal=True):
         if st.button("Set it up again", type="primary"):
             link.restart(opening_link())

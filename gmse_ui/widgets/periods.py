@@ -21,10 +21,11 @@ def linked_period(engine: Engine) -> Condition | None:
     """None for a project without `period`. A filter on the period's variable names it too, if it keeps one level."""
     levels, name = all_periods(engine), engine.period
     asked = [*link.values("period"), *(link.values(f"in.{name}") if name else ())]
-    if len(set(asked)) > 1 or (name and link.values(f"not.{name}")):
-        raise GmseError(say("This link asks for several periods, and those are never added up. Choose one."))
-    if asked and asked[0] not in levels:
-        raise GmseError(say("Unknown level in this link: {name}.", name=asked[0][:80]))
+    with link.reading("period", f"in.{name}", f"not.{name}"):
+        if len(set(asked)) > 1 or (name and link.values(f"not.{name}")):
+            raise GmseError(say("This link asks for several periods, and those are never added up. Choose one."))
+        if asked and asked[0] not in levels:
+            raise GmseError(say("Unknown level in this link: {name}.", name=asked[0][:80]))
     return Condition(name, (asked[0] if asked else levels[-1],)) if name else None
 
 

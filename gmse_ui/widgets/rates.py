@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from gmse_core import Engine, GmseError
+from gmse_core import Engine
 from gmse_core.domain import flag
 from gmse_ui.session import link
 from gmse_ui.session.engine import say
@@ -16,7 +16,7 @@ def _picked(engine: Engine) -> list[str]:
     """The link keeps them while totals are shown, so that they come back with the shares."""
     for category in link.values("among"):
         if category not in engine.categories:
-            raise GmseError(say("Unknown level in this link: {name}.", name=category[:80]))
+            raise link.LinkError(say("Unknown level in this link: {name}.", name=category[:80]), "among")
     return list(dict.fromkeys(link.values("among"))) if link.values("show")[:1] == ["share"] else []
 
 

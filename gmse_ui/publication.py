@@ -1,14 +1,24 @@
 """The publication on the Release page: tables are collected, and leave as the project file's lines or as a zip."""
 
+import json
 import weakref
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import streamlit as st
 
 from gmse_core import Engine, GmseError
-from gmse_core.dashboard import FORMATS, INTERNAL, RULE_PRESETS, check_filter, publication_zip, settings_of
+from gmse_core.dashboard import (
+    ESTIMATORS,
+    FORMATS,
+    INTERNAL,
+    RULE_PRESETS,
+    check_filter,
+    publication_zip,
+    settings_of,
+    with_title,
+)
 from gmse_core.domain import Condition, as_filter, command_line, describe, flag
 from gmse_core.project import Table, parse_tables, table_name, tables_lines
 from gmse_core.release import Release, Rules
@@ -27,6 +37,18 @@ class _Collection:
     engine: weakref.ref[Engine]
     tables: list[Table]
     job: Job[tuple[bytes, list[str]]] | None = None  # that makes the zip of this list
+    titles: dict[str, str] = field(default_factory=dict)  # of tables that are not in the list, by their `_identity`
+
+    def title_of(self, table: Table) -> str | None:
+        listed = (item for item in self.tables if _identity(item) == _identity(table))
+        return next(listed, {"title": self.titles.get(_identity(table))}).get("title")
+
+    def give_title(self, table: Table, title: str) -> None:
+        """A title belongs to a table's figures, so that it never heads other ones."""
+        self.titles[_identity(table)] = title = " ".join(title.split())
+        tables = [_with_title(item, title) if _identity(item) == _identity(table) else item for item in self.tables]
+        if tables != self.tables:
+            self.change(tables)
 
     def change(self, tables: list[Table]) -> None:
         if self.job:
@@ -44,17 +66,17 @@ def _collection(engine: Engine) -> _Collection:
 def _name_words(engine: Engine, by: Sequence[str], conditions: Sequence[Condition], view: View) -> list[str]:
     kind = ["rates"] if view.among else ["shares"] * view.share
     filters = (word for item in conditions for word in (item.variable, *["not"] * item.exclude, *item.levels))
-    return [engine.outcome, *kind, *["by"] * bool(by), *by, *filters]
+    return [engine.outcome, *view.sum_parts, *kind, *["by"] * bool(by), *by, *filters]
 
 
 def download_name(engine: Engine, request: Request) -> str:
     """Without an ending, such as education_by_province_gender_female."""
     chosen = request.selection
     conditions = [*filter(None, [chosen.only_period]), *chosen.conditions]
-    return file_name(engine, table_name(_name_words(engine, chosen.by, conditions, request.view)))
+    return table_name(_name_words(engine, chosen.by, conditions, request.view))
 
 
-def _current(engine: Engine, request: Request, release: Release, taken: Sequence[str]) -> Table:
+def _current(engine: Engine, request: Request, release: Release, taken: Sequence[str] = ()) -> Table:
     """The page's table as an entry of `tables`. The latest period is not named, so the entry serves next year too."""
     chosen, view = request.selection, request.view
     dated = [item for item in [chosen.only_period] if item and item.levels != all_periods(engine)[-1:]]
@@ -77,6 +99,41 @@ def _figures(table: Table) -> Table:
     return {key: item for key, item in table.items() if key not in ("name", "title", "formats", "table_id", "margins")}
 
 
+def _identity(table: Table) -> str:
+    """The same for tables with the same figures, however they are laid out."""
+    return json.dumps({key: item for key, item in _figures(table).items() if key != "columns"}, sort_keys=True)
+
+
+def _with_title(table: Table, title: str | None) -> Table:
+    return {
+        key: item
+        for key, item in {"name": table["name"], **table, "title": title}.items()
+        if item != "" and item is not None
+    }
+
+
+def titled(engine: Engine, request: Request, release: Release) -> Release:
+    """The page's table under the title that the analyst or the project gave it."""
+    return with_title(engine, release, _collection(engine).title_of(_current(engine, request, release)))
+
+
+def _title_input(engine: Engine, table: Table, key: str, label: str) -> None:
+    collection = _collection(engine)
+    st.session_state[key] = collection.title_of(table) or ""
+    st.text_input(
+        label,
+        key=key,
+        placeholder="Give this table a title of its own",
+        label_visibility="collapsed",
+        on_change=lambda: collection.give_title(table, st.session_state[key]),
+    )
+
+
+def title_button(engine: Engine, request: Request, release: Release) -> None:
+    with st.popover("Title"), st.container(width=320):
+        _title_input(engine, _current(engine, request, release), "publication.title", "The table's title")
+
+
 def add_button(engine: Engine, request: Request, release: Release) -> None:
     collection = _collection(engine)
     table = _current(engine, request, release, [item["name"] for item in collection.tables])
@@ -87,26 +144,38 @@ def add_button(engine: Engine, request: Request, release: Release) -> None:
         key="publication.add",
         disabled=is_listed,
         on_click=collection.change,
-        args=([*collection.tables, table],),
+        args=([*collection.tables, _with_title(table, collection.title_of(table))],),
         help="The tab Publication, under the table, has the list.",
     )
 
 
 def _described(engine: Engine, table: Table) -> str:
+    """All that decides a table's figures, so that any two in the list can be told apart."""
     kind = "Rates" if table.get("among") else "Shares" if table.get("measure") == "share" else "Totals"
+    if sums := table.get("categories"):
+        kind += f" of {_listed(sums, '; ')}"
+    if among := table.get("among"):
+        kind += f" among {_listed(among, ' + ')}"
     by = " and ".join(map(engine.label, table.get("by", ())))
-    parts = [table.get("title") or (f"{kind} by {by}" if by else kind)]
+    parts = [f"{kind}, by {by}" if by else kind]
     if where := table.get("where"):
         try:
             check_filter(engine, where)
             parts.append(describe(where, engine.label))
         except GmseError as error:  # the project's own tables are not checked when it is opened
             parts.append(str(error))
-    formats = ", ".join(FORMATS[form].label for form in table.get("formats", ["csv"]))
-    return " · ".join([*parts, f"estimator: {table.get('estimator', engine.estimator)}", formats])
+    estimator = ESTIMATORS.get(str(table.get("estimator", engine.estimator)))
+    parts += [estimator.label] if estimator else []
+    parts += [f"confidence {table['confidence']}"] if "confidence" in table else []
+    parts += [f"columns: {engine.label(table['columns'])}"] if "columns" in table else []
+    return " · ".join([*parts, ", ".join(FORMATS[form].label for form in table.get("formats", ["csv"]))])
 
 
-def list_block(engine: Engine) -> None:
+def _listed(names: object, joint: str) -> str:
+    return joint.join(map(str, names)) if isinstance(names, list | dict) else str(names)
+
+
+def list_block(engine: Engine, request: Request) -> None:
     collection = _collection(engine)
     if not collection.tables:
         st.markdown("There is no table yet. Choose one, and press **Add to the publication** above it.")
@@ -114,9 +183,13 @@ def list_block(engine: Engine) -> None:
     for table in collection.tables:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(f"**{plain(table['name'])}**  \n{plain(_described(engine, table))}", width="stretch")
+            with st.container(width=280):
+                _title_input(engine, table, f"publication.title.{table['name']}", f"Title of {plain(table['name'])}")
             if st.button("Remove", f"publication.remove.{table['name']}", type="tertiary"):
                 collection.change([other for other in collection.tables if other is not table])
                 st.rerun()  # the whole page, since the button above the table may change
+    if request.rules.is_trial:
+        st.info("The publication keeps the project's rules, not this trial's.", icon=":material/info:")
     with st.container(horizontal=True):
         if st.button("Make the publication", icon=":material/folder_zip:", disabled=collection.job is not None):
             collection.job = collection.job or Job(partial(publication_zip, engine, collection.tables))
@@ -154,9 +227,11 @@ def command_block(engine: Engine, request: Request, release: Release) -> None:
     flags = request.view.flags(engine) + flag("--columns", across) * (across != "category")
     flags += ["--rules", preset] if preset else []
     flags += ["--rounding", str(rules.rounding)] * (rules.rounding != own.rounding)
-    flags += ["--margins", "--output", f"{download_name(engine, request)}.xlsx"]
-    if Rules.of(project, preset, rules.rounding) == rules:
+    title = _collection(engine).title_of(_current(engine, request, release))
+    flags += flag("--title", title) if title else []
+    flags += ["--margins", "--output", file_name(engine, f"{download_name(engine, request)}.xlsx")]
+    if Rules.of(project, preset, rules.rounding) == replace(rules, is_trial=False):
         st.caption("This command writes the same table. Another ending gives another format.")
     else:
-        st.caption("Put this trial's thresholds and minimum size in the project file. This command then writes it.")
+        st.caption("Put this trial's rules in the project file. This command then writes it.")
     st.code(request.selection.command(engine, "release", *flags), language="bash", wrap_lines=True)

@@ -9,6 +9,7 @@ import streamlit as st
 
 from gmse_core import Engine
 from gmse_core.dashboard import FORMATS, Layout, export, table_html
+from gmse_core.domain import Filter
 from gmse_core.maps import fifths
 from gmse_core.release import LIMITS_OF_PROTECTION, STATUSES, Release, share_text, status_words
 from gmse_ui import advice, publication
@@ -18,7 +19,7 @@ from gmse_ui.session import link
 from gmse_ui.session.engine import language, say
 from gmse_ui.widgets import frame, maps, plots
 from gmse_ui.widgets.publishing import Request, column_options, linked_layout, show_html
-from gmse_ui.widgets.rules import rule_options
+from gmse_ui.widgets.rules import rule_options, trial_name
 from gmse_ui.words import plain
 
 _ROWS_ON_PAGE = 400
@@ -44,25 +45,32 @@ def summary(release: Release, shares: tuple[float, float]) -> None:
     )
 
 
-def table_block(engine: Engine, request: Request, release: Release, for_analysts: bool = False) -> None:
+def table_block(engine: Engine, request: Request, release: Release, controls: Callable[[], None]) -> None:
+    """The table under its row of controls. `controls` draws those that only the analysts, or the public, have."""
     layout = linked_layout(release)
-    with st.container(horizontal=True, vertical_alignment="center"):
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         link.switch(say("Show"), "show", {"total": say("Totals"), "share": say("Shares")})
         st.selectbox(
             say("In columns"),
             column_options(release),
             format_func=lambda name: say("Columns: {name}", name=release.labels[name]),
             label_visibility="collapsed",
-            width=240,
+            width=200,
             **link.bind("columns", layout.across, lambda new: {"columns": [new]}),
         )
-        st.space("stretch")
-        if for_analysts:
-            rule_options(engine, release.rules)
-            publication.add_button(engine, request, release)
+        controls()
         with st.popover(say("Export"), icon=":material/download:"):
-            _downloads(layout, publication.download_name(engine, request))
+            _downloads(layout, trial_name(engine, request.rules, publication.download_name(engine, request)))
     show_html(table_html(layout, _ROWS_ON_PAGE))
+
+
+def analysts_table(engine: Engine, request: Request, release: Release) -> None:
+    def controls() -> None:
+        rule_options(engine, release.rules)
+        publication.title_button(engine, request, release)
+        publication.add_button(engine, request, release)
+
+    table_block(engine, request, publication.titled(engine, request, release), controls)
 
 
 def _downloads(layout: Layout, name: str) -> None:
@@ -94,9 +102,11 @@ def _downloads(layout: Layout, name: str) -> None:
         )
 
 
-def map_block(engine: Engine, release: Release, by: Sequence[str]) -> None:
-    """The map shows the table's own margins. A table of its own could give away what this one withholds."""
-    if (found := maps.find(engine, by)) is None:
+def map_block(
+    engine: Engine, release: Release, by: Sequence[str], where: Filter | None = None, only: str | None = None
+) -> None:
+    """The map shows the table's own margins, or `only` one area. A table of its own could give away a withheld one."""
+    if (found := maps.find(engine, by, where=where)) is None:
         return
     categories, words = release.levels("category")[:-1], status_words(language())
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -105,11 +115,12 @@ def map_block(engine: Engine, release: Release, by: Sequence[str]) -> None:
         category = link.prefer(
             st.selectbox, label, "category", categories, default, label_visibility="collapsed", width=260
         )
-    name = release.dimensions[by.index(found[0])]
+    name = release.dimensions[by.index(found.variable)]
     if (time := release.time) and time.level is None:  # there is no margin over periods, so the latest is drawn
         release = release.sliced({time.column: release.levels(time.column)[-1]})
         st.markdown(plain(release.selection))
     areas = release.areas(name, category)
+    areas = areas if only is None else areas.loc[[only]]
     classes, colours = (pd.Series(), {}) if shown == "status" else fifths(areas[shown].round(3), language().percent)
     figures = [
         ""
@@ -122,7 +133,7 @@ def map_block(engine: Engine, release: Release, by: Sequence[str]) -> None:
         {"class": classes.reindex(areas.index).astype(object).fillna(status), "text": status + figures}
     )
     colours |= {words[name]: colour for name, colour in STATUS_COLOURS.items()}
-    maps.show(engine, found, areas, colours, in_fifths=shown != "status")
+    maps.show(engine, found, areas, colours, in_fifths=shown != "status" and len(areas) > 1)
 
 
 def statuses_block(release: Release) -> None:
@@ -136,9 +147,9 @@ def details(engine: Engine, request: Request, release: Release) -> None:
     """This is no `frame.part`, in which Cancel could not interrupt the wait for the advice."""
     parts: dict[str, Callable[[], object]] = {
         "What would pass": partial(advice.block, engine, request, release),
-        "Map": partial(map_block, engine, release, request.selection.by),
+        "Map": partial(map_block, engine, release, request.selection.by, request.selection.where),
         "Statuses at a glance": partial(statuses_block, release),
-        "Publication": partial(publication.list_block, engine),
+        "Publication": partial(publication.list_block, engine, request),
         "Command": partial(publication.command_block, engine, request, release),
     }
     above = st.container()

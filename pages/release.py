@@ -1,11 +1,11 @@
-"""Release: the table as the public would see it. In preview mode, this is the public's page."""
+"""Release: a table under the release rules. In preview mode, this is the public's page."""
 
 import streamlit as st
 
 from gmse_ui import advice, preview, release
 from gmse_ui.session import launch
 from gmse_ui.session.engine import say
-from gmse_ui.widgets import frame, notes, options, publishing, rules
+from gmse_ui.widgets import audience, frame, notes, options, publishing, rules
 
 with frame.page("release"):
     if launch.is_preview():
@@ -21,7 +21,8 @@ with frame.page("release"):
         frame.stop_with(found.release.notes[0])
     with notes.place():
         rules.trial_line(engine, request.rules)
+        audience.differences(engine, request)
         notes.show(notes.labels_of(engine), found.release.notices)
     release.summary(found.release, found.shares)
-    release.table_block(engine, request, found.release, for_analysts=True)
+    release.analysts_table(engine, request, found.release)
     release.details(engine, request, found.release)

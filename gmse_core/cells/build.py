@@ -14,6 +14,7 @@ from gmse_core.cells.design import check_reuse, count_design, read_ids
 from gmse_core.cells.groups import VALID, Groups
 from gmse_core.cells.impossible import read_allowed
 from gmse_core.cells.memory import check_memory
+from gmse_core.cells.named_sums import problems_of_sums
 from gmse_core.cells.outcome import Outcome, read_outcome
 from gmse_core.cells.pairs import count_pairs
 from gmse_core.cells.periods import period_notices
@@ -106,6 +107,7 @@ def _interpret(everyone: Groups, project: Project, listing: type[Listing] | None
         fix = "A count is a whole number, 0 or more. If it has a thousands separator, set 'decimal'."
         everyone.report(everyone.numbers("count_state") != VALID, project.count, "is not a count", fix, "row")
     outcome = read_outcome(everyone, project)
+    everyone.problems += problems_of_sums(project, outcome.categories)
     listed = listing.of(everyone, project, outcome.sampled) if listing else None
     outcome = outcome.at(listed.source) if listed else outcome
     if project.numeric:

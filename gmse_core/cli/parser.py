@@ -71,7 +71,7 @@ def add_question(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=C1,C2",
-        help="report this sum of categories instead of the single ones; repeatable",
+        help="report this sum instead of the single categories; NAME alone for one of the project's; repeatable",
     )
     parser.add_argument(
         "--estimator",
@@ -149,6 +149,7 @@ def _release(commands: Any) -> None:
     add_question(parser)
     parser.add_argument("--format", choices=["table", *FORMATS], help="default: by the ending of --output, or table")
     parser.add_argument("--output", type=Path, metavar="FILE", help="write to FILE, whole or not at all")
+    parser.add_argument("--title", metavar="TEXT", help="the table's title; default: the project's")
     parser.add_argument("--margins", action="store_true", help="add the totals; xlsx, px and html always have them")
     parser.add_argument("--columns", metavar="COL", help="the variable across an xlsx or html table; default: category")
     parser.add_argument("--briefing", action="store_true", help="put the internal briefing in front of an html table")

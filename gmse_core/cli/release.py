@@ -40,7 +40,7 @@ def release_command(options: argparse.Namespace) -> None:
     fitted, selection = engine._fitted, read_selection(engine, options)
     question = parse_question(fitted, **read_question(engine, options))
     rules = Rules.of(fitted.project, options.rules, options.rounding)
-    release = make_release(fitted, selection["by"], selection["where"], question, rules)[0]
+    release = make_release(fitted, selection["by"], selection["where"], question, rules, options.title)[0]
     tell(
         options,
         data_notes(engine),

@@ -11,19 +11,23 @@ from gmse_core.dashboard.views import (
     count_rows,
     has_map,
     is_numeric,
+    lies_within,
     map_choices,
     map_layers,
     method_of,
+    parents_within,
+    places_of,
     publication,
     publication_zip,
     settings_of,
+    with_title,
 )
 from gmse_core.demo import SYNTHETIC_NOTICE
 from gmse_core.errors import DataError, quoted, unknown
 from gmse_core.estimators import ESTIMATORS
 from gmse_core.export.delimited import to_csv
 from gmse_core.export.formats import export
-from gmse_core.export.html import briefing_html, report_html, table_html
+from gmse_core.export.html import briefing_html, place_html, report_html, table_html
 from gmse_core.export.layout import Layout, lay_out
 from gmse_core.imputing.formats.output import FILE_FORMATS
 from gmse_core.imputing.writing import impute_into
@@ -86,11 +90,15 @@ __all__ = [
     "is_numeric",
     "is_snapshot",
     "lay_out",
+    "lies_within",
     "load_language",
     "map_choices",
     "map_layers",
     "method_of",
     "open_engine",
+    "parents_within",
+    "place_html",
+    "places_of",
     "plain_suffix",
     "publication",
     "publication_zip",
@@ -103,4 +111,5 @@ __all__ = [
     "table_html",
     "to_csv",
     "unknown",
+    "with_title",
 ]

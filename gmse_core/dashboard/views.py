@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gmse_core.domain.conditions import Condition, make_condition
@@ -17,7 +17,7 @@ from gmse_core.publication import index
 from gmse_core.publication.files import Programme, zipped
 from gmse_core.release.advice import Advice, advise
 from gmse_core.release.briefing import Briefing, brief
-from gmse_core.release.publishing import make_release, method
+from gmse_core.release.publishing import make_release, method, public_title
 from gmse_core.release.rules import Rules
 from gmse_core.release.table import Release
 from gmse_core.table.estimates import find_rows
@@ -41,6 +41,24 @@ def check_filter(engine: Engine, where: Filter) -> None:
     select(engine._fitted.within(where).cells, where)
 
 
+def places_of(engine: Engine) -> list[str]:
+    """The area and the variables that it nests in, from the coarsest to the finest."""
+    return sorted(engine._fitted.places, key=lambda name: len(engine.levels(name)))
+
+
+def lies_within(engine: Engine, inner: str, outer: str) -> bool:
+    """Whether each level of `inner` lies within one level of `outer`, as towns lie within provinces."""
+    return engine._cells.variables[outer].follows_from(engine._cells.variables[inner])
+
+
+def parents_within(engine: Engine, where: Filter, inner: str, outer: str) -> dict[str, str]:
+    """For each level of `inner` that has units within the filter, the level of `outer` that it lies in."""
+    cells = engine._fitted.within(where).cells
+    fine, coarse, kept = cells.variables[inner], cells.variables[outer], select(cells, where)
+    pairs = dict(zip(fine.codes[kept].tolist(), coarse.codes[kept].tolist(), strict=True))
+    return {fine.levels[own]: coarse.levels[parent] for own, parent in pairs.items()}
+
+
 def has_map(engine: Engine) -> bool:
     return bool(engine._project.map or engine._fitted.geojson or engine.synthetic)
 
@@ -62,6 +80,11 @@ def publication(
 ) -> Publication:
     release, judged = make_release(engine._fitted, by, where, parse_question(engine._fitted, **question), rules)
     return Publication(release, judged.publishable())
+
+
+def with_title(engine: Engine, release: Release, title: str | None) -> Release:
+    """Under the analyst's title, or without one the project's."""
+    return replace(release, title=public_title(engine._fitted, release.rules, title))
 
 
 def publication_zip(engine: Engine, tables: Sequence[Table], progress: Progress) -> tuple[bytes, list[str]]:
@@ -94,8 +117,8 @@ def briefing_of(engine: Engine, rules: Rules, estimator: str, among: Sequence[st
     return brief(engine._fitted, rules, estimator, progress, among)
 
 
-def method_of(engine: Engine, rules: Rules) -> tuple[str, ...]:
-    return method(engine._fitted, parse_question(engine._fitted), rules.language)
+def method_of(engine: Engine, rules: Rules, estimator: str) -> tuple[str, ...]:
+    return method(engine._fitted, parse_question(engine._fitted, estimator=estimator), rules.language)
 
 
 def map_layers(engine: Engine) -> list[Layer]:

@@ -4,6 +4,7 @@ import io
 import json
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -18,6 +19,7 @@ from gmse_core.export.px import to_px
 from gmse_core.export.sdmx import to_sdmx_csv
 from gmse_core.release.briefing import Briefing
 from gmse_core.release.table import Release
+from gmse_core.table.frame import by_column
 
 
 def _warn(notice: str) -> None:
@@ -44,6 +46,9 @@ def export(
     if release.table.empty:
         raise GmseError(release.notes[0])
     release = release if margins or form in ("xlsx", "html", "px") else release.without_margins()
+    if release.rules.is_trial and form in ("csv", "json"):  # which have no title to say it
+        mark = {by_column("trial", release.dimensions): release.rules.trial_mark}
+        release = replace(release, table=release.table.assign(**mark))
     match form:
         case "csv" if separator == decimal:
             raise GmseError("The separator and the decimal mark must differ. Use ; with a decimal comma.")

@@ -1,5 +1,6 @@
 """The release table and the briefing as HTML, for the pages and for one offline report."""
 
+from collections.abc import Sequence
 from functools import cache, partial
 from itertools import islice
 
@@ -10,6 +11,7 @@ from gmse_core.language import Language
 from gmse_core.locations import ASSETS
 from gmse_core.release.briefing import Briefing
 from gmse_core.release.rules import share_text, status_words
+from gmse_core.release.table import Release
 
 
 @cache
@@ -32,6 +34,11 @@ def render(template: str, language: Language, **values: object) -> str:
 
 def table_html(layout: Layout, most_rows: int | None = None) -> str:
     return render("table.html", layout.release.language, layout=layout, most_rows=most_rows)
+
+
+def place_html(name: str, releases: Sequence[Release]) -> str:
+    """One place's figures in plain words. Each release is of that place alone; the last has the categories."""
+    return render("place.html", releases[-1].language, name=name, releases=releases)
 
 
 def briefing_html(briefing: Briefing) -> str:

@@ -47,6 +47,7 @@ class Project:
     known: str | None = setting(values.text)
     impossible: tuple[Impossible, ...] = setting(parse_rules, ())
     benchmarks: Data | None = setting(values.data)
+    sums: Mapping[str, tuple[str, ...]] = setting(values.each(values.levels), {})
     estimator: str = setting(values.choice(*ESTIMATORS), "expected")
     seed: int = setting(values.whole(0), 0)
 

@@ -57,7 +57,7 @@ def index_html(fitted: Fitted, tables: Sequence[Published], tell: Callable[[str]
         }
         picture = {"map": drawn, "chart": None if drawn else _chart(release)}
         sections.append({"name": keys["name"], "layout": lay_out(release, table.across), "files": downloads, **picture})
-    title = public_title(fitted, language)
+    title = public_title(fitted, tables[0].release.rules)
     return render("index.html", language, title=title, sections=sections, most_rows=_ROWS_ON_PAGE)
 
 

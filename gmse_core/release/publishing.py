@@ -32,12 +32,17 @@ _AUTHORS = "Deliu, Falorsi, Falorsi, Chianella, Alleva (arXiv:2502.10182)"
 
 
 def make_release(
-    fitted: Fitted, by: Sequence[str] | str | None, where: Filter | None, question: Question, rules: Rules | None = None
+    fitted: Fitted,
+    by: Sequence[str] | str | None,
+    where: Filter | None,
+    question: Question,
+    rules: Rules | None = None,
+    title: str | None = None,
 ) -> tuple[Release, Judged]:
     """By default under the project's rules. The second still holds the withheld figures."""
     rules = rules or Rules.of(fitted.project)
     judged = judge(fitted, by, where, question, rules)
-    return publish(fitted, judged, where, question, rules), judged
+    return publish(fitted, judged, where, question, rules, title), judged
 
 
 def publish(
@@ -80,10 +85,9 @@ def publish(
     above = {
         columns[name]: [columns[other] for other in judged.by if other in judged.above[name]] for name in judged.by
     }
-    is_empty = [language.say("No unit of the register is in this domain. Remove or widen a filter.")] * table.empty
     where = spelt_out(fitted.cells, judged.by, where)
     return Release(
-        title=public_title(fitted, language, title),
+        title=public_title(fitted, rules, title),
         selection=describe(where, fitted.label, language),
         table=table,
         order=order,
@@ -97,19 +101,21 @@ def publish(
         rules=rules,
         share=question.share,
         meanings=rules.meanings(with_answers),
-        notes=(*is_empty, *_notes(question, rules)),
+        remarks=tuple(_notes(question, rules)),
         notices=judged.notices,
         method=method(fitted, question, language),
         provenance=provenance(fitted, rules, question.estimator.name),
         time=_time(fitted, columns, where, {*table}),
         among=question.among,
+        sums=_sums(fitted, question),
     )
 
 
-def public_title(fitted: Fitted, language: Language, title: str | None = None) -> str:
-    """By default the project's."""
-    title = title or fitted.title
-    return language.say("{title} (synthetic demo data)", title=title) if fitted.synthetic else title
+def public_title(fitted: Fitted, rules: Rules, title: str | None = None) -> str:
+    """By default the project's. It says if the data are synthetic, or the rules a trial."""
+    title, say = title or fitted.title, rules.language.say
+    title = say("{title} (synthetic demo data)", title=title) if fitted.synthetic else title
+    return f"{title} – {rules.trial_mark}" if rules.is_trial else title
 
 
 def _time(fitted: Fitted, columns: Mapping[str, str], where: Filter | None, taken: Collection[str]) -> Time | None:
@@ -124,6 +130,13 @@ def _own_codes(fitted: Fitted, name: str) -> dict[str, str]:
     origins = fitted.cells.origins.get(name, {})
     members = Counter(level for _, level in origins.values())
     return {level: code for code, (_, level) in origins.items() if members[level] == 1 and code != level}
+
+
+def _sums(fitted: Fitted, question: Question) -> dict[str, tuple[str, ...]]:
+    if not question.is_summed or question.merge is None:
+        return {}
+    members = (tuple(fitted.cells.categories[k] for k in np.flatnonzero(column)) for column in question.merge.T)
+    return dict(zip(question.columns, members, strict=True))
 
 
 def _notes(question: Question, rules: Rules) -> list[str]:
@@ -176,7 +189,7 @@ def method(fitted: Fitted, question: Question, language: Language) -> tuple[str,
 
 
 def provenance(fitted: Fitted, rules: Rules, estimator: str) -> dict[str, str]:
-    project = fitted.project
+    project, english = fitted.project, replace(rules, language=ENGLISH)
     segments = fitted.cells.variables[project.segment].levels if project.segment else (None,)
     models = [
         (f"{segment}: " if segment else "")
@@ -191,7 +204,9 @@ def provenance(fitted: Fitted, rules: Rules, estimator: str) -> dict[str, str]:
     return {
         "data_fingerprint": fitted.register.fingerprint,
         "model": f"Multinomial logit of {project.outcome} on {'; '.join(models)}{extras}",
-        "rules": f"{replace(rules, language=ENGLISH).sentence()} Rounding {rules.rounding}."
+        "rules": f"{english.sentence()} Rounding {rules.rounding}."
         + f" Cell-key noise with D = {MOST_NOISE} and V = {VARIANCE:g}." * rules.perturbed,
         "version": software(),
-    } | ({"data": "Synthetic demo data"} if fitted.synthetic else {})
+        **({"data": "Synthetic demo data"} if fitted.synthetic else {}),
+        **({"trial": english.trial_mark} if rules.is_trial else {}),
+    }

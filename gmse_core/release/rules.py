@@ -33,6 +33,7 @@ class Rules:
     rounding: int
     perturbed: bool
     language: Language
+    is_trial: bool = False  # an analyst's trial of other rules than the project's, which every export must say
 
     @classmethod
     def of(
@@ -119,6 +120,10 @@ class Rules:
             cv=say("the full CV") if self.basis == "cv_full" else say("the paper's CV"),
             **self._limits,
         )
+
+    @property
+    def trial_mark(self) -> str:
+        return self.language.say("trial of other rules, not for publication")
 
     @property
     def doubt(self) -> str:

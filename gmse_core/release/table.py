@@ -1,7 +1,7 @@
 """The table as the public may see it. Pages and exports get this alone, so none can leak a withheld figure."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -34,12 +34,28 @@ class Release:
     rules: Rules
     share: bool
     meanings: Mapping[str, str]  # of the statuses
-    notes: tuple[str, ...]
+    remarks: tuple[str, ...]  # on the figures; see `notes`
     notices: tuple[str, ...]  # for the office: no export has them, nor the preview
     method: tuple[str, ...]
     provenance: Mapping[str, str]
     time: Time | None = None
     among: tuple[str, ...] = ()  # for a rate, the categories of its denominator
+    sums: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the categories of each column that is a sum
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What is published beside the table. If that is empty, the first says so."""
+        is_empty = self.language.say("No unit of the register is in this domain. Remove or widen a filter.")
+        return (*[is_empty] * self.table.empty, *self.sum_notes, *self.remarks)
+
+    @property
+    def sum_notes(self) -> list[str]:
+        """What each sum is made of, unless its name says that."""
+        return [
+            self.language.say("{name} is the sum of {categories}.", name=name, categories=" + ".join(members))
+            for name, members in self.sums.items()
+            if sorted(name.split(" + ")) != sorted(members)
+        ]
 
     @property
     def language(self) -> Language:
@@ -89,9 +105,16 @@ class Release:
         what = say("Estimated shares") if self.share else say("Estimated number of units")
         if self.among:
             what = say("Estimated shares among {categories}", categories=self.denominator)
+        if self.sums:
+            what = f"{what}: {'; '.join(self.sums)}"
         if by := f" {say('and')} ".join(self.labels[name] for name in self.dimensions[:-1]):
             what = say("{figures}, by {variables}", figures=what, variables=by)
         return say("{figures}. Covers: {domain}.", figures=what, domain=self.selection)
+
+    @property
+    def covers(self) -> str:
+        """The selection as a row's name."""
+        return self.selection[:1].upper() + self.selection[1:]
 
     def stubs(self, names: Sequence[str]) -> list[list[str]]:
         """These dimensions, with nested ones together from the coarsest down."""

@@ -18,7 +18,8 @@ from gmse_core.table.measures import Measure, Total
 from gmse_core.table.rates import Rate, rate_columns
 from gmse_core.text import level_text
 
-CategorySums = Mapping[str, Sequence[str]]
+# Sums of categories by their names, or the name of one of the project's `sums`.
+CategorySums = Mapping[str, Sequence[str]] | str
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,10 @@ def parse_question(
         raise GmseError(
             f"The confidence level is a fraction from 0.5 to below 1, such as 0.95, not {quoted([confidence])}."
         )
+    if isinstance(categories, str):
+        if categories not in fitted.project.sums:
+            raise unknown("sum", categories, fitted.project.sums, "(the project's key 'sums' names them)")
+        categories = {categories: fitted.project.sums[categories]}
     inside = None if among is None else _denominator(known, among, measure)
     # Among all categories, the denominator is the domain's known size, so the rate is the plain share.
     inside, is_summed = None if inside is None or inside.all() else inside, categories is not None
@@ -103,7 +108,7 @@ def _denominator(categories: Sequence[str], among: Sequence[str], measure: str) 
     return inside
 
 
-def _merge(categories: Sequence[str], sums: CategorySums) -> Floats:
+def _merge(categories: Sequence[str], sums: Mapping[str, Sequence[str]]) -> Floats:
     if not isinstance(sums, Mapping) or not sums:
         raise GmseError('Sums of categories look like {"Any degree": ["Bachelor", "Master"]}. Give at least one.')
     merge = np.zeros((len(categories), len(sums)))

@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from gmse_core import Engine
-from gmse_core.dashboard import ESTIMATORS, unknown
+from gmse_core.dashboard import ESTIMATORS, settings_of, unknown
 from gmse_core.domain import flag
 from gmse_ui.session import link
 from gmse_ui.widgets.rates import among_flags, among_option, linked_among
@@ -22,11 +22,12 @@ class View:
     confidence: float
     summed: tuple[str, ...]
     among: tuple[str, ...] = ()
+    sum_parts: tuple[str, ...] = ()  # what was picked for the sum: categories, and names of the project's sums
 
     @property
     def sum_name(self) -> str:
         # An equals sign would end the name in the flag --sum.
-        return " + ".join(self.summed).replace("=", "＝")
+        return " + ".join(self.sum_parts or self.summed).replace("=", "＝")
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -77,23 +78,36 @@ def estimator_switch(engine: Engine) -> str:
     return chosen
 
 
+def sum_options(engine: Engine, among: tuple[str, ...] = ()) -> dict[str, tuple[str, ...]]:
+    """What can be added up, with the categories of each: the project's sums, then the single categories.
+
+    For a rate, only those that lie within its denominator.
+    """
+    options = {**settings_of(engine).sums, **{category: (category,) for category in engine.categories}}
+    return {name: members for name, members in options.items() if not among or set(members) <= set(among)}
+
+
 def view_from_link(engine: Engine) -> View:
-    summed = tuple(dict.fromkeys(link.values("sum")))
-    for category in summed:
-        if category not in engine.categories:
-            raise unknown("category", category, engine.categories, "in this link")
+    for name in link.values("sum"):
+        if name not in sum_options(engine):
+            raise link.LinkError(str(unknown("category", name, sum_options(engine), "in this link")), "sum")
     share, estimator = link.chosen("show", ["total", "share"]) == "share", _estimator(engine)
     among = linked_among(engine)
-    summed = tuple(category for category in summed if category in (among or summed))
-    return View(share, estimator, float(link.chosen("confidence", list(_CONFIDENCE))), summed, among)
+    options = sum_options(engine, among)
+    parts = tuple(name for name in dict.fromkeys(link.values("sum")) if name in options)
+    summed = tuple(dict.fromkeys(category for name in parts for category in options[name]))
+    return View(share, estimator, float(link.chosen("confidence", list(_CONFIDENCE))), summed, among, parts)
 
 
-def view_options(engine: Engine) -> View:
+def view_options(engine: Engine, confidence: bool = True) -> View:
+    """`confidence` is false on a page that shows no interval."""
     view = view_from_link(engine)
     with st.sidebar:
         st.markdown("**What is estimated**")
-        binding = link.bind("sum", list(view.summed), lambda new: {"sum": new, "category": []})
-        st.multiselect("Add up categories", view.among or engine.categories, placeholder="Each on its own", **binding)
+        binding = link.bind("sum", list(view.sum_parts), lambda new: {"sum": new, "category": []})
+        options = list(sum_options(engine, view.among))
+        st.multiselect("Add up categories", options, placeholder="Each on its own", select_all=False, **binding)
         among_option(engine)
-        link.choose(st.selectbox, "Confidence level", "confidence", _CONFIDENCE, help=TERMS["ci_low"])
+        if confidence:
+            link.choose(st.selectbox, "Confidence level", "confidence", _CONFIDENCE, help=TERMS["ci_low"])
     return view

@@ -1,6 +1,7 @@
 """The release rules that an analyst may try in place of the project's. They are in the link."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import streamlit as st
@@ -9,11 +10,13 @@ from gmse_core import Engine, GmseError
 from gmse_core.dashboard import RULE_PRESETS, settings_of
 from gmse_core.release import SOURCES, Rules
 from gmse_ui.session import link
+from gmse_ui.session.engine import file_name
 from gmse_ui.words import TERMS
 
 # Link parameters, which have the names and the units of the project's keys.
 _NUMBERS: dict[str, Callable[[str], float]] = {"caution_cv": float, "suppress_cv": float, "minimum_units": int}
 _LARGEST_MINIMUM = 10**9
+_PARAMETERS = ("rules", "rounding", "perturbation", *_NUMBERS)
 
 
 def _sources(own: Rules) -> dict[str, str]:
@@ -25,6 +28,13 @@ def _steps(own: Rules) -> dict[str, str]:
 
 
 def linked_rules(engine: Engine) -> Rules:
+    """The project's rules, or the link's trial of others."""
+    with link.reading(*_PARAMETERS):
+        rules = _tried(engine)
+    return replace(rules, is_trial=rules != Rules.of(settings_of(engine)))
+
+
+def _tried(engine: Engine) -> Rules:
     project, tried = settings_of(engine), dict[str, float]()
     for key, kind in _NUMBERS.items():
         for text in link.values(key)[:1]:
@@ -36,6 +46,8 @@ def linked_rules(engine: Engine) -> Rules:
     if tried.get("minimum_units", 0) > _LARGEST_MINIMUM:
         raise GmseError(f"In this link, 'minimum_units' may be {_LARGEST_MINIMUM:,} at most.")
     own = Rules.of(project)
+    if link.values("perturbation"):
+        tried["perturbation"] = link.chosen("perturbation", ["true", "false"]) == "true"
     source, rounding = link.chosen("rules", list(_sources(own))), link.chosen("rounding", list(_steps(own)))
     return Rules.of(project, source if source in RULE_PRESETS else None, int(rounding), tried=tried)
 
@@ -56,6 +68,11 @@ def _options(own: Rules, rules: Rules) -> None:
         **link.bind("minimum", rules.minimum_units, lambda new: {"minimum_units": [str(new)]}),
     )
     link.choose(right.selectbox, "Round to", "rounding", _steps(own))
+    st.toggle(
+        "Add noise to sizes",
+        help="Each domain's size moves by up to 2, so that differences between tables give no exact count.",
+        **link.bind("perturbation", rules.perturbed, lambda new: {"perturbation": [str(new).lower()]}),
+    )
 
 
 def _thresholds(own: Rules, rules: Rules) -> None:
@@ -86,16 +103,25 @@ def _thresholds(own: Rules, rules: Rules) -> None:
         column.number_input(label, min(0.1, shown), 100.0, step=1.0, format="%g", **link.bind(label, shown, change))
 
 
+def trial_name(engine: Engine, rules: Rules, name: str) -> str:
+    """A download's file name. It says if the data are synthetic, or the rules a trial."""
+    return file_name(engine, f"trial-{name}" if rules.is_trial else name)
+
+
 def trial_line(engine: Engine, rules: Rules) -> None:
     """Says that the rules are not the project's, on each page that follows them."""
-    own = Rules.of(settings_of(engine))
-    if rules == own:
+    if not rules.is_trial:
         return
+    own = Rules.of(settings_of(engine))
+    text = (
+        "This is a trial of other rules. Its exports are marked as a trial. The publication and the preview keep the "
+        "project's rules."
+    )
+    if rules.minimum_units < own.minimum_units:
+        text += f" The trial's minimum size is below the project's {own.minimum_units:,}. Publish none of it."
+    elif own.perturbed and not rules.perturbed:
+        text += " The trial shows exact sizes, which the project hides. Publish none of it."
     with st.container(horizontal=True, vertical_alignment="center"):
-        if rules.minimum_units < own.minimum_units:
-            warning = f"This trial's minimum size is below the project's {own.minimum_units:,}. Publish none of it."
-            st.warning(warning, icon=":material/warning:")
-        else:
-            st.markdown("This is a trial of other rules than the project's. Downloads follow it too.", width="stretch")
-        forget = dict.fromkeys(("rules", "rounding", *_NUMBERS), ())
+        st.warning(text, icon=":material/warning:")
+        forget = dict.fromkeys(_PARAMETERS, ())
         st.button("Back to the project's rules", icon=":material/undo:", on_click=link.update, args=(forget,))

@@ -96,3 +96,40 @@ def test_the_preview_speaks_the_projects_language(page, tmp_path):
         expect(page.get_by_role("button", name=re.compile("^(Open|Clear|Remove|Help|Main menu)"))).to_have_count(0)
         visit(page, f"{address}/nulla")
         expect(page.get_by_text("Pagina non trovata")).to_be_visible()
+
+
+def test_a_visitor_on_a_phone_finds_the_graduates_of_a_town(page, preview, demo):
+    page.set_viewport_size({"width": 390, "height": 844})
+    visit(page, f"{preview}/?utm_source=letter&fbclid=1")
+    pick(page, "Find a place", "Belmare 07")
+    table = demo.release("municipality", categories="Graduates", estimator="multilevel")
+    row = table.set_index("municipality").loc["Belmare 07"]
+    first = page.locator(".place dl > div").first
+    expect(first).to_be_in_viewport(ratio=1)
+    expect(first).to_contain_text(
+        re.compile(rf"Graduates\s+{row.estimate:,.0f}\s+Very likely between {row.ci_low:,.0f} and {row.ci_high:,.0f}")
+    )
+    expect(page.locator("table.release tbody th")).to_have_text(["Municipality is Belmare 07"])
+    assert [text.split(":")[0] for text in page.locator(".st-key-map .js-plotly-plot").evaluate(_HOVER)] == [
+        "Belmare 07"
+    ]
+
+
+_HOVER = "chart => Array.from(chart._fullData[0].text)"
+
+
+def test_the_rows_names_stay_in_view_when_a_table_scrolls(page, preview):
+    page.set_viewport_size({"width": 390, "height": 844})
+    visit(page, f"{preview}/?by=province&by=gender")
+    names = page.locator("table.release tbody tr").first.locator("th")
+    before = [name.bounding_box()["x"] for name in names.all()]
+    assert page.locator(".gmse .scroll").evaluate("box => { box.scrollLeft = 300; return box.scrollLeft }") == 300
+    assert [name.bounding_box()["x"] for name in names.all()] == pytest.approx(before, abs=1)
+
+
+def test_the_demos_release_page_opens_on_the_previews_figures(new_page, preview, server):
+    cells = []
+    for address in (f"{server}/release", preview):
+        visit(page := new_page(), address)
+        cells.append(page.locator("table.release td").all_inner_texts())
+    assert cells[0] == cells[1] and len(cells[0]) == 90

@@ -249,3 +249,39 @@ def test_with_sign_in_no_page_opens_until_the_provider_says_so(page, tmp_path):
         settle(page)
         expect(units(page)).to_have_text(re.compile("^300,000 units"))
         expect(page.get_by_role("button", name="Sign out")).to_be_visible()
+
+
+def rule_values(page):
+    return [
+        page.get_by_role("spinbutton", name=name).input_value() for name in ("Caution CV", "Suppress CV", "Minimum")
+    ]
+
+
+def test_the_rules_show_the_projects_values_when_opened_after_a_click_and_a_trial_marks_its_export(page, server):
+    visit(page, f"{server}/release?by=municipality&in.province=Belmare")
+    press(page, "Shares")
+    press(page, "Try other rules")
+    assert rule_values(page) == ["16.5", "33.3", "10"]
+    pick(page, "Round to", "100")
+    assert "minimum_units" not in page.url and "caution_cv" not in page.url
+    page.keyboard.press("Escape")
+    press(page, "Export")
+    with page.expect_download() as started:
+        page.get_by_role("button", name="CSV", exact=True).click()
+    assert started.value.suggested_filename.startswith("synthetic-trial-")
+    assert set(pd.read_csv(started.value.path())["trial"]) == {"trial of other rules, not for publication"}
+
+
+def test_back_undoes_the_first_click_and_a_change_of_page_in_one_step_each(page, server):
+    visit(page, server)
+    shares = page.get_by_role("radio", name="Shares")
+    press(page, "Shares")
+    go_to(page, "Release")
+    expect(page).to_have_url(re.compile("/release.*show=share"))
+    page.go_back()
+    expect(units(page)).to_be_visible()
+    settle(page)
+    expect(shares).to_be_checked()
+    page.go_back()
+    expect(shares).not_to_be_checked()
+    expect(page.get_by_role("radio", name="Multilevel")).to_be_checked()

@@ -27,13 +27,13 @@ with frame.page("setup"):
     st.subheader("2. Say what the columns are")
     steps.about_columns(project, profiles[0])
     listed = columns.table(project, *profiles)
-    modelling.choices(project, profiles[0])
+    has_valid_model = modelling.choices(project, profiles[0])
     with st.container():
-        is_ready = steps.check(project, listed, profiles)
+        has_valid_data = steps.check(project, listed, profiles)
 
     st.subheader("3. Name the results")
     names.title(project)
-    names.categories(project.form)
+    is_ready = names.categories(project) and has_valid_model and has_valid_data
 
     # Whoever changes a project needs one control and then these, so they come first.
     if not project.opened:

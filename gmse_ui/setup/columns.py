@@ -80,11 +80,13 @@ def _row(form: Form, column: str, examples: str, options: Sequence[str]) -> None
             f"Further roles of {name}",
             offered,
             format_func=_name,
-            placeholder="Nothing else",
+            placeholder="No further role",
             select_all=False,
             label_visibility="collapsed",
             **binding,
         )
     if main in ("outcome", "covariates", "domains", "period"):
         binding = kept(f"label.{column}", form.labels.get(column, ""), partial(form.labels.__setitem__, column))
-        label.text_input(f"Label of {name}", placeholder="As in the file", label_visibility="collapsed", **binding)
+        label.text_input(
+            f"Label of {name}", placeholder="Label as in the file", label_visibility="collapsed", **binding
+        )

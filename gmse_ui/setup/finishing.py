@@ -57,7 +57,7 @@ def buttons(draft: Draft, ready: bool) -> None:
             with st.popover("Discard my edits", type="tertiary", icon=":material/undo:"):
                 st.button(f"Go back to {plain(name)}", on_click=_reopen, args=(draft,))
     if not ready:
-        st.caption("These wait until the problems under step 2 are mended.")
+        st.caption("These wait until the problems under steps 2 and 3 are mended.")
     elif not draft.opened:
         st.caption(
             "A reload forgets all this. With the project file beside your data, `gmse app project.toml` opens it."
@@ -74,7 +74,11 @@ def buttons(draft: Draft, ready: bool) -> None:
 
 def _fit(draft: Draft) -> None:
     before = _shown_project(draft)
-    _relink(before, draft.show())
+    try:
+        _relink(before, draft.show())
+    except GmseError as error:  # here, and not at the foot of a long page
+        st.error(f"Not fitted. {plain(error)}", icon=":material/error:")
+        return
     st.session_state.pop("setup.advice", None)
     st.switch_page(frame.script("explore"))
 
@@ -106,7 +110,8 @@ def _reopen(draft: Draft) -> None:
             _relink(before, ProjectFile.read(draft.opened.path).project)
         except GmseError:  # the page says why
             link.restart(opening_link())
-    st.session_state.pop("edited", None)
+    for key in ("edited", "setup.advice"):
+        st.session_state.pop(key, None)
 
 
 def _save_opened(draft: Draft) -> None:

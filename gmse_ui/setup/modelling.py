@@ -10,18 +10,20 @@ from gmse_core import GmseError
 from gmse_core.dashboard import ESTIMATORS
 from gmse_core.starter import Form, Profile
 from gmse_ui.session.draft import Draft, kept
+from gmse_ui.setup.fields import checked_text
 from gmse_ui.words import plain
 
 _MOST_SEGMENTS = 12
 
 
-def choices(draft: Draft, register: Profile | None) -> None:
+def choices(draft: Draft, register: Profile | None) -> bool:
+    """Draw them, and say whether all are valid."""
     with st.expander("Interactions, bands and the estimator"):
         _interactions(draft.form)
-        for name in draft.form.roles.get("numeric", []):
-            _bands(draft.form, name)
+        are_valid = [_bands(draft, name) for name in draft.form.roles.get("numeric", [])]
         _estimator(draft)
         _segments(draft.form, register)
+    return all(are_valid)
 
 
 def take_advice(draft: Draft, remedy: str, term: tuple[str, ...]) -> None:
@@ -45,7 +47,7 @@ def advised(draft: Draft) -> None:
     with st.container(border=True):
         st.markdown("**From the Model page's advice**")
         if remedy == "bands":
-            _bands(form, term[0], "advised.")
+            _bands(draft, term[0], "advised.")
         elif remedy == "multilevel":
             _estimator(draft, "advised.")
         else:
@@ -74,22 +76,18 @@ def _interactions(form: Form, prefix: str = "") -> None:
     st.multiselect(label, [*chosen, *pairs], format_func=" × ".join, select_all=False, **binding)
 
 
-def _bands(form: Form, name: str, prefix: str = "") -> None:
+def _bands(draft: Draft, name: str, prefix: str = "") -> bool:
+    form = draft.form
     if name in form.typed_keys().get("recodes", {}):
         st.caption(f"Give {plain(name)} its `bands` in its recode, under Further settings.")
-        return
+        return True
 
     def store(text: str) -> None:
-        try:
-            form.bands[name] = parse_limits(text)
-        except GmseError as error:
-            st.session_state[f"setup.{prefix}refused.{name}"] = str(error)
+        form.bands[name] = parse_limits(text)
 
-    binding = kept(f"{prefix}bands.{name}", " ".join(map(str, form.bands.get(name, []))), store)
-    label = f"Bands of {plain(name)}: their limits, with spaces between"
-    st.text_input(label, placeholder="Such as 30 50 70. Empty for a straight line", width=520, **binding)
-    if refusal := st.session_state.pop(f"setup.{prefix}refused.{name}", None):
-        st.warning(plain(refusal), icon=":material/warning:")
+    label, limits = f"Bands of {plain(name)}: their limits", " ".join(map(str, form.bands.get(name, [])))
+    example = "Such as 30 50 70. Empty for a straight line"
+    return checked_text(draft, label, f"bands.{name}", limits, store, prefix, placeholder=example, width=520)
 
 
 def parse_limits(text: str) -> list[float]:

@@ -4,9 +4,8 @@ from functools import partial
 
 import streamlit as st
 
-from gmse_core import GmseError
-from gmse_core.starter import Form
 from gmse_ui.session.draft import Draft, kept
+from gmse_ui.setup.fields import checked_text
 from gmse_ui.words import plain
 
 
@@ -15,16 +14,12 @@ def title(draft: Draft) -> None:
     st.text_input("Title", placeholder="The outcome's label", width=520, **binding)
 
 
-def categories(form: Form) -> None:
+def categories(draft: Draft) -> bool:
+    """Draw them, and say whether all names are valid."""
+    form, are_valid = draft.form, []
     if form.outcome in form.typed_keys().get("recodes", {}):
         st.caption("The categories follow the outcome's recode, under Further settings.")
-        return
-
-    def rename(code: str, name: str) -> None:
-        try:
-            form.rename_category(code, name)
-        except GmseError as error:
-            st.session_state["setup.refused"] = str(error)
+        return True
 
     def move(code: str, place: int) -> None:
         form.move_category(code, place - 1)
@@ -36,12 +31,13 @@ def categories(form: Form) -> None:
             places, key = range(1, len(form.categories) + 1), f"{form.outcome}.{code}"
             binding = kept(f"place.{key}", place, partial(move, code))
             st.selectbox(f"Place of {plain(code)}", places, label_visibility="collapsed", width=90, **binding)
-            binding = kept(f"category.{key}", name, partial(rename, code))
-            st.text_input(f"Name of {plain(code)}", label_visibility="collapsed", width=250, **binding)
+            label, rename = f"Name of {plain(code)}", partial(form.rename_category, code)
+            are_valid.append(
+                checked_text(draft, label, f"category.{key}", name, rename, label_visibility="collapsed", width=250)
+            )
             if name != code:
                 st.caption(f"{plain(code)} in the file")
     with st.container():
-        if refusal := st.session_state.pop("setup.refused", None):
-            st.warning(plain(refusal), icon=":material/warning:")
         if form.namings.get(str(form.outcome)):
             st.button("Use the file's own order and names", type="tertiary", on_click=form.reset_categories)
+    return all(are_valid)

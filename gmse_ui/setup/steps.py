@@ -106,10 +106,10 @@ def check(draft: Draft, columns: Sequence[str], profiles: Profiles) -> bool:
 
 def _forget_button(draft: Draft) -> None:
     def forget() -> None:
-        if draft.is_shown():
+        if was_shown := draft.is_shown():
             use_own(None)
             link.restart(opening_link())
-        for key in ("draft", "run", "own_map"):
+        for key in ("draft", "run", "own_map") if draft.files or was_shown else ("draft",):
             st.session_state.pop(key, None)
         turn_to(new=False)
 

@@ -144,7 +144,7 @@ def test_a_shared_server_neither_saves_nor_shows_more_of_its_register(serve, ope
 
 
 def test_a_snapshot_says_that_it_cannot_be_changed(serve, open_page, tmp_path, register, gmse):
-    assert gmse("snapshot", write_project(tmp_path, register), "--output", serve(tmp_path / "office.gmse"))[0] == 0
+    assert gmse("build", write_project(tmp_path, register), "--output", serve(tmp_path / "office.gmse"))[0] == 0
     assert "show a snapshot" in said(open_page("setup"))
 
 
@@ -178,3 +178,14 @@ def test_the_advice_on_a_quantity_leads_to_its_bands(serve, open_page, tmp_path,
     labelled(app.button, "Save the project").click().run()
     assert tomllib.loads(path.read_text())["recodes"] == {"years": {"bands": [40, 60]}}
     assert not gmse_core.load(path).diagnostics("terms")["suggestion"].str.contains("band").any()
+
+
+def test_a_refused_name_stays_on_show_and_blocks_saving_until_it_is_free(serve, open_page, tmp_path, register):
+    path = serve(write_project(tmp_path, register))
+    app = open_page("setup")
+    assert "Another category" in said(labelled(app.text_input, "Name of level 1").set_value("level 2").run())
+    assert labelled(app.text_input, "Name of level 1").value == "level 2"
+    assert labelled(app.button, "Save the project").disabled
+    labelled(app.text_input, "Name of level 2").set_value("Other").run()
+    labelled(app.button, "Save the project").click().run()
+    assert gmse_core.load(path).categories == ("level 2", "Other", "level 3")

@@ -25,7 +25,7 @@ _FIELDS = {
     "multiselect": "string_array_value",
     "slider": "double_array_value",
 }
-_TEXTS = ("", " ", "a", "1", "Total", "category", "*é* <b> $x$ & = ?", "rounding = 5", 'estimator = "multilevel"')
+TEXTS = ("", " ", "a", "1", "Total", "category", "*é* <b> $x$ & = ?", "rounding = 5", 'estimator = "multilevel"')
 _NUMBERS = (None, -1, 0, 1, 17.5, 30, 64, 1e9)
 
 
@@ -127,7 +127,7 @@ class Control:
                 places = sorted(random.choice(steps) for _ in value)
                 return [self.options[place] if self.options else proto.min + place * proto.step for place in places]
             case "text_input" | "text_area":
-                return random.choice(_TEXTS)
+                return random.choice(TEXTS)
             case "plotly_chart":
                 traces = [place for place, trace in enumerate(json.loads(proto.spec)["data"]) if trace.get("x")]
                 points = [{"curve_number": random.choice(traces), "point_number": 0}] if traces else []

@@ -1,30 +1,17 @@
-"""The walk itself: which step comes next, and what counts as a fault."""
+"""The walk over the socket: which step comes next, and what counts as a fault."""
 
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass
 from random import Random
 from urllib.parse import parse_qsl, urlencode
 
 from tests.support.reference import ROOT
+from tests.support.walk.faults import Fault, FaultError, check_no_exception, is_kept
 from tests.support.walk.visitor import new_visitor
 
 # Nearly everything on a page depends on these, so they get a quarter of the steps.
 _CENTRAL = ("Break down by", "Estimator")
 _ODD_VALUES = ("", "0", "-1", "nan", "1..", "9..1", "Total", "category", "{}", "é *x* <b>")
-
-
-@dataclass(frozen=True)
-class Fault:
-    what: str
-    steps: tuple[str, ...]
-
-    def __str__(self):
-        return "\n    ".join([self.what, *self.steps])
-
-
-class _FaultError(Exception):
-    pass
 
 
 def _pairs(query):
@@ -61,10 +48,10 @@ class Walker:
                 try:
                     self._open(page)
                     if self._visitor.errors:
-                        raise _FaultError(f"The page opens with the error {self._visitor.errors}.")
+                        raise FaultError(f"The page opens with the error {self._visitor.errors}.")
                     for _ in range(steps):
                         self._step()
-                except (_FaultError, TimeoutError) as fault:
+                except (FaultError, TimeoutError) as fault:
                     self.faults.append(Fault(str(fault), (*self._trail, f"ends at {self._visitor.link}")))
         return self.faults
 
@@ -86,7 +73,7 @@ class Walker:
             self._use(control, new)
             if visitor.errors and not had_error and not control.is_button:
                 if not (control := visitor.controls.get(control.id) or visitor.labelled(control.label)):
-                    raise _FaultError(f"The error {visitor.errors} removes the control that would undo it.")
+                    raise FaultError(f"The error {visitor.errors} removes the control that would undo it.")
                 self._use(control, old)
                 if not visitor.errors and self._random.random() < 0.3:  # go on from the error
                     self._use(control, new)
@@ -122,8 +109,8 @@ class Walker:
         self._trail.append(f"{control.label!r}: {'press' if control.is_button else repr(value)}")
         visitor.use(control, value)
         self._look()
-        if not control.is_button and not _is_kept(value, visitor.values.get(control.id, value)):
-            raise _FaultError(f"A control springs back to {visitor.values[control.id]!r}.")
+        if not control.is_button and not is_kept(value, visitor.values.get(control.id, value)):
+            raise FaultError(f"A control springs back to {visitor.values[control.id]!r}.")
         for name, text in () if self._is_edited else _pairs(visitor.query):
             self._parameters[name] += [text] * (text not in self._parameters[name])
 
@@ -149,8 +136,7 @@ class Walker:
         self._is_edited &= bool(visitor.query)
         self.seen |= {(visitor.page, control.label) for control in visitor.usable}
         shown = [f"{item.type}: {item.message}" for item in visitor.elements("exception")]
-        if "Traceback" in (log := self._server.new_log()) or shown:
-            raise _FaultError("\n".join(["An exception:", *shown, log]))
+        check_no_exception(shown, self._server)
 
     def _leave(self, query, earlier):
         """Get rid of an error with the page's controls. Only a link edited by hand may have to be cleared.
@@ -167,15 +153,6 @@ class Walker:
                 self._use(control, [])
             if not visitor.errors:
                 if control.is_button and query and not visitor.query and not is_edited:
-                    raise _FaultError(f"Only clearing the whole selection leaves the error {errors}.")
+                    raise FaultError(f"Only clearing the whole selection leaves the error {errors}.")
                 return
-        raise _FaultError(f"No control leaves the error {errors}.")
-
-
-def _is_kept(given, shown):
-    """A page may tidy a value: put choices in its own order, trim a text, or fill a blank one with its default."""
-    if isinstance(given, list) and isinstance(shown, list):
-        return sorted(map(repr, given)) == sorted(map(repr, shown))
-    if isinstance(given, str) and isinstance(shown, str) and given:
-        return given.split() in (shown.split(), [])
-    return given == shown
+        raise FaultError(f"No control leaves the error {errors}.")

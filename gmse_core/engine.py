@@ -28,9 +28,10 @@ from gmse_core.table.benchmark_moves import benchmark_notices
 from gmse_core.table.differences import difference_table
 from gmse_core.table.estimates import find_rows
 from gmse_core.table.frame import long_table
-from gmse_core.table.planning import needed_sample, plan_table
+from gmse_core.table.planning import plan_table
 from gmse_core.table.question import CategorySums, parse_question
 from gmse_core.table.side_by_side import estimator_table
+from gmse_core.table.target import needed_sample
 
 # What only some methods need is imported in them, so that a first table comes quickly.
 if TYPE_CHECKING:

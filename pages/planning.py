@@ -1,26 +1,25 @@
-"""Planning: the sample that a target CV needs."""
+"""Planning: the sample that a table needs, for its cells to meet a target CV."""
 
 import streamlit as st
 
 from gmse_ui import planning
-from gmse_ui.session.cache import table_of
 from gmse_ui.widgets import filters, frame, notes, options, rates
 from gmse_ui.words import plain
 
 with frame.page("planning"):
     engine = frame.heading("What would another sample buy?")
-    estimator = options.estimator_switch(engine)
-    selection = filters.sidebar(engine, breakdown=False)
-    with st.sidebar:
-        among = rates.among_option(engine)
+    options.estimator_switch(engine)
+    selection, view = filters.sidebar(engine, by_period=False), options.view_options(engine, confidence=False)
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        st.markdown(plain(selection.sentence(engine) + rates.rate_words(among)), width="stretch")
-        target = st.number_input("Target CV, %", 0.1, 100.0, 5.0, 1.0, "%.1f", width=160) / 100
+        summed = f": {view.sum_name}" if view.summed else ""
+        st.markdown(plain(selection.sentence(engine) + summed + rates.rate_words(view.among)), width="stretch")
+        target = planning.target_option()
 
-    now = table_of(engine, "estimate", where=selection.where, estimator=estimator, **rates.rate_arguments(among))
+    now = planning.table_today(engine, selection, view)
     if now.empty:
         frame.stop_with(now.attrs["notices"][0])
-    curves = planning.curves_for(engine, selection.where, estimator, among)
-    planning.chart(engine, curves, target)
-    planning.needed_table(engine, now, curves, target)
+    plan = planning.plan_for(engine, selection, view, target)
+    planning.answer(plan, now, view)
+    planning.chart(engine, plan, view, selection.by)
+    planning.details(engine, plan, now, selection.by)
     notes.show(notes.labels_of(engine), (), now.attrs["notices"])

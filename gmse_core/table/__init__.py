@@ -2,6 +2,6 @@
 
 from gmse_core.table.notices import CLEAR_GAIN
 from gmse_core.table.parts import MISSED
-from gmse_core.table.planning import needed_sample
+from gmse_core.table.target import TablePlan, may_be_empty
 
-__all__ = ["CLEAR_GAIN", "MISSED", "needed_sample"]
+__all__ = ["CLEAR_GAIN", "MISSED", "TablePlan", "may_be_empty"]

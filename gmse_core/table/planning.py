@@ -56,23 +56,6 @@ def plan_table(fitted: Fitted, domains: Domains, question: Question, progress: P
     return table
 
 
-def needed_sample(curves: pd.DataFrame, target: float) -> pd.DataFrame:
-    """The sample size at which each full CV of a `plan_table` reaches the target: inf if none does, NaN without a CV.
-
-    A squared CV is linear in 1/n, until some units are sampled with certainty.
-    """
-    shape = curves.attrs["sizes"], len(curves) // curves.attrs["sizes"]
-    squares, inverse = (item.to_numpy().reshape(shape) for item in (curves["cv_full"] ** 2, 1 / curves["sample_size"]))
-    reached, column = squares <= target**2, np.arange(shape[1])
-    after = reached.argmax(axis=0), column
-    before = np.maximum(after[0] - 1, 0), column
-    part = divide(target**2 - squares[after], squares[before] - squares[after])
-    size = 1 / (inverse[after] + part * (inverse[before] - inverse[after]))
-    size = np.where(reached.any(axis=0), np.ceil(size.round(6)), np.inf)
-    cells = curves[[*curves.attrs["keys"], "category"]][: shape[1]]
-    return cells.assign(sample_needed=np.where(np.isnan(squares[0]), np.nan, size), cv_census=np.sqrt(squares[-1]))
-
-
 def plans(
     fitted: Fitted,
     tables: Sequence[Domains],
@@ -104,7 +87,10 @@ def plans(
         measure = question.measure(estimation)
         parts = measure.shared_out(found | {"rest": estimation.gmse_full - sum(found.values())})
         parts["rest"] += measure.interval.unseen_variance
-        return parts | {"gmse": measure.gmse, "cv_of_one": measure.cv(np.ones(1))}
+        # As in a table: an exact figure has a CV of zero, and a figure whose error cannot be told has none.
+        cv_of_one = np.where(measure.is_exact(), 0, measure.cv(np.ones(1)))
+        is_blank = np.isnan(measure.figures(question.confidence)["cv_full"])
+        return parts | {"gmse": measure.gmse, "cv_of_one": cv_of_one, "is_blank": is_blank}
 
     def measured(work: Work, numbers: Ints, estimation: Estimation) -> Columns:
         found, measure = work(numbers, estimation), question.measure(estimation)
@@ -125,7 +111,7 @@ def plans(
             unsampled = max(n_units - size, 0) / max(n_units - sizes[0], 1)
             error = np.maximum(now["rest"], 0) * scaled + now["lasting"] * imputed**2 + now["selection"] * unsampled**2
             paper.append(np.sqrt(now["gmse"] * gmse) * now["cv_of_one"])
-            full.append(np.sqrt(error) * now["cv_of_one"])
+            full.append(np.where(now["is_blank"], np.nan, np.sqrt(error) * now["cv_of_one"]))
         yield Plan(np.array(sizes[1:]), np.array(paper), np.array(full), sizes[0])
 
 

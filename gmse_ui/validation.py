@@ -1,7 +1,7 @@
 """The Validation page's runs and results. A run belongs to one visitor's session."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -17,8 +17,8 @@ from gmse_ui.session.engine import file_name
 from gmse_ui.session.jobs import Job, LatestJobs
 from gmse_ui.widgets import plots, tables
 from gmse_ui.widgets.filters import Selection
-from gmse_ui.widgets.options import view_from_link
-from gmse_ui.widgets.rates import among_flags, rate_arguments, rate_title
+from gmse_ui.widgets.options import View, view_from_link
+from gmse_ui.widgets.rates import rate_arguments, rate_title
 from gmse_ui.words import plain
 
 METHODS = {
@@ -124,33 +124,33 @@ def controls(engine: Engine) -> Run | None:
     return st.session_state.get("run")
 
 
-def results(run: Run, selection: Selection, among: tuple[str, ...]) -> dict[str, pd.DataFrame]:
+def results(run: Run, selection: Selection, view: View) -> dict[str, pd.DataFrame]:
     """Wait for the run, and for its table of this selection. Either can be cancelled."""
     button = st.empty()
     button.button("Cancel", icon=":material/stop:", on_click=_cancel)
-    found = {}
+    found, asked = {}, {"categories": view.arguments["categories"], **rate_arguments(view.among)}
     for method, replicates in run.job.wait().items():
         if isinstance(replicates, GmseError):
             st.warning(f"**{METHODS[method]}.** {plain(replicates)}", icon=":material/block:")
         else:
-            found[method] = run.tables.result(method, (selection, among), partial(_table, replicates, selection, among))
+            found[method] = run.tables.result(method, (selection, asked), partial(_table, replicates, selection, asked))
     button.empty()
     return found
 
 
-def _table(replicates: Replicates, selection: Selection, among: tuple[str, ...], progress: Progress) -> pd.DataFrame:
-    return replicates.validate(selection.by, selection.where, **rate_arguments(among), progress=progress)
+def _table(replicates: Replicates, selection: Selection, asked: dict[str, Any], progress: Progress) -> pd.DataFrame:
+    return replicates.validate(selection.by, selection.where, **asked, progress=progress)
 
 
 def _show_verdicts(method: str, table: pd.DataFrame) -> None:
     """Green is for the published figure alone."""
     for verdict in verdicts(method, table):
+        text = f"**{plain(verdict.conclusion)}**  \n" * bool(verdict.conclusion) + plain(verdict.evidence)
         if not verdict.agrees:
-            st.warning(plain(verdict.sentence), icon=":material/warning:")
-        elif method == "holdout":
-            st.success(plain(verdict.sentence), icon=":material/check_circle:")
+            show, icon = (st.info, "info") if verdict.is_harmless else (st.warning, "warning")
         else:
-            st.info(plain(verdict.sentence), icon=":material/functions:")
+            show, icon = (st.success, "check_circle") if method == "holdout" else (st.info, "functions")
+        show(text, icon=f":material/{icon}:")
 
 
 def formula_block(run: Run, by: Sequence[str], found: dict[str, pd.DataFrame]) -> None:
@@ -197,13 +197,14 @@ def held_out_block(run: Run, by: Sequence[str], table: pd.DataFrame) -> None:
     tables.download_csv(table, file_name(run.engine, "held-out.csv"))
 
 
-def commands(run: Run, selection: Selection, found: dict[str, pd.DataFrame]) -> None:
+def commands(run: Run, selection: Selection, view: View, found: dict[str, pd.DataFrame]) -> None:
+    # The page checks totals or rates at the usual level, with the run's estimator, whatever else the link says.
+    checked = replace(view, share=bool(view.among), estimator=run.engine.estimator, confidence=0.95)
     for method, table in found.items():
         st.caption(plain(" ".join(table.attrs["notices"])))
         flags = ["--method", method, "--seed", str(run.seed)]
         if method != "holdout":
             flags[2:2] = ["--replicates", str(table.attrs["replicates"])]
             flags += ["--estimator", run.estimator] * (run.estimator != run.engine.estimator)
-        if among := table.attrs.get("among"):
-            flags += ["--measure", "share", *among_flags(among)]
+        flags += checked.flags(run.engine)
         st.code(selection.command(run.engine, "validate", *flags), language="bash", wrap_lines=True)

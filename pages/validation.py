@@ -3,15 +3,14 @@
 import streamlit as st
 
 from gmse_ui import validation
-from gmse_ui.widgets import filters, frame, rates
+from gmse_ui.widgets import filters, frame, options, rates
 from gmse_ui.words import plain
 
 with frame.page("validation"):
     engine = frame.heading("Do the stated errors hold?")
-    selection = filters.sidebar(engine)
-    with st.sidebar:
-        among = rates.among_option(engine)
-    st.markdown(plain(selection.sentence(engine) + rates.rate_words(among)))
+    selection, view = filters.sidebar(engine), options.view_options(engine, confidence=False)
+    summed = f": {view.sum_name}" if view.summed else ""
+    st.markdown(plain(selection.sentence(engine) + summed + rates.rate_words(view.among)))
 
     run = validation.controls(engine)
     if run is None:
@@ -20,7 +19,7 @@ with frame.page("validation"):
             "The paper's four methods check its formula, by refitting the model many times. "
             "After one run, any other domain is checked without refitting."
         )
-    found = validation.results(run, selection, among)
+    found = validation.results(run, selection, view)
     if not found:
         st.stop()
     if (first := next(iter(found.values()))).empty:
@@ -30,4 +29,4 @@ with frame.page("validation"):
         validation.held_out_block(run, selection.by, found["holdout"])
     if resampled := {method: table for method, table in found.items() if method != "holdout"}:
         validation.formula_block(run, selection.by, resampled)
-    validation.commands(run, selection, found)
+    validation.commands(run, selection, view, found)

@@ -23,6 +23,7 @@ from gmse_core.table.estimation import Estimation
 from gmse_core.table.frame import long_table
 from gmse_core.table.question import Question
 from gmse_core.validation.models import unweighted_dispersion
+from gmse_core.validation.noise import bias_variance, error_correlations, squared_error_variance
 from gmse_core.validation.refit import refit
 
 FOLDS = 5
@@ -66,7 +67,11 @@ class Holdout:
         observed, hits = (counts if merge is None else counts @ merge for merge in (question.counted, question.merge))
         # A plain share is checked as its total, since a domain may have no sampled unit to divide by.
         checked = question if question.among else question.totals()
-        truth = checked.value(observed, sampled)
+        truth, correlations = checked.value(observed, sampled), error_correlations(self.fitted, domains, checked)
+        # What one unit adds to a count, or at most to a rate.
+        unit = (
+            np.ones_like(sampled) if checked.denominator is None else divide(1, counts @ checked.denominator)[:, None]
+        )
 
         def work(numbers: Ints, estimation: Estimation) -> Columns:
             true, posterior = truth[numbers], estimation.posterior
@@ -85,11 +90,15 @@ class Holdout:
                     f"stated_error{ending}": np.where(is_defined, measure.gmse_full, 0),
                     f"coverage{ending}": found["parts"] & (low - 1e-6 <= true) & (true <= high + 1e-6),
                 }
-            return found
+            return found | {"bias": np.where(is_defined, measures[""].estimate - measures["_multilevel"].estimate, 0)}
 
         for number, (part, *fit) in enumerate(zip(self.held_out, self.coefficients, self.effects, strict=True)):
             progress(number / FOLDS, "Predicting the held-out parts")
             folds.append(stacked(_training(self.fitted, part, *fit), domains, question, work))
+        biases = np.array([fold.pop("bias") for fold in folds])
+        variances = np.array([fold["stated_error_multilevel"] for fold in folds])
+        noise = squared_error_variance(variances, correlations, unit, FOLDS).sum(axis=0)
+        noises = {"": noise + bias_variance(biases, variances, correlations), "_multilevel": noise}
         columns = {"observed": observed} | {name: np.sum([fold[name] for fold in folds], axis=0) for name in folds[0]}
         parts = columns.pop("parts")
         for name in columns:
@@ -99,7 +108,11 @@ class Holdout:
                 columns[name] = question.value(columns[name], sampled)
             elif question.share and not question.among:
                 columns[name] = divide(columns[name], sampled**2, np.nan)
-        table = long_table(domains, question.columns, {"sample_size": hits.astype(np.int64), **columns, "parts": parts})
+        columns["parts"] = parts
+        for ending, noise in noises.items():
+            is_share = question.share and not question.among
+            columns[f"squared_error_variance{ending}"] = divide(noise, sampled**4, np.nan) if is_share else noise
+        table = long_table(domains, question.columns, {"sample_size": hits.astype(np.int64), **columns})
         table.attrs["notices"] += [_NOTE, *[_OF_RATES] * bool(question.among)]
         table.attrs["confidence"] = question.confidence
         return table

@@ -5,12 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gmse_core.validation.noise import ratio_range
+
 # Two CVs agree if they are this close in relative terms, or within three simulation errors.
 TOLERANCE = 0.15
 # By how much the coverage of held-out counts may fall short, beyond chance.
 _SHORTFALL = 0.02
 # Fewer held-out counts cannot tell good intervals from bad ones.
 _FEWEST_PREDICTIONS = 20
+# Stated ÷ real squared error must be shown to lie within this factor of 1, or the check is too noisy to pass.
+_FIRM_FACTOR = 2.0
 # A squared error under this is rounding.
 _EXACT = 1e-18
 # What the paper's four methods can and cannot say.
@@ -30,7 +34,13 @@ _WORDS = {
 @dataclass(frozen=True)
 class Verdict:
     agrees: bool
-    sentence: str
+    evidence: str
+    conclusion: str = ""  # in a few words, where the evidence does not open with it
+    is_harmless: bool = False  # it does not agree, but nothing shows an error to be understated
+
+    @property
+    def sentence(self) -> str:
+        return f"{self.conclusion} {self.evidence}".strip()
 
 
 def compared_column(method: str) -> str:
@@ -65,24 +75,44 @@ def _held_out(table: pd.DataFrame) -> list[Verdict]:
     level, table = table.attrs["confidence"], table[table["stated_error"] + table["squared_error"] > _EXACT]
     if not (predictions := table["parts"].sum()):
         return [Verdict(False, "Nothing was compared: every count of this selection is known without a model.")]
-    found, errors, noun = [], [], "rates" if "among" in table.attrs else "counts"
+    noun, found = "rates" if "among" in table.attrs else "counts", []
     for ending, subject in (("", "The paper's estimate"), ("_multilevel", "The multilevel estimate")):
         coverage = (table[f"coverage{ending}"] * table["parts"]).sum() / predictions
-        errors.append(table[f"squared_error{ending}"].sum())
+        stated, real = table[f"stated_error{ending}"].sum(), table[f"squared_error{ending}"].sum()
         # A domain's categories err together, so two predictions count as one.
         holds = coverage >= level - _SHORTFALL - 2 * np.sqrt(2 * level * (1 - level) / predictions)
-        sentence = f"{subject}: its {level:.0%} intervals hold {coverage:.0%} of {predictions:,} held-out {noun}."
-        if errors[-1] > 0:
-            ratio = table[f"stated_error{ending}"].sum() / errors[-1]
-            sentence += f" The squared error behind its full CV is {ratio:.2f} times the real one."
-        if len(errors) == 2 and errors[0] > 0:
-            sentence += f" That real error is {errors[1] / errors[0]:.2f} times the paper's."
-        if not holds:
-            sentence += " The intervals hold too seldom: do not rely on these errors."
-        elif predictions < _FEWEST_PREDICTIONS:
-            sentence += f" So few {noun} give no firm verdict: break down by a variable."
-        found.append(Verdict(bool(holds and predictions >= _FEWEST_PREDICTIONS), sentence))
+        evidence = f"Its {level:.0%} intervals hold {coverage:.0%} of {predictions:,} held-out {noun}."
+        ratio, low, high = np.inf, 0.0, np.inf
+        if real > _EXACT:
+            ratio, (low, high) = (
+                stated / real,
+                ratio_range(stated, real, table[f"squared_error_variance{ending}"].sum()),
+            )
+            evidence += (
+                f" The squared error behind its full CV is {ratio:,.2f} times the real one; allowing for chance, "
+                f"{low:,.2f} to {high:,.2f} times (95% interval)."
+            )
+        if ending and (papers := table["squared_error"].sum()) > _EXACT:
+            evidence += f" Its real squared error is {real / papers:.2f} times the paper's."
+        agrees, is_harmless, conclusion = _conclusion(holds, predictions, ratio, low, high)
+        found.append(Verdict(agrees, evidence, f"{subject}: {conclusion}", is_harmless))
     return found
+
+
+def _conclusion(holds: bool, predictions: int, ratio: float, low: float, high: float) -> tuple[bool, bool, str]:
+    """Whether the errors pass, whether a failure is harmless, and the words. A gap must be both real and large."""
+    tolerated = (1 + TOLERANCE) ** 2
+    if high < 1 and ratio < 1 / tolerated:
+        times = f"The real ones are about {ratio**-0.5:,.1f} times as large" if ratio > 0 else "They are zero"
+        return False, False, f"its stated errors are too small here. {times}, so do not rely on them."
+    if not holds:
+        return False, False, "its intervals hold too seldom, so do not rely on its errors."
+    if predictions >= _FEWEST_PREDICTIONS:
+        if low > 1 and ratio > tolerated:
+            return False, True, "its stated errors are on the safe side: the real ones are smaller here."
+        if low >= 1 / _FIRM_FACTOR and high <= _FIRM_FACTOR:
+            return True, True, "its stated errors hold."
+    return False, True, "no firm verdict, since chance is too large in this table. Check one with more cells."
 
 
 def _compare(table: pd.DataFrame, ours: str, theirs: str, subject: str, other: str) -> Verdict:

@@ -13,7 +13,8 @@ def run(page, replicates):
 def test_the_default_checks_the_published_error_on_held_out_units(page, server):
     visit(page, f"{server}/validation?by=province")
     page.get_by_role("button", name="Run").click()
-    expect(page.get_by_text("The paper's estimate: its 95% intervals hold")).to_be_visible(timeout=60_000)
+    expect(page.get_by_text("The paper's estimate: its stated errors")).to_be_visible(timeout=60_000)
+    expect(page.get_by_text("allowing for chance")).to_have_count(2)
     expect(page.get_by_test_id("stCode")).to_contain_text("--method holdout")
     expect(page.get_by_role("heading", level=3)).to_have_text(["The published error, on held-out units"])
     expect(page.get_by_text("The linearised CV")).to_have_count(0)
@@ -39,7 +40,7 @@ def test_the_multilevel_estimate_is_refitted_and_checked_on_held_out_units(page,
     visit(page, f"{server}/validation?by=province&estimator=multilevel")
     pick(page, "Methods", "Model-based")
     run(page, 20)
-    expect(page.get_by_text("The multilevel estimate: its 95% intervals hold")).to_be_visible(timeout=90_000)
+    expect(page.get_by_text("The multilevel estimate: its stated errors")).to_be_visible(timeout=90_000)
     assert [len(trace["x"]) for trace in traces(page, "holdout")] == [72, 72, 2]
     expect(page.get_by_test_id("stCode").last).to_contain_text("--estimator multilevel")
     assert_no_fault(page)
@@ -60,14 +61,40 @@ def test_a_long_run_shows_progress_leaves_others_free_and_can_be_cancelled(new_p
     expect(runner.get_by_text("Held-out units check the full CV")).to_be_visible()
 
 
+def test_a_sum_is_checked_and_its_command_names_it(page, server):
+    visit(page, f"{server}/validation?by=province&sum=Graduates&show=share&estimator=multilevel")
+    page.get_by_role("button", name="Run").click()
+    expect(page.get_by_text("of 45 held-out counts")).to_have_count(2, timeout=60_000)
+    expect(page.get_by_test_id("stCode")).to_contain_text("Graduates=PhD")
+    expect(page.get_by_test_id("stCode")).not_to_contain_text("--measure")
+
+
 def test_planning_says_where_no_sample_is_enough(page, server):
-    visit(page, f"{server}/planning?estimator=expected")
-    assert "Needs a larger sample" in grid_text(page)
+    visit(page, f"{server}/planning?estimator=expected&by=")
+    assert "Decides the size" in grid_text(page)
     pick(page, "Municipality", "Altavia 15")
-    expect(page.get_by_text("No sample reaches a CV of 5.0%")).to_be_visible()
+    expect(page.get_by_text("No sample reaches a CV of 5%")).to_be_visible()
+    assert "Out of reach" in grid_text(page) and "0" not in grid_text(page)
     press(page, "Multilevel")
-    expect(page.get_by_text("No sample reaches a CV of 5.0%")).to_have_count(0, timeout=60_000)
-    assert "Needs a larger sample" in grid_text(page)
+    expect(page.get_by_text("For every cell, the sample must be")).to_be_visible(timeout=60_000)
+
+
+def test_a_table_is_planned_on_a_phone_and_its_link_keeps_the_target(page, server, demo):
+    page.set_viewport_size({"width": 390, "height": 844})
+    visit(page, f"{server}/planning?by=province&estimator=multilevel")
+    page.get_by_role("spinbutton", name="Target CV").fill("10")
+    page.keyboard.press("Enter")
+    expect(page).to_have_url(re.compile("target=0.1"))
+    visit(page, page.url)
+    n_met = (demo.estimate("province", estimator="multilevel")["cv_full"] <= 0.1).sum()
+    expect(page.get_by_text(f"{n_met} of 72 cells")).to_be_visible()
+    expect(page.get_by_text("For nine in ten cells, the sample must be about")).to_be_visible()
+    (line,) = traces(page, "plan")
+    assert line["y"] == sorted(line["y"]) and line["y"][-1] == 1
+    open_tab(page, "At each sample size")
+    shown = grid_text(page)
+    assert shown[shown.index("15,000") + 1] == str(n_met)
+    assert_no_fault(page)
 
 
 def test_the_model_page_has_its_diagnostics(page, server):

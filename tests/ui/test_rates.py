@@ -31,8 +31,9 @@ def visit(monkeypatch, project):
 
     def run(page, link, **state):
         app = AppTest.from_file(str(script(page)), default_timeout=120)
-        for key, value in {"routed": True, "link": link, **state}.items():
+        for key, value in {"routed": True, **state}.items():
             app.session_state[key] = value
+        app.query_params.update(link)
         return app.run()
 
     return run

@@ -1,4 +1,4 @@
-"""Coarser tables that would pass. Every suggestion has been judged, not just guessed."""
+"""Changes to a table that would release more of its cells. Every suggestion has been judged, not just guessed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,13 +10,14 @@ from gmse_core.arrays import Ints, Mask, sums
 from gmse_core.cells.data import Cells, Variable
 from gmse_core.domain.filters import Filter, select
 from gmse_core.domain.periods import spelt_out
+from gmse_core.estimators import ESTIMATORS
 from gmse_core.lazy import lazy
 from gmse_core.model.fitted import Fitted
 from gmse_core.progress import Progress, quietly
 from gmse_core.release.judging import TOTAL, Judged, judge
 from gmse_core.release.merging import Joinable, Touching, joinable_categories, joinable_levels, merge_failing
 from gmse_core.release.rules import CAUTION, SUPPRESSED, Rules
-from gmse_core.table.question import Question
+from gmse_core.table.question import Question, parse_question
 
 # No column can have this name.
 _MERGED = "\0merged"
@@ -25,14 +26,40 @@ _AFTER_REFIT = 0.85
 
 
 @dataclass(frozen=True)
-class Advice:
-    """A table passes if none of its cells is withheld. None means that nothing of that kind passes."""
+class Step:
+    """One change to a table, and how the table then fares. Of `by`, `estimator`, `summed` and `merged`, one is set."""
 
-    finest: tuple[str, ...] | None
-    merged_categories: list[list[str]] | None
-    merged_levels: dict[str, list[list[str]]]
-    joined: dict[str, str]  # for the outcome and each variable: which levels were allowed to join, in words
+    released: int  # of its cells, margins aside, those that carry a figure
+    cells: int
+    passes: bool  # whether no cell is withheld, not even in a margin
+    by: tuple[str, ...] | None = None
+    estimator: str | None = None
+    summed: str | None = None  # one of the project's sums, to show in place of the categories
+    merged: str | None = None  # the outcome or a variable, whose levels are joined into `groups`
+    groups: Sequence[list[str]] = ()
+    joining: str = ""  # which levels were allowed to join, in words
+
+    @classmethod
+    def of(cls, judged: Judged) -> "Step":
+        shown = judged.statuses[judged.inner] <= CAUTION
+        return cls(int(shown.sum()), shown.size, _passes(judged))
+
+    @property
+    def share(self) -> float:
+        return self.released / max(self.cells, 1)
+
+    def improves_on(self, other: "Step") -> bool:
+        return (self.share, self.passes) > (other.share, other.passes)
+
+
+@dataclass(frozen=True)
+class Advice:
+    now: Step  # the table as it is
+    steps: tuple[Step, ...]  # each releases a larger share of its cells
+    finest: tuple[str, ...] | None  # the breakdown with the most cells that passes, if any does
     unplaced: tuple[str, ...]  # the places that were not merged, since nothing tells which lie near each other
+    merged_categories: list[list[str]] | None  # the merges that pass
+    merged_levels: dict[str, list[list[str]]]
 
 
 @dataclass(eq=False)
@@ -68,39 +95,56 @@ def advise(
     progress: Progress = quietly,
     touching: Touching | None = None,
 ) -> Advice:
-    """The finest breakdown that passes whole, and a merge for the outcome and for each variable where one is found."""
+    """The best coarser breakdowns, another estimator, a sum, and a merge for the outcome and for each variable."""
     fitted = fitted.within(where)
     trials = _Trials(fitted, tuple(by), spelt_out(fitted.cells, by, where), question, rules, progress)
     names = [name for name in by if name != fitted.cells.period]
-    finest, failed = _finest(trials)
-    categories, levels, joined, unplaced = None, {}, {}, []
+    breakdowns, now = _breakdowns(trials), Step.of(trials.unmerged)
+    finest = max((step for step in breakdowns if step.passes), key=lambda step: step.cells, default=None)
+    steps, categories, levels, unplaced = _best(breakdowns, now), None, {}, []
+    trials.stage = 1 / (len(names) + 2), "Trying other estimates"
+    steps += _other_estimator(trials)
     if not question.is_summed:
-        trials.stage = 1 / (len(names) + 2), "Merging categories"
-        of_outcome = joinable_categories(fitted, question.columns)
-        categories, joined[fitted.project.outcome] = _merge_categories(trials, of_outcome), of_outcome.rule
+        steps += _best(_sums(trials), now)
+        trials.stage = trials.stage[0], "Merging categories"
+        merges = _merge_categories(trials, joinable_categories(fitted, question.columns))
+        categories = next((list(step.groups) for step in merges if step.passes), None)
+        steps += _best(merges, now)[-1:]
     for number, name in enumerate(names, 2):
         trials.stage = number / (len(names) + 2), f"Merging {fitted.label(name)}"
         joinable = joinable_levels(fitted, name, touching or {})
         # Merging as far as is allowed leaves the other variables and the parent. No CV of a sum exceeds all its parts'.
         coarsest = {*by, joinable and joinable.within} - {name}
-        if any(breakdown <= coarsest for breakdown in failed):
+        if any(not step.passes and set(step.by or ()) <= coarsest for step in breakdowns):
             continue
         if joinable is None:
             unplaced.append(name)
-        elif groups := _merge_levels(trials, name, joinable):
-            levels[name], joined[name] = groups, joinable.rule
-    return Advice(finest, categories, levels, joined, tuple(unplaced))
+        elif merge := _merge_levels(trials, name, joinable):
+            levels[name] = list(merge.groups)
+            steps.append(merge)
+    better = tuple(step for step in steps if step.improves_on(now))
+    return Advice(now, better, finest.by if finest else None, tuple(unplaced), categories, levels)
+
+
+def _best(steps: Sequence[Step], now: Step) -> list[Step]:
+    """Up to three steps that improve on the table, from the most detailed to the most complete.
+
+    Each releases the most cells of its kind: of all, of those that at least halve the share that the first withholds,
+    and of those that pass.
+    """
+    better = [step for step in steps if step.released and step.improves_on(now)]
+    better.sort(key=lambda step: (step.released, step.share, step.passes), reverse=True)
+    fuller = [step for step in better if 2 * (1 - step.share) <= 1 - better[0].share]
+    best = [*better[:1], *fuller[:1], *[step for step in better if step.passes][:1]]
+    return [step for position, step in enumerate(best) if step not in best[:position]]
 
 
 def _passes(judged: Judged) -> bool:
     return bool((judged.statuses <= CAUTION).all())
 
 
-def _finest(trials: _Trials) -> tuple[tuple[str, ...] | None, list[set[str]]]:
-    """The breakdown with the most domains that passes, and the coarsest ones that fail.
-
-    Each variable is kept, dropped, or replaced by one that it nests in.
-    """
+def _breakdowns(trials: _Trials) -> list[Step]:
+    """Every breakdown in which each variable is kept, dropped, or replaced by one that it nests in."""
     by, period = trials.by, trials.fitted.cells.period
     variables = {name: item for name, item in trials.fitted.cells.variables.items() if name != period}
 
@@ -111,51 +155,67 @@ def _finest(trials: _Trials) -> tuple[tuple[str, ...] | None, list[set[str]]]:
         return [None, *(other for other, item in variables.items() if len(item.levels) > 1 and item.follows_from(own))]
 
     options = {tuple(dict.fromkeys(filter(None, choice))) for choice in product(*map(coarser, by))}
-    best, most, failed = None, 0, list[set[str]]()
-    for option in sorted(options, key=lambda names: (len(names), names)):
-        if any(names <= set(option) for names in failed):  # a table's margins are part of it
-            continue
-        judged = trials.unmerged if option == by else trials.judge(option)
-        if not _passes(judged):
-            failed.append(set(option))
-        elif judged.inner.sum() > most:
-            best, most = option, judged.inner.sum()
-    return best, failed
+    return [
+        replace(Step.of(trials.unmerged if option == by else trials.judge(option)), by=option)
+        for option in sorted(options | {by}, key=lambda names: (len(names), names))
+    ]
+
+
+def _other_estimator(trials: _Trials) -> list[Step]:
+    """The multilevel estimate, where it is an alternative and has the smaller errors."""
+    if not trials.unmerged.multilevel_gain > 0 or trials.question.estimator.source == "multilevel":
+        return []
+    judged = trials.judge(trials.by, replace(trials.question, estimator=ESTIMATORS["multilevel"]))
+    return [replace(Step.of(judged), estimator="multilevel")]
+
+
+def _sums(trials: _Trials) -> list[Step]:
+    """Each of the project's sums that the table's categories make up."""
+    asked, steps = trials.question, []
+    for name, members in trials.fitted.project.sums.items():
+        if set(members) < set(asked.columns):
+            merge = parse_question(trials.fitted, {name: members}).merge
+            judged = trials.judge(trials.by, replace(asked, columns=(name,), merge=merge, is_summed=True))
+            steps.append(replace(Step.of(judged), summed=name))
+    return steps
 
 
 def _members(groups: Ints, names: Sequence[str]) -> list[list[str]]:
     return [[names[position] for position in np.flatnonzero(groups == group).tolist()] for group in np.unique(groups)]
 
 
-def _merge_categories(trials: _Trials, joinable: Joinable) -> list[list[str]] | None:
+def _merge_categories(trials: _Trials, joinable: Joinable) -> list[Step]:
+    """Ever coarser merges, up to the first that passes."""
     fitted, question = trials.fitted, trials.question
     groups: Ints = np.arange(len(question.columns))
     own = np.eye(len(groups)) if question.merge is None else question.merge  # a rate has only some categories
     sizes = np.asarray(fitted.cells.counts.sum(axis=0)) @ own
 
+    steps: list[Step] = []
+
     def judge_merged(groups: Ints) -> Judged:
         merge = own @ np.eye(groups.max() + 1)[groups]
         merged = replace(question, columns=tuple(map(str, np.unique(groups))), merge=merge)
-        return trials.judge(trials.by, merged) if groups.max() < len(groups) - 1 else trials.unmerged
+        judged = trials.judge(trials.by, merged) if groups.max() < len(groups) - 1 else trials.unmerged
+        members = _members(groups, question.columns)
+        steps.append(replace(Step.of(judged), merged=fitted.project.outcome, groups=members, joining=joinable.rule))
+        return judged
 
     while groups.max() > 0:
-        judged = judge_merged(groups)
-        if judged.protected.any():  # no merge of categories makes a domain larger
-            return None
-        if _passes(judged):
-            return _members(groups, question.columns)
-        failing = np.flatnonzero((judged.statuses == SUPPRESSED).any(axis=0))
+        failing = np.flatnonzero((judge_merged(groups).statuses == SUPPRESSED).any(axis=0))
+        if not len(failing):  # any cell that is still withheld is confidential, and no merge makes its domain larger
+            return steps
         if (coarser := merge_failing(groups, failing, sizes, joinable)) is None:
             break
         groups = coarser
-    if len(groups) < 3:
-        return None
-    # Joining the smallest first can leave a weak category alone at one end, where two halves would pass.
-    halves = (np.arange(len(groups)) > np.abs(np.cumsum(sizes)[:-1] - sizes.sum() / 2).argmin()).astype(np.int64)
-    return _members(halves, question.columns) if _passes(judge_merged(halves)) else None
+    if len(groups) > 2:
+        # Joining the smallest first can leave a weak category alone at one end, where two halves would pass.
+        middle = np.abs(np.cumsum(sizes)[:-1] - sizes.sum() / 2).argmin()
+        judge_merged((np.arange(len(groups)) > middle).astype(np.int64))
+    return steps
 
 
-def _merge_levels(trials: _Trials, name: str, joinable: Joinable) -> list[list[str]] | None:
+def _merge_levels(trials: _Trials, name: str, joinable: Joinable) -> Step | None:
     cells, variable = trials.fitted.cells, trials.fitted.cells.variables[name]
     chosen = select(cells, trials.where)
     present = np.unique(variable.codes[chosen])
@@ -171,7 +231,8 @@ def _merge_levels(trials: _Trials, name: str, joinable: Joinable) -> list[list[s
             judged.figures[trials.rules.basis] > trials.rules.suppress * _AFTER_REFIT
         )
         if _passes(judged) and not is_weak.any():
-            return _members(groups, [variable.levels[code] for code in present])
+            members = _members(groups, [variable.levels[code] for code in present])
+            return replace(Step.of(judged), merged=name, groups=members, joining=joinable.rule)
         at_fault = is_weak.any(axis=1) | (judged.units < trials.rules.minimum_units)
         failing = _failing_levels(judged, trials.by.index(name), at_fault)
         coarser = merge_failing(groups, failing if is_merged else np.searchsorted(present, failing), sizes, joinable)

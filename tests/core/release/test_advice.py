@@ -89,3 +89,24 @@ def test_progress_is_reported_before_each_table_and_can_end_the_search():
 
     with pytest.raises(InterruptedError):
         advice(engine, cancel)
+
+
+@pytest.mark.parametrize("estimator", ["expected", "multilevel"])
+def test_steps_are_named_where_no_table_passes_whole_and_each_releases_what_it_says(demo, estimator):
+    asked = {"by": ["municipality"], "estimator": estimator}
+    found = advice_for(demo, asked["by"], {}, {"estimator": estimator}, Rules.of(settings_of(demo)), lambda *_: None)
+    assert (found.steps[0].by, found.steps[0].passes) == (("province",), False)
+    assert {step.summed for step in found.steps} == {None, "Graduates"}
+    assert {step.merged for step in found.steps} == {None, "education"}
+    for step in (found.now, *found.steps):
+        sums = {step.summed: settings_of(demo).sums[step.summed]} if step.summed else None
+        sums = {" + ".join(group): group for group in step.groups} or sums
+        changes = {"by": step.by, "estimator": step.estimator, "categories": sums}
+        table = demo.release(**asked | {name: value for name, value in changes.items() if value is not None})
+        assert (table["estimate"].notna().sum(), len(table)) == (step.released, step.cells)
+        assert step is found.now or step.share > found.now.share
+
+
+def test_no_step_is_named_for_a_selection_that_is_too_small_as_a_whole():
+    found = advice(census(TOWNS, domains=["region", "level"], area="level"), where={"level": ["01"]})
+    assert (found.now.released, found.steps) == (0, ())

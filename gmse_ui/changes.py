@@ -20,7 +20,7 @@ from gmse_ui.widgets.rates import rate_words
 from gmse_ui.words import plain
 
 _VIEWS = {"domains": "Between domains", "periods": "Since the previous period"}
-_MOST_DRAWN = 10
+_MOST_DRAWN, _MOST_NAMED = 10, 3
 
 
 def is_asked(engine: Engine) -> bool:
@@ -48,19 +48,31 @@ def show(engine: Engine) -> None:
         frame.stop_with("No domain of this selection has units in both periods. Remove or widen a filter.")
     tables.check_size(len(table))
 
-    _verdict(view, table, then)
+    _verdict(view, table, now, then)
     _chart(engine, view, table, now, then)
     _grid(engine, view, table, undated.by, now, then)
     notes.show(notes.labels_of(engine), engine.notices, table.attrs["notices"])
 
 
-def _verdict(view: View, table: pd.DataFrame, then: str) -> None:
-    real, noun = int(table["significant"].sum()), "rates" if view.among else "shares" if view.share else "totals"
-    st.markdown(
-        f"**{real:,} of {len(table):,} {noun} changed by more than chance** since {plain(then)}."
-        if real
-        else f"**No change since {plain(then)} is shown to be real:** the {noun} moved no more than their error allows."
-    )
+def _names(rows: pd.DataFrame) -> pd.Series:
+    """Each row's domain and category."""
+    return (domain_names(rows).str.replace(" · ", ", ") + ": " if rows.attrs["keys"] else "") + rows["category"]
+
+
+def _verdict(view: View, table: pd.DataFrame, now: str, then: str) -> None:
+    real, noun = table[table["significant"]], "rates" if view.among else "shares" if view.share else "totals"
+    if real.empty:
+        st.markdown(
+            f"**No change since {plain(then)} is shown to be real:** the {noun} moved no more than their error allows."
+        )
+        return
+    lines = [f"{len(real):,} of {len(table):,} {noun} changed by more than chance since {plain(then)}."]
+    for word, sign in (("Higher", 1), ("Lower", -1)):
+        rows = real[sign * real["difference"] > 0].sort_values("difference", ascending=sign < 0)
+        if len(rows):
+            which = f"{len(rows):,}, most of all " * (len(rows) > _MOST_NAMED)
+            lines.append(f"**{word} in {plain(now)}:** {which}{plain('; '.join(_names(rows[:_MOST_NAMED])))}.")
+    st.markdown("  \n".join(lines))
 
 
 def _chart(engine: Engine, view: View, table: pd.DataFrame, now: str, then: str) -> None:
@@ -68,24 +80,25 @@ def _chart(engine: Engine, view: View, table: pd.DataFrame, now: str, then: str)
     rows = table.loc[table["p_value"].dropna().nsmallest(_MOST_DRAWN).index].sort_index()
     if rows.empty:
         return
-    names = domain_names(rows).str.replace(" · ", ", ") + ": " if rows.attrs["keys"] else ""
-    figure = difference_chart(rows, view.coloured(engine), view.share, view.among)
-    title = f"Change from {chart_text(then)} to {chart_text(now)}, {'percentage points' if view.share else 'units'}"
-    figure.update_layout(xaxis_title=title, yaxis=label_axis(list(names + rows["category"]), 60))
-    plots.show(figure, "changes", 70 + 26 * len(rows))
+    figure = difference_chart(rows, view.coloured(engine), view.share, f"Higher in {now}", f"Lower in {now}")
+    title = f"Change since {chart_text(then)}, {'percentage points' if view.share else 'units'}"
+    figure.update_layout(xaxis_title=title, yaxis=label_axis(list(_names(rows)), 30))
+    plots.show(figure, "changes", 100 + 32 * len(rows))
     which = f"The {len(rows)} clearest of {len(table):,} changes. " * (len(rows) < len(table))
     st.caption(f"{which}A filled marker is a change of more than chance.")
 
 
 def _grid(engine: Engine, view: View, table: pd.DataFrame, by: tuple[str, ...], now: str, then: str) -> None:
     marks = {
-        "▲ Real rise": table["significant"] & (table["ci_low"] > 0),
+        "▲ Real rise": table["significant"] & (table["difference"] > 0),
         "▼ Real fall": table["significant"],
         "Borderline": table["p_value"] < 1 - view.confidence,
         "No figure": table["difference"].isna(),
     }
     shown = table[[*table.attrs["keys"], "category", "second", "first", "difference", "ci_low", "ci_high"]].copy()
-    shown.insert(shown.shape[1], "\0verdict", np.select(list(marks.values()), list(marks), "Within the error"))
+    shown.insert(
+        len(table.attrs["keys"]) + 1, "\0verdict", np.select(list(marks.values()), list(marks), "Within the error")
+    )
     level = f"{view.confidence:.0%}"
     titles = {"second": then, "first": now, "difference": "Change", "\0verdict": "Verdict"}
     titles |= {"ci_low": f"{level} from", "ci_high": f"{level} to"} | tables.key_titles(engine, table, by)

@@ -23,18 +23,33 @@ from gmse_ui.words import plain
 _OPERATIONS = {"or": "in either (or)", "and": "in both (and)", "but": "in the first but not the second"}
 
 
-def current(engine: Engine) -> dict[str, Filter]:
-    """The link's named domains."""
+def current() -> dict[str, Filter]:
+    """The link's named domains, whether or not they fit this register."""
     texts = link.values("domains")
-    return _checked(engine, domains_from_json(texts[0].encode(), "the link")) if texts else {}
+    return domains_from_json(texts[0].encode(), "the link") if texts else {}
+
+
+def _fault(engine: Engine, name: str, where: Filter) -> str:
+    try:
+        check_filter(engine, where)
+    except GmseError as error:
+        return f"The domain '{name}' does not fit this register. {error}"
+    return ""
+
+
+def usable(engine: Engine, domains: dict[str, Filter]) -> dict[str, Filter]:
+    """Those that fit this register. The others stay in the link, and can still be saved to a file."""
+    faults = {name: _fault(engine, name, where) for name, where in domains.items()}
+    notes.warn(
+        f"{fault} It is kept under 'Domains of your own', but not compared." for fault in faults.values() if fault
+    )
+    return {name: where for name, where in domains.items() if not faults[name]}
 
 
 def _checked(engine: Engine, domains: dict[str, Filter]) -> dict[str, Filter]:
     for name, where in domains.items():
-        try:
-            check_filter(engine, where)
-        except GmseError as error:
-            raise GmseError(f"The domain '{name}' does not fit this register. {error}") from None
+        if fault := _fault(engine, name, where):
+            raise GmseError(fault)
     return domains
 
 
@@ -73,7 +88,8 @@ def editor(engine: Engine, domains: dict[str, Filter]) -> None:
     st.caption("For any other group, set filters in the sidebar and add them as a domain.")
     for position, (name, where) in enumerate(domains.items()):
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.markdown(f"**{plain(name)}** &ensp; :gray[{plain(describe(where, engine.label))}]", width="stretch")
+            words = "Does not fit this register" if _fault(engine, name, where) else describe(where, engine.label)
+            st.markdown(f"**{plain(name)}** &ensp; :gray[{plain(words)}]", width="stretch")
             st.button("Remove", key=f"remove.{position}", type="tertiary", on_click=_remove, args=(domains, name))
     with st.container(horizontal=True):
         if len(domains) > 1:

@@ -70,7 +70,7 @@ def pickers(engine: Engine, domains: Mapping[str, Filter]) -> tuple[Side, Side]:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         for (name, label), default in zip(SIDES.items(), _defaults(engine, domains), strict=True):
             if (key := (link.values(name) or [default])[0]) not in options:
-                raise unknown("domain", key, options, f"for '{name}' in this link")
+                raise link.LinkError(str(unknown("domain", key, options, f"for '{name}' in this link")), name)
             side = options[key]
             with st.container():
                 binding = link.bind(name, side.title, lambda new, name=name: {name: [keys[new]]})  # type: ignore[misc]
@@ -80,12 +80,24 @@ def pickers(engine: Engine, domains: Mapping[str, Filter]) -> tuple[Side, Side]:
     return chosen[0], chosen[1]
 
 
-def _verdict(table: pd.DataFrame, view: View) -> str:
-    real = "; ".join(table.loc[table["significant"], "category"])
+def _higher(table: pd.DataFrame, first: Side, second: Side) -> list[str]:
+    """For each side that is really higher somewhere, a sentence that says where."""
+    real = table[table["significant"]]
+    sides = (first, real[real["difference"] > 0]), (second, real[real["difference"] < 0])
+    return [
+        f"**{plain(side.title)}** is higher in: {plain('; '.join(rows['category']))}."
+        for side, rows in sides
+        if len(rows)
+    ]
+
+
+def _verdict(table: pd.DataFrame, view: View, first: Side, second: Side) -> list[str]:
     noun = plain("rates" + rate_words(view.among)) if view.among else "shares" if view.share else "totals"
-    if not real:
-        return f"**No difference is shown to be real:** the {noun} differ by no more than their error allows."
-    return f"**The {noun} differ by more than their error** in: {plain(real)}."
+    if table["difference"].isna().all():
+        return [f"**The {noun} cannot be compared:** one of the two domains has no figure."]
+    if not table["significant"].any():
+        return [f"**No difference is shown to be real:** the {noun} differ by no more than their error allows."]
+    return [f"The {noun} differ by more than their error.", *_higher(table, first, second)]
 
 
 def answer(engine: Engine, view: View, period: Condition | None, first: Side, second: Side) -> None:
@@ -94,25 +106,32 @@ def answer(engine: Engine, view: View, period: Condition | None, first: Side, se
     if table.empty:
         st.markdown(plain(table.attrs["notices"][-1]))
         return
-    verdicts = [_verdict(table, view)]
+    lines = _verdict(table, view, first, second)
     if not view.share:
-        as_shares = replace(view, share=True)
-        shares = table_of(engine, "difference", *filters, **as_shares.arguments)
-        real = plain("; ".join(shares.loc[shares["significant"], "category"]) or "no category")
-        verdicts.append(f"Totals also differ with the domains' sizes. As shares, the difference is real in: {real}.")
-    st.markdown("  \n".join(verdicts))
-    chart = difference_chart(table, view.coloured(engine), view.share, view.among)
-    plots.show(chart, "difference", 70 + 30 * len(table))
-    verdict = np.select(
-        [table["significant"], table["p_value"] < 1 - view.confidence], ["Real", "Borderline"], "Within the error"
+        shares = table_of(engine, "difference", *filters, **replace(view, share=True).arguments)
+        real = " ".join(_higher(shares, first, second)) or "no difference is shown to be real."
+        lines.append(f"Totals also differ with the domains' sizes. As shares, {real}")
+    st.markdown("  \n".join(lines))
+    figure = difference_chart(
+        table, view.coloured(engine), view.share, f"{first.title} is higher", f"{second.title} is higher"
     )
+    plots.show(figure, "difference", 100 + 28 * len(table))
+    verdicts = {
+        "No figure": table["difference"].isna(),
+        "Unclear: borderline": ~table["significant"] & (table["p_value"] < 1 - view.confidence),
+        "Unclear: within the error": ~table["significant"],
+    }
+    higher = np.where(table["difference"] > 0, f"▲ {first.title}", f"▼ {second.title}")
+    shown = table.assign(verdict=np.select(list(verdicts.values()), list(verdicts), higher))
     titles = {"category": engine.label(engine.outcome), "first": first.title, "second": second.title}
     titles |= {"ci_low": f"{view.confidence:.0%} from", "ci_high": f"{view.confidence:.0%} to"}
-    shown = table[["category", "first", "second", "difference", "ci_low", "ci_high"]].assign(verdict=verdict)
     tables.grid(
-        shown, titles | {"difference": "Difference", "verdict": "Verdict"}, tables.IN_UNITS if view.share else ()
+        shown[["category", "verdict", "first", "second", "difference", "ci_low", "ci_high"]],
+        titles | {"difference": "Difference", "verdict": "Which is higher"},
+        tables.IN_UNITS if view.share else (),
     )
     st.caption(
-        "A filled mark is a real difference. Borderline: the interval excludes zero, but among so many categories "
-        "that may be chance. Errors allow for any overlap of the domains."
+        f"The difference is {plain(first.title)} less {plain(second.title)}. A filled mark is a real one. Borderline: "
+        "the interval excludes zero, but among so many categories that may be chance. Errors allow for any overlap of "
+        "the domains."
     )

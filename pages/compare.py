@@ -14,11 +14,12 @@ with frame.page("compare"):
         changes.show(engine)
         st.stop()
     selection, view = filters.sidebar(engine, breakdown=False), options.view_options(engine)
-    domains = compare.current(engine)
+    named = compare.current()
     with notes.place():
-        compare.add_form(engine, replace(selection, period=None), domains)
+        domains = compare.usable(engine, named)
+        compare.add_form(engine, replace(selection, period=None), named)
     sides = difference.pickers(engine, domains)
     difference.answer(engine, view, selection.period, *sides)
 
     compare.side_by_side(engine, view, selection.period, domains, sides)
-    compare.editor(engine, domains)
+    compare.editor(engine, named)

@@ -6,11 +6,19 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from gmse_core.plots import INK, chart_text, styles
-from gmse_ui.charts.axes import interval_hover, label_axis, value_axis, whiskers
+from gmse_ui.charts.axes import interval_hover, label_axis, whiskers
 
 
-def difference_chart(table: pd.DataFrame, categories: Sequence[str], share: bool, among: Sequence[str]) -> go.Figure:
-    """Each category's difference with its interval. A filled marker is a real difference."""
+def _short(text: str) -> str:
+    """Shortened in the middle, since the end says which way the difference goes."""
+    return chart_text(text if len(text) <= 36 else f"{text[:20]}…{text[-15:]}")
+
+
+def difference_chart(table: pd.DataFrame, categories: Sequence[str], share: bool, above: str, below: str) -> go.Figure:
+    """Each category's difference with its interval. A filled marker is a real difference.
+
+    `above` and `below` say what a difference on that side of zero means.
+    """
     figure, looks = go.Figure(), styles(categories)
     for position, category in enumerate(table["category"]):
         row = table.iloc[[position]]
@@ -30,9 +38,14 @@ def difference_chart(table: pd.DataFrame, categories: Sequence[str], share: bool
             customdata=row[["ci_low", "ci_high"]].to_numpy(),
             hovertemplate=interval_hover("x", share),
         )
+    # On two lines, since a narrow screen has no room for both on one.
+    for text, side, shift in ((f"{_short(above)} →", "right", 18), (f"← {_short(below)}", "left", 0)):
+        place = {"x": int(side == "right"), "xref": "paper", "xanchor": side, "y": 1, "yref": "paper"}
+        figure.add_annotation(text=text, showarrow=False, yanchor="bottom", yshift=shift, **place)
     return figure.update_layout(
         showlegend=False,
-        xaxis=value_axis("First less second", share, among)
-        | {"zeroline": True, "zerolinecolor": INK, "rangemode": "tozero"},
+        margin={"l": 0, "r": 8, "t": 40, "b": 0},
+        xaxis={"title": f"Difference, {'percentage points' if share else 'units'}"}
+        | {"tickformat": "~%" if share else ",~f", "zeroline": True, "zerolinecolor": INK, "rangemode": "tozero"},
         yaxis=label_axis(list(table["category"])) | {"autorange": "reversed"},
     )

@@ -27,6 +27,6 @@ def test_a_picked_period_has_a_trend_and_is_one_click_from_its_changes(page, tmp
         press(page, "Since the previous period")
         expect(page.get_by_text("changed by more than chance")).to_be_visible()
         shown = grid_text(page)
-        assert shown[2:5] == ["2021", "2022", "Change"]
+        assert shown[2:6] == ["Verdict", "2021", "2022", "Change"]
         assert "▲ Real rise" in shown
         assert_no_fault(page)

@@ -18,7 +18,7 @@ def named(elements, label):
 
 
 def assert_compares(app, engine, first, second):
-    np.testing.assert_allclose(app.dataframe[0].value["c3"], engine.difference(first, second)["difference"])
+    np.testing.assert_allclose(app.dataframe[0].value["c4"], engine.difference(first, second)["difference"])
 
 
 def test_two_choices_compare_two_areas_and_go_into_the_link(open_page, engine):
@@ -50,3 +50,37 @@ def test_a_link_with_named_domains_alone_compares_its_first_two(open_page, engin
 
 def test_an_unknown_side_in_a_link_is_an_error(open_page):
     assert "province=XX" in open_page("compare", fails=True, first="province=XX").error[0].value
+
+
+@pytest.mark.parametrize("sides", [("age=old", "*"), ("*", "age=old")])
+def test_the_side_that_is_higher_is_named_whichever_comes_first(open_page, sides):
+    app = open_page("compare", first=sides[0], second=sides[1])
+    assert any("**The whole register** is higher in: level 1; level 2; level 3." in item.value for item in app.markdown)
+    assert set(app.dataframe[0].value["c1"].str[2:]) == {"The whole register"}
+
+
+def test_each_side_is_named_with_the_categories_in_which_it_is_higher(open_page, engine):
+    table = engine.difference({"age": "old"}, {"age": "young"}, measure="share", confidence=0.8).query("significant")
+    app = open_page("compare", first="age=old", second="age=young", show="share", confidence="0.8")
+    shown = "\n".join(item.value for item in app.markdown)
+    for side, rows in {"old": table.query("first > second"), "young": table.query("first < second")}.items():
+        assert len(rows) and f"**Age: {side}** is higher in: {'; '.join(rows['category'])}." in shown
+
+
+def test_a_domain_that_does_not_fit_is_kept_and_leaves_the_others_usable(open_page, engine):
+    domains = {"Gone": {"region": ["West"]}, "Old": {"age": ["old"]}}
+    app = open_page("compare", domains=json.dumps({"format": "gmse-domains", "version": 1, "domains": domains}))
+    assert "'Gone' does not fit this register" in app.warning[0].value
+    assert_compares(app, engine, {"age": "old"}, {})
+    named(app.multiselect, "Province").select("RM").run()
+    named(app.button, "Add domain").click().run()
+    assert_compares(app, engine, {"age": "old"}, {"province": "RM"})
+    assert list(json.loads(app.session_state["link"]["domains"][0])["domains"])[:2] == list(domains)
+
+
+@pytest.mark.parametrize("button", ["Remove that from the link", "Clear the selection"])
+def test_no_way_back_from_an_error_loses_the_named_domains(open_page, button):
+    saved = json.dumps({"format": "gmse-domains", "version": 1, "domains": {"Old": {"age": ["old"]}}})
+    app = open_page("compare", fails=True, domains=saved, first="Nobody")
+    named(app.button, button).click().run()
+    assert (len(app.error), app.session_state["link"]["domains"]) == (0, [saved])

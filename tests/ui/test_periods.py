@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import shlex
 
 import numpy as np
@@ -114,10 +115,13 @@ def test_the_trend_has_each_periods_interval_and_a_gap_where_a_domain_has_no_uni
 def test_compare_marks_the_changes_since_the_previous_period(visit, yearly):
     app = visit("compare", compare="periods", by="province")
     table, shown = yearly.difference({"year": [2023]}, {"year": [2022]}, "province"), app.dataframe[0].value
-    np.testing.assert_allclose(shown["c4"], table["difference"])
+    np.testing.assert_allclose(shown["c5"], table["difference"])
     marks = np.where(table["significant"], np.where(table["difference"] > 0, "▲", "▼"), "")
-    assert shown["c7"].str.extract("([▲▼]?)")[0].tolist() == marks.tolist()
+    assert shown["c2"].str.extract("([▲▼]?)")[0].tolist() == marks.tolist()
     assert set(marks) == {"▲", "▼", ""}
+    real = table[table["significant"]].sort_values("difference")
+    for word, row in {"Higher": real.iloc[-1], "Lower": real.iloc[0]}.items():
+        assert re.search(rf"{word} in 2023:\*\* (\d+, most of all )?{row['province']}: {row['category']}", text(app))
     assert "1 level in only some periods: 'FC'" in app.warning[0].value
     box(app, "Earlier period").select("2021").run()
     assert "since 2021" in text(app)
@@ -129,20 +133,20 @@ def test_the_trend_and_the_changes_take_a_rate(visit, yearly):
     rates = yearly.estimate("year", measure="share", among=link["among"]).query("category == 'level 1'")["estimate"]
     np.testing.assert_allclose(traces(visit("explore", "Trend", **link))[0]["y"], rates)
     shown = visit("compare", compare="periods", **link).dataframe[0].value
-    assert shown["c3"][0] == pytest.approx(100 * rates.diff().iloc[-1])
+    assert shown["c4"][0] == pytest.approx(100 * rates.diff().iloc[-1])
 
 
 def test_a_named_domain_is_of_the_pages_period_unless_it_names_its_own(visit, yearly):
     domains = {"Then": {"year": ["2021"]}, "Picked": {}}
     saved = json.dumps({"format": "gmse-domains", "version": 1, "domains": domains})
     shown = visit("compare", domains=saved, period="2022").dataframe[-1].value
-    assert shown[["c1", "c2"]].sum().tolist() == pytest.approx([SIZES[2021], SIZES[2022]])
+    assert shown[["c2", "c3"]].sum().tolist() == pytest.approx([SIZES[2021], SIZES[2022]])
 
 
 def test_a_plan_is_measured_against_its_own_periods_register(visit):
     app = visit("planning", period="2021", by="year")
     line = json.loads(app.get("plotly_chart")[0].proto.spec)["layout"]["shapes"][1]
-    assert line["x0"] == pytest.approx(YEARS.query("year == 2021")["pi"].mean())
+    assert line["x0"] == pytest.approx(YEARS.query("year == 2021")["pi"].sum())
 
 
 def test_the_model_page_counts_each_clusters_units_in_its_own_period(visit):

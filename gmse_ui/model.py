@@ -15,8 +15,7 @@ from gmse_ui.charts.residuals import residuals_chart
 from gmse_ui.charts.terms import terms_chart
 from gmse_ui.session.cache import shared, table_of
 from gmse_ui.session.engine import file_name
-from gmse_ui.setup import advice
-from gmse_ui.widgets import benchmarks, frame, notes, plots, tables
+from gmse_ui.widgets import advice, benchmarks, frame, notes, plots, tables
 from gmse_ui.words import percent, plain, whole
 
 _MOST_LEVELS, _MOST_TERMS, _MOST_FINDINGS = 25, 10, 6

@@ -119,4 +119,5 @@ def _edit_list(items: AoT | Array, old: list[Any], new: list[Any]) -> None:
         for position in reversed(range(start, stop)):
             del items[position]
         for position, entry in enumerate(new[first:last], start):
-            items.insert(position, entry if isinstance(items, AoT) else tomlkit.value(toml_value(entry)))
+            item: Any = entry if isinstance(items, AoT) else tomlkit.value(toml_value(entry))
+            items.insert(position, item)

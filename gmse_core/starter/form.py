@@ -145,6 +145,16 @@ class Form:
         further = [role for role in self.roles_of(name) if role not in ("covariates", "domains")]
         self.assign(name, ["covariates", *further])
 
+    def apply(self, remedy: str, term: tuple[str, ...]) -> None:
+        """Make the change that the diagnostics advise for a term. The limits of bands are the user's to give."""
+        if remedy == "multilevel":
+            self.estimator = remedy
+        elif remedy != "bands":
+            for name in [name for name in term if name in self.variables and name not in self.predictors]:
+                self.make_covariate(name)
+        if remedy == "interaction" and set(term) not in map(set, self.interactions):
+            self.interactions.append(term)
+
     def _list_variables(self, names: Sequence[str]) -> None:
         self.roles["domains"] = list(dict.fromkeys([*self.roles.get("domains", []), *names]))
 

@@ -44,6 +44,7 @@ class Draft:
     table: str | None = None  # the register, in a file that has several
     spare_column: str | None = None  # an unused one that the visitor asked to see
     refused: dict[str, str] = field(default_factory=dict)  # texts that the form did not take, by field
+    advice: tuple[str, tuple[str, ...]] | None = None  # the remedy and the term that led here from the Model page
     saved: ProjectFile | None = None  # where a new project was last saved
     _fitted: tuple[Engine, Mapping[str, Any], object] | None = None  # with the keys and the files that it is of
     _guessed_from: Profiles | None = None

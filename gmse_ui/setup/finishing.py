@@ -79,7 +79,7 @@ def _fit(draft: Draft) -> None:
     except GmseError as error:  # here, and not at the foot of a long page
         st.error(f"Not fitted. {plain(error)}", icon=":material/error:")
         return
-    st.session_state.pop("setup.advice", None)
+    draft.advice = None
     st.switch_page(frame.script("explore"))
 
 
@@ -110,8 +110,7 @@ def _reopen(draft: Draft) -> None:
             _relink(before, ProjectFile.read(draft.opened.path).project)
         except GmseError:  # the page says why
             link.restart(opening_link())
-    for key in ("edited", "setup.advice"):
-        st.session_state.pop(key, None)
+    st.session_state.pop("edited", None)
 
 
 def _save_opened(draft: Draft) -> None:

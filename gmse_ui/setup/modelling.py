@@ -26,24 +26,11 @@ def choices(draft: Draft, register: Profile | None) -> bool:
     return all(are_valid)
 
 
-def take_advice(draft: Draft, remedy: str, term: tuple[str, ...]) -> None:
-    """Make the advised change, and have Set-up open on its control. The limits of bands are the user's to give."""
-    form = draft.form
-    if remedy == "multilevel":
-        form.estimator = remedy
-    elif remedy != "bands":
-        for name in (name for name in term if name in form.roles.get("domains", []) and name not in form.predictors):
-            form.make_covariate(name)
-    if remedy == "interaction" and set(term) not in map(set, form.interactions):
-        form.interactions.append(term)
-    st.session_state["setup.advice"] = form, remedy, term
-
-
 def advised(draft: Draft) -> None:
     """The control that the visitor came for, at the top of the page."""
-    form, remedy, term = st.session_state.get("setup.advice", (None, "", ()))
-    if form is not draft.form:
+    if draft.advice is None:
         return
+    form, (remedy, term) = draft.form, draft.advice
     with st.container(border=True):
         st.markdown("**From the Model page's advice**")
         if remedy == "bands":

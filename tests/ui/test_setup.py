@@ -172,8 +172,7 @@ def test_the_advice_on_a_quantity_leads_to_its_bands(serve, open_page, tmp_path,
     model = open_page("model")
     labelled(model.button, "Cut it into bands").click().run()
     app = open_page("setup")
-    for key in ("edited", "setup.advice"):
-        app.session_state[key] = model.session_state[key]
+    app.session_state["edited"] = model.session_state["edited"]
     app.run().text_input("setup.advised.bands.years").set_value("40 60").run()
     labelled(app.button, "Save the project").click().run()
     assert tomllib.loads(path.read_text())["recodes"] == {"years": {"bands": [40, 60]}}

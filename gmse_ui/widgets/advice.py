@@ -6,7 +6,6 @@ import streamlit as st
 from gmse_core import Engine
 from gmse_core.starter import remedy_for
 from gmse_ui.session import draft
-from gmse_ui.setup.modelling import take_advice
 from gmse_ui.widgets import frame
 from gmse_ui.words import percent, plain
 
@@ -39,7 +38,8 @@ def findings(engine: Engine, found: pd.DataFrame) -> None:
                 width="content",
             )
             if editable and not is_taken and st.button(step, key=f"advice.{item.Index}", icon=":material/tune:"):
-                take_advice(editable, remedy, tuple(item.term))
+                editable.advice = remedy, tuple(item.term)
+                editable.form.apply(*editable.advice)
                 draft.turn_to(new=not editable.opened)
                 st.switch_page(frame.script("setup"))
     if has_steps and not editable:

@@ -34,7 +34,7 @@ def summary(release: Release, shares: tuple[float, float]) -> None:
                 share_text(shares[0]),
                 f"{counts['release'] + counts['caution']:,} of {counts.sum():,}",
             ),
-            ("Population in them", share_text(shares[1]), "of the selected units"),
+            ("Population in them", share_text(shares[1]), "of those in all the cells"),
             ("With a caution", f"{counts['caution']:,}", "cells"),
             (
                 "Withheld",

@@ -55,12 +55,13 @@ def quality_html(
     revisions: Sequence[Revision] | None,
 ) -> str:
     methods = [method(fitted, table.entry.question, ENGLISH) for table in tables]
+    rules = replace(tables[0].release.rules, language=ENGLISH)
     inner = [table.judged.check_failed[table.judged.inner] for table in tables]
     return render(
         "quality.html",
         ENGLISH,
-        title=public_title(fitted, ENGLISH),
-        rules=replace(tables[0].release.rules, language=ENGLISH),
+        title=public_title(fitted, rules),
+        rules=rules,
         provenance=tables[0].release.provenance,
         models=dict.fromkeys(table.release.provenance["model"] for table in tables),
         method=dict.fromkeys(text for texts in zip(*methods, strict=True) for text in texts),

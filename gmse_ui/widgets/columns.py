@@ -21,7 +21,7 @@ _ASCII = {
     5: "/\\rt",
     6.5: '"*?szcx',
     7: "#$+0123456789<=>FJLY^_ekvy~",
-    7.7: "ESVXagbdhnopqu`",
+    7.8: "ESVXagbdhnopqu`",
     8.5: "ACPRTZBK",
     9.5: "&DGHNOQU",
     12: "Mw%@mW",

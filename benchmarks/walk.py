@@ -51,7 +51,9 @@ def main() -> None:
                 with dashboard(*filter(None, [path]), *flags) as server:
                     seed = f"{options.seed} {name} {mode}"
                     walkers = (
-                        _browser_walkers(server, path, seed) if options.browser else [("socket", Walker(server, seed))]
+                        _browser_walkers(server, path, seed)
+                        if options.browser
+                        else [("socket", Walker(server, seed, may_save=not options.projects))]
                     )
                     for way, walker in walkers:
                         for fault in walker.walk(options.rounds or rounds, options.steps or steps):

@@ -98,7 +98,7 @@ def small_pages(tmp_path_factory):
 def test_the_checks_find_each_kind_of_fault(page, small_pages, fault, finding):
     server, switch = small_pages
     switch.write_text(fault)
-    project = SimpleNamespace(thresholds=(0.165, 0.333), minimum_units=10, rounding=1)
+    project = SimpleNamespace(thresholds=(0.165, 0.333), minimum_units=10, rounding=1, perturbation=None)
     walker = BrowserWalker(_sized(page, 390), server, project, seed=0, patience=1 if finding else 10)
 
     def use(label):

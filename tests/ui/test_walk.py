@@ -114,9 +114,15 @@ def test_a_grid_is_held_against_the_file_as_a_list_or_a_cross_table(headings, le
 
 @pytest.mark.parametrize(
     ("query", "is_trial"),
-    [("by=town", False), ("rules=statcan&minimum_units=10", False), ("rules=abs", True), ("rounding=5", True)],
+    [
+        ("by=town", False),
+        ("rules=statcan&minimum_units=10", False),
+        ("rules=abs", True),
+        ("rounding=5", True),
+        ("perturbation=true", True),
+    ],
 )
 def test_a_name_must_say_trial_just_when_the_rules_are_not_the_projects(query, is_trial):
-    project = SimpleNamespace(thresholds=(0.165, 0.333), minimum_units=10, rounding=1)
+    project = SimpleNamespace(thresholds=(0.165, 0.333), minimum_units=10, rounding=1, perturbation=None)
     found = [downloads.misnamed(name, state.is_trial(query, project)) for name in ("a.csv", "trial-a.csv")]
     assert list(map(bool, found)) == [is_trial, not is_trial]

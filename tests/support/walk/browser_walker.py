@@ -49,6 +49,8 @@ class BrowserWalker:
                 self._follow_menu(name) if self._trail and self._random.random() < 0.75 else self.open(f"/{name}")
                 for _ in range(steps * _BUSY.get(name, 1)):
                     self._step()
+                    if self.screen.address[0] != name:  # Back has led away, or a link on the page
+                        self._follow_menu(name)
                 self._open_all()
         return self.faults
 

@@ -92,9 +92,10 @@
     if (!table) return [];
     const label = (heading) => heading.firstChild?.textContent.trim() ?? "";
     const columns = all("thead th:not(.label)", table).map(label);
+    const isOneRow = table.matches(".stubs-0"); // its heading describes the domain, and is no level
     return all("tbody tr", table).flatMap((row) =>
       all("td", row).map((cell, place) => ({
-        labels: [...all("th", row).map(label), columns[place]],
+        labels: [...(isOneRow ? [] : all("th", row).map(label)), columns[place]],
         status: cell.classList[0],
         figure: label(cell),
         accuracy: cell.querySelector("small")?.textContent ?? "",

@@ -27,7 +27,10 @@ def linked_rules(query, project):
 
 
 def is_trial(query, project):
-    return linked_rules(query, project) != linked_rules("", project)
+    """Of an analyst's link. Analysts get no noise unless the project asks for it."""
+    own = str(bool(project.perturbation)).lower()
+    has_other_noise = dict(parse_qsl(query)).get("perturbation", own) != own
+    return has_other_noise or linked_rules(query, project) != linked_rules("", project)
 
 
 def fresh_values(server, page, query, opened):

@@ -25,13 +25,16 @@ def documented_parameters():
 
 
 class Walker:
-    """Visits one server. Controls that it has used least come first, so that a short walk reaches many."""
+    """Visits one server. Controls that it has used least come first, so that a short walk reaches many.
 
-    def __init__(self, server, seed):
+    Without `may_save` it presses no button that saves, since Set-up would write its random edits to the project's file.
+    """
+
+    def __init__(self, server, seed, may_save=True):
         self.faults, self.steps = [], 0
         self.seen, self.used = set(), Counter()  # controls, by page and label
         self.slowest = (0.0, "")  # a step's seconds, and the link that it led to
-        self._server, self._random = server, Random(seed)
+        self._server, self._random, self._may_save = server, Random(seed), may_save
         self._first_options = {}  # of select boxes, by page and label
         # Each link parameter, with the values that controls have given it.
         self._parameters = defaultdict(list, {name: [] for name in documented_parameters()})
@@ -58,7 +61,7 @@ class Walker:
     def _step(self):
         visitor, draw = self._visitor, self._random.random()
         query, earlier, had_error = visitor.query, visitor.controls, bool(visitor.errors)
-        controls = [item for item in visitor.usable if item.is_button or not item.form]
+        controls = [item for item in self._usable() if item.is_button or not item.form]
         # Faults hide where one choice opens up another, as a breakdown does a choice of columns.
         opened = [(item, option) for item, option in self._new_options() if item in controls]
         if not opened and draw < 0.1:
@@ -80,6 +83,10 @@ class Walker:
                     self._undone.add((visitor.page, *visitor.errors))
         if visitor.errors and not had_error and (visitor.page, *visitor.errors) not in self._undone:
             self._leave(query, earlier)
+
+    def _usable(self):
+        usable = self._visitor.usable
+        return [item for item in usable if self._may_save or not (item.kind == "button" and "Save" in item.label)]
 
     def _new_options(self):
         """The options that short select boxes have gained since first seen, and that this visit has not tried."""
@@ -145,7 +152,7 @@ class Walker:
         """
         visitor, errors, is_edited = self._visitor, self._visitor.errors, self._is_edited
         buttons = sorted(
-            (item for item in visitor.usable if item.kind == "button"), key=lambda item: item.id in earlier
+            (item for item in self._usable() if item.kind == "button"), key=lambda item: item.id in earlier
         )
         filled = [item for item in visitor.usable if item.kind == "multiselect" and visitor.values[item.id]]
         for control in buttons if is_edited else filled + buttons:

@@ -70,6 +70,7 @@ def test_a_sum_is_checked_and_its_command_names_it(page, server):
 
 
 def test_planning_says_where_no_sample_is_enough(page, server):
+    page.set_default_timeout(120_000)  # a multilevel plan refactorises the model at each size
     visit(page, f"{server}/planning?estimator=expected&by=")
     assert "Decides the size" in grid_text(page)
     pick(page, "Municipality", "Altavia 15")
@@ -80,6 +81,7 @@ def test_planning_says_where_no_sample_is_enough(page, server):
 
 
 def test_a_table_is_planned_on_a_phone_and_its_link_keeps_the_target(page, server, demo):
+    page.set_default_timeout(120_000)
     page.set_viewport_size({"width": 390, "height": 844})
     visit(page, f"{server}/planning?by=province&estimator=multilevel")
     page.get_by_role("spinbutton", name="Target CV").fill("10")

@@ -94,8 +94,10 @@ def answer(engine: Engine, selection: Selection, view: View, table: pd.DataFrame
         key = f"cv.{st.session_state.get('unpicked', 0)}"
         figure = cv_chart(table, view.coloured(engine), against, cv, project.thresholds, view.estimator)
         st.session_state["plotted"] = question, [trace["customdata"] for trace in figure["data"]]
+        # The legend's further lines must not take the points' room.
+        plot_height = _HEIGHT - 70 + 12 * min(20, sum(trace["name"].count("<br>") for trace in figure["data"]))
         with st.container(key="cv"):
-            plots.show(figure, key, _HEIGHT - 50, on_select=partial(_pick, key), selection_mode="points")
+            plots.show(figure, key, plot_height, on_select=partial(_pick, key), selection_mode="points")
         st.caption(_LIMITS + " The release rules judge another CV than this one." * (cv != project.release_cv))
 
 

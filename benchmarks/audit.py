@@ -1,6 +1,8 @@
 """An outside visitor takes every table of the preview, and bounds each withheld size by linear programming.
 
 python -m benchmarks.audit
+
+It then tries the four ways of `disclosures.py`, which also use the estimates.
 """
 
 from collections.abc import Iterator
@@ -146,3 +148,6 @@ def rows() -> Iterator[list[str]]:
 
 if __name__ == "__main__":
     print_markdown(["register", "protection", "estimator", "domains", "too small", "withheld", "pinned"], rows())
+    from benchmarks import disclosures  # which uses this file's linear programme
+
+    print_markdown(["way", "without the protection", "with it"], disclosures.rows())

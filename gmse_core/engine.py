@@ -291,11 +291,11 @@ class Engine:
     ) -> None:
         """Write the project's `tables` to a folder, protected together, with an index, a quality report and a manifest.
 
-        With the folder of a `previous` publication, the report lists the revisions of its figures.
+        With the folder of a `previous` publication, the two are protected together, and the report lists the revisions.
         """
         from gmse_core.publication.files import Programme
         from gmse_core.publication.folder import write_folder
-        from gmse_core.publication.revisions import read_previous
+        from gmse_core.publication.previous import read_previous
 
         tables = self._project.tables if tables is None else parse_tables("tables", tables)
         earlier, notices = None if previous is None else read_previous(Path(previous)), list[str]()

@@ -168,7 +168,9 @@ def _publish(commands: Any) -> None:
     parser.add_argument(
         "--output", "-o", required=True, type=Path, metavar="DIR", help="a new folder, or that of an earlier run"
     )
-    parser.add_argument("--previous", type=Path, metavar="DIR", help="an earlier publication, to list its revisions")
+    parser.add_argument(
+        "--previous", type=Path, metavar="DIR", help="an earlier publication: to protect both, and list revisions"
+    )
 
 
 def _impute(commands: Any) -> None:

@@ -5,7 +5,7 @@ import argparse
 from gmse_core.cli.common import data_notes, open_project, progress_shown, tell
 from gmse_core.publication.files import INTERNAL, Programme
 from gmse_core.publication.folder import INDEX, check_folder, write_folder
-from gmse_core.publication.revisions import read_previous
+from gmse_core.publication.previous import read_previous
 
 
 def publish_command(options: argparse.Namespace) -> None:

@@ -47,6 +47,18 @@ def build_domains(
 
     Each domain is of one period, unless the caller confines its parts itself and asks for it `across_periods`.
     """
+    return all_domains(cells, by, where, named, across_periods, limits.TABLE_ROWS)
+
+
+def all_domains(
+    cells: Cells,
+    by: Sequence[str] | str | None,
+    where: Filter | None,
+    named: Mapping[str, Filter] | None = None,
+    across_periods: bool = False,
+    most_rows: float = np.inf,
+) -> Domains:
+    """As `build_domains`, but without a limit, for domains that are no rows of a table."""
     variables = [cells.variable(name) for name in ([by] if isinstance(by, str) else () if by is None else by)]
     if named is not None and not (isinstance(named, Mapping) and named):
         raise GmseError('Named domains look like {"Women": {"gender": ["Female"]}}. Give at least one.')
@@ -63,7 +75,7 @@ def build_domains(
     if named:
         keys.insert(0, np.repeat(np.arange(len(members)), counts))
     row, first = group(keys, len(cell))
-    if len(first) * len(cells.categories) > limits.TABLE_ROWS:
+    if len(first) * len(cells.categories) > most_rows:
         raise GmseError(
             f"This table would have {len(first) * len(cells.categories):,} rows, and the limit is "
             f"{limits.TABLE_ROWS:,}. Break down by fewer variables, or filter first."

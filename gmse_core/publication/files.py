@@ -14,9 +14,10 @@ from gmse_core.progress import Progress
 from gmse_core.project.tables import Table
 from gmse_core.publication.folder import FORMAT, INDEX, MANIFEST, QUALITY, sha256
 from gmse_core.publication.index import index_html
+from gmse_core.publication.previous import Previous, in_print, placed, to_pass_on
 from gmse_core.publication.programme import Entry, Published, check_tables, file_names, release_together
 from gmse_core.publication.quality import held_out_check, quality_html
-from gmse_core.publication.revisions import Previous, revisions
+from gmse_core.publication.revisions import revisions
 from gmse_core.release.briefing import brief
 from gmse_core.release.rules import Rules
 
@@ -42,12 +43,21 @@ class Programme:
                 'There is no table to publish. Add some to the project, such as tables = [{ name = "by_area", '
                 'by = ["area"] }]. A snapshot has the tables that it was built with.'
             )
-        return cls(fitted, check_tables(fitted, tables), notices, previous)
+        return cls(fitted, check_tables(fitted, tables), notices, previous and placed(previous, fitted))
 
     def files(self, progress: Progress, tell: Callable[[str], None]) -> Files:
         """Each file's name and content, with the manifest last. `tell` gets what the office should know."""
         rules = Rules.of(self.fitted.project)
-        tables = release_together(self.fitted, self.entries, rules, _between(progress, 0, 0.55))
+        printed, passed = in_print(self.previous, self.fitted, self.entries, tell) if self.previous else ({}, [])
+        together = release_together(self.fitted, self.entries, rules, _between(progress, 0, 0.55), [*printed.values()])
+        tables, rules = together.tables, together.tables[0].release.rules
+        if together.exposed:
+            tell(
+                f"The earlier tables show {counted(together.exposed, 'domain')} that today's rules and data would "
+                "withhold, and no table of today's can mend that. Check those tables before you publish these."
+            )
+        if self.previous and self.previous.doubt:
+            tell(f"{QUALITY} calls no difference from the previous publication a revision. {self.previous.doubt}")
         if further := [count for table in tables if (count := table.further.total())]:
             tell(
                 f"To protect the tables together, {counted(len(further), 'table')} must withhold "
@@ -57,7 +67,8 @@ class Programme:
         for name, content in self._contents(tables, rules, _between(progress, 0.55, 1), tell):
             hashes[name] = sha256(content)
             yield name, content
-        yield MANIFEST, self._manifest(tables, hashes)
+        earlier = to_pass_on(dict(zip(printed, together.earlier, strict=True)), passed)
+        yield MANIFEST, self._manifest(tables, hashes, earlier)
 
     def _contents(
         self, tables: Sequence[Published], rules: Rules, progress: Progress, tell: Callable[[str], None]
@@ -78,9 +89,9 @@ class Programme:
         if self.previous:
             revised = revisions(self.fitted, self.previous, tables, rules, _between(progress, 0.6, 0.7))
         check = held_out_check(self.fitted, self.entries, _between(progress, 0.7, 1))
-        yield QUALITY, quality_html(self.fitted, tables, self.notices, check, revised).encode()
+        yield QUALITY, quality_html(self.fitted, tables, self.notices, check, revised, self.previous).encode()
 
-    def _manifest(self, tables: Sequence[Published], hashes: dict[str, str]) -> bytes:
+    def _manifest(self, tables: Sequence[Published], hashes: dict[str, str], earlier: Sequence[object]) -> bytes:
         briefings = [file_names(entry.keys)["html"] for entry in self.entries if entry.keys.get("briefing")]
         manifest = {
             "format": FORMAT,
@@ -91,6 +102,7 @@ class Programme:
                 {"keys": item.entry.keys, "periods": item.entry.periods, "provenance": item.release.provenance}
                 for item in tables
             ],
+            **({"earlier": earlier} if earlier else {}),
             "internal": [QUALITY, *briefings],
             "files": hashes,
         }

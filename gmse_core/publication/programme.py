@@ -1,26 +1,31 @@
 """From the key `tables` to their releases: each table is checked, judged, and then protected with the others."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from gmse_core import limits
 from gmse_core.domain.filters import Filter
 from gmse_core.domain.membership import Domains, build_domains
-from gmse_core.domain.periods import filter_by_period
+from gmse_core.domain.periods import filter_by_period, named_variables
 from gmse_core.errors import GmseError, unknown
+from gmse_core.export.delimited import inert
 from gmse_core.export.px import check_table_id
 from gmse_core.model.fitted import Fitted
 from gmse_core.names import FORMATS
 from gmse_core.progress import Progress
 from gmse_core.project.tables import QUESTION_KEYS, Table
 from gmse_core.release.breakdowns import tags_of
-from gmse_core.release.judging import Estimates, Judged, check_dimensions, judge
-from gmse_core.release.linking import link
+from gmse_core.release.context import Context, Estimates
+from gmse_core.release.judging import Judged, check_dimensions, judge
+from gmse_core.release.linking import Linked, link
 from gmse_core.release.publishing import publish
 from gmse_core.release.rules import Rules
 from gmse_core.release.table import Release
 from gmse_core.table.estimates import Columns, estimate_columns
+from gmse_core.table.frame import by_column
 from gmse_core.table.question import Question, parse_question
 
 
@@ -112,19 +117,91 @@ def _each_once() -> Estimates:
     return estimates
 
 
-def release_together(fitted: Fitted, entries: Sequence[Entry], rules: Rules, progress: Progress) -> list[Published]:
+@dataclass(frozen=True, eq=False)
+class Printed:
+    """A table of an earlier publication, on today's register."""
+
+    entry: Entry
+    statuses: Mapping[tuple[str, ...], bool]  # by a domain's levels: whether it was withheld
+    is_complete: bool = False  # whether all other domains were shown; if not, they are judged again
+
+
+@dataclass(frozen=True, eq=False)
+class Together:
+    """The tables of a publication, which it can be read as."""
+
+    tables: list[Published]
+    earlier: list[Printed]  # with the status of every domain
+    exposed: int  # the domains that an earlier publication shows, and that today's would have had to withhold
+
+    def __getitem__(self, position: int) -> Published:
+        return self.tables[position]
+
+
+def release_together(
+    fitted: Fitted, entries: Sequence[Entry], rules: Rules, progress: Progress, earlier: Sequence[Printed] = ()
+) -> Together:
+    """Each table is judged alone, then all are protected together, and last the estimates get their stand-ins."""
+    everything = [*entries, *(item.entry for item in earlier)]
     # Domains are compared as sets of cells, so all tables need the same cells.
-    fitted, alone = fitted.within(None, *(entry.where or {} for entry in entries)), []
-    estimates = _each_once()
-    for number, entry in enumerate(entries):
-        progress(0.8 * number / len(entries), f"Estimating {entry.name}")
-        alone.append(judge(fitted, entry.by, entry.where, entry.question, rules, estimates=estimates))
-    progress(0.8, "Protecting the tables together")
-    linked, published = link(alone, [entry.question for entry in entries], fitted.cells, rules.minimum_units), []
-    for entry, item in zip(entries, linked, strict=True):
-        release = publish(fitted, item.judged, entry.where, entry.question, rules, entry.keys.get("title"))
-        further = {
-            (entries[first].name, entries[second].name): count for (first, second), count in item.further.items()
-        }
-        published.append(Published(entry, release, item.judged, Counter(further)))
-    return published
+    fitted = fitted.within(None, *(entry.where or {} for entry in everything))
+    used = (name for entry in everything for name in named_variables(fitted.cells, entry.by, entry.where))
+    rules = replace(rules, tabulated=tuple(dict.fromkeys([*rules.tabulated, *used])))
+    context, questions = Context(_each_once(), with_stand_ins=False), [entry.question for entry in everything]
+
+    def judged(some: Sequence[Entry], context: Context, start: float, end: float) -> Iterator[Judged]:
+        for number, entry in enumerate(some):
+            progress(start + (end - start) * number / len(some), f"Estimating {entry.name}")
+            yield judge(fitted, entry.by, entry.where, entry.question, rules, context=context)
+
+    alone = list(judged(everything, context, 0, 0.6))
+    progress(0.6, "Protecting the tables together")
+    if earlier:
+        again = link(alone[len(entries) :], questions[len(entries) :], fitted.cells, rules.minimum_units)
+        printed = zip(earlier, again, alone[len(entries) :], strict=True)
+        alone[len(entries) :] = [_as_printed(fitted, item, linked.applied(table)) for item, linked, table in printed]
+    linked = link(alone, questions, fitted.cells, rules.minimum_units, len(earlier))
+    context, published = _with_withheld(context, everything, alone, linked, fitted), []
+    for entry, item, table in zip(entries, linked, judged(entries, context, 0.75, 1), strict=False):
+        table = item.applied(table)
+        release = publish(fitted, table, entry.where, entry.question, rules, entry.keys.get("title"))
+        names = [other.name for other in entries] + [f"{other.entry.name} (published before)" for other in earlier]
+        further = Counter({(names[first], names[second]): count for (first, second), count in item.further.items()})
+        published.append(Published(entry, release, table, further))
+    settled = [
+        Printed(item.entry, dict(zip(_labels(fitted, table), table.protected.tolist(), strict=True)))
+        for item, table in zip(earlier, alone[len(entries) :], strict=True)
+    ]
+    return Together(published, settled, sum(item.further.total() for item in linked[len(entries) :]))
+
+
+def _labels(fitted: Fitted, table: Judged) -> list[tuple[str, ...]]:
+    """Each domain's levels, as a CSV file has them."""
+    levels = [fitted.cells.variables[name].levels for name in table.by]
+    texts = [[*map(inert, names), by_column("Total", names)] for names in levels]
+    return [tuple(own[code] for own, code in zip(texts, codes, strict=True)) for codes in table.codes.tolist()]
+
+
+def _as_printed(fitted: Fitted, printed: Printed, table: Judged) -> Judged:
+    """The table with the statuses that its file has."""
+    pairs = zip(_labels(fitted, table), table.protected.tolist(), strict=True)
+    protected = np.array(
+        [printed.statuses.get(labels, judged and not printed.is_complete) for labels, judged in pairs], dtype=bool
+    )
+    shown, withheld = table.tags[~protected], table.tags[protected]
+    protections = (
+        replace(item, withheld=np.union1d(np.setdiff1d(item.withheld, shown), withheld)) for item in table.protections
+    )
+    return replace(table, protected=protected, protections=tuple(protections))
+
+
+def _with_withheld(
+    context: Context, entries: Sequence[Entry], tables: Sequence[Judged], linked: Sequence[Linked], fitted: Fitted
+) -> Context:
+    """The context in which the estimates get stand-ins for all that any of the tables withholds."""
+    tags = [table.tags[item.protected] for table, item in zip(tables, linked, strict=True)]
+    cut = np.zeros(len(fitted.cells), dtype=bool)
+    for entry, table, own in zip(entries, tables, tags, strict=True):
+        if set(named_variables(fitted.cells, (), entry.where)) - {fitted.cells.period}:
+            cut |= np.any([item.cells_in(own) for item in table.protections], axis=0)
+    return replace(context, with_stand_ins=True, withheld=np.concatenate(tags), cut_cells=cut if cut.any() else None)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from gmse_core import limits
 from gmse_core.arrays import sums
@@ -12,6 +13,7 @@ from gmse_core.export.html import render
 from gmse_core.language import ENGLISH
 from gmse_core.model.fitted import Fitted
 from gmse_core.progress import Progress
+from gmse_core.publication.previous import Previous
 from gmse_core.publication.programme import Entry, Published
 from gmse_core.publication.revisions import Revision
 from gmse_core.release.publishing import method, public_title
@@ -53,8 +55,10 @@ def quality_html(
     notices: Sequence[str],
     held_out: HeldOut,
     revisions: Sequence[Revision] | None,
+    previous: Previous | None,
 ) -> str:
     methods = [method(fitted, table.entry.question, ENGLISH) for table in tables]
+    word = "difference" if previous and previous.doubt else "revision"
     rules = replace(tables[0].release.rules, language=ENGLISH)
     inner = [table.judged.check_failed[table.judged.inner] for table in tables]
     return render(
@@ -74,8 +78,10 @@ def quality_html(
         periods=fitted.register.periods,
         imputation=_imputation(fitted),
         benchmarks=_benchmarks(fitted, tables),
-        revisions=revisions and list(map(_revision, revisions)),
-        revised=[(item.name, rows) for item in revisions or () if (rows := _largest_revisions(item))],
+        revisions=revisions and [_revision(item, word) for item in revisions],
+        previous=previous,
+        word=word,
+        revised=[(item.name, rows) for item in revisions or () if (rows := _largest_revisions(item, word))],
         most_listed=_MOST_LISTED,
     )
 
@@ -147,24 +153,31 @@ def _figure(value: float, share: bool, sign: str = "") -> str:
     return format(value, sign + (".1%" if share else ",.0f"))
 
 
-def _revision(revision: Revision) -> dict[str, str]:
+def _revision(revision: Revision, word: str) -> dict[str, str]:
+    """`word` is "revision" only where both figures are known to be of the same period."""
     row = {"Table": revision.name} | ({"Periods": ", ".join(revision.periods)} if revision.periods else {})
     if revision.figures is None:
         return row | {"Not compared": revision.obstacle}
     both = revision.figures.dropna()
-    gaps, total = (both["now"] - both["before"]).abs(), both["before"].sum()
-    mean = f"{100 * gaps.mean():.2f} points" if revision.share else f"{gaps.mean():,.1f}"
+    signed, total = both["now"] - both["before"], both["before"].sum()
+    gaps = signed.abs()
+
+    def mean(values: pd.Series, sign: str = "") -> str:
+        text = f"{100 * values.mean():{sign}.2f} points" if revision.share else f"{values.mean():{sign},.1f}"
+        return text if len(values) else "–"
+
     return row | {
         "Compared": f"{len(both):,}",
-        "Revised": f"{(gaps > 1e-9).sum():,}",
-        "Mean absolute revision": mean if len(both) else "–",
+        "Revised" if word == "revision" else "Changed": f"{(gaps > 1e-9).sum():,}",
+        f"Mean {word}": mean(signed, "+"),
+        f"Mean absolute {word}": mean(gaps),
         "Relative to the figures": f"{gaps.sum() / total:.2%}" if total else "–",
         "Outside the published interval": f"{both['outside'].sum():,}",
         "Withheld today": f"{len(revision.figures) - len(both):,}",
     }
 
 
-def _largest_revisions(revision: Revision) -> Rows:
+def _largest_revisions(revision: Revision, word: str) -> Rows:
     if revision.figures is None:
         return []
     figures = revision.figures.assign(size=(revision.figures["now"] - revision.figures["before"]).abs())
@@ -173,7 +186,7 @@ def _largest_revisions(revision: Revision) -> Rows:
             "Figure": row.domain,
             "Published": _figure(row.before, revision.share),
             "Today": _figure(row.now, revision.share),
-            "Revision": _figure(row.now - row.before, revision.share, "+").replace("%", " points"),
+            word.capitalize(): _figure(row.now - row.before, revision.share, "+").replace("%", " points"),
             "Outside the published interval": "yes" if row.outside else "no",
         }
         for row in figures[figures["size"] > 1e-9].nlargest(_MOST_LISTED, "size").itertuples()

@@ -1,11 +1,7 @@
 """Revisions: an earlier publication's figures, beside today's estimates of the same domains and periods."""
 
-import io
-import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -13,28 +9,13 @@ from gmse_core.errors import GmseError
 from gmse_core.export.delimited import inert
 from gmse_core.model.fitted import Fitted
 from gmse_core.progress import Progress
-from gmse_core.project.tables import Table, parse_tables
-from gmse_core.publication.folder import MANIFEST, is_unchanged, read_manifest
-from gmse_core.publication.programme import Published, check_table, file_names
+from gmse_core.publication.previous import Earlier, Previous
+from gmse_core.publication.programme import Published
 from gmse_core.release.publishing import make_release
 from gmse_core.release.rules import Rules
 from gmse_core.release.table import Release
 
-_AS_TEXT: dict[str, Any] = {"dtype": str, "keep_default_na": False}
-_READERS: dict[str, Callable[[io.BytesIO], pd.DataFrame]] = {
-    "csv": lambda file: pd.read_csv(file, encoding="utf-8-sig", **_AS_TEXT),
-    "parquet": pd.read_parquet,
-    "json": lambda file: pd.DataFrame(json.load(file)),
-    "xlsx": lambda file: pd.read_excel(file, 1, engine="calamine", **_AS_TEXT),
-}
 _FIGURES = ["estimate", "ci_low", "ci_high"]
-
-
-@dataclass(frozen=True, eq=False)
-class Previous:
-    folder: Path
-    manifest: Mapping[str, Any]
-    tables: Sequence[tuple[Table, tuple[str, ...]]]  # each with its periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,54 +30,26 @@ class Revision:
     obstacle: str = ""  # why there are no figures
 
 
-def read_previous(folder: Path) -> Previous:
-    manifest = read_manifest(folder) or {}
-    try:
-        tables = parse_tables("tables", [item["keys"] for item in manifest["tables"]])
-        periods = [tuple(map(str, item["periods"])) for item in manifest["tables"]]
-    except (GmseError, LookupError, TypeError):
-        raise GmseError(
-            f"'{folder}' has no {MANIFEST} of a publication. As the previous one, name a folder that 'gmse publish' "
-            "wrote."
-        ) from None
-    return Previous(folder, manifest, list(zip(tables, periods, strict=True)))
-
-
 def revisions(
     fitted: Fitted, previous: Previous, tables: Sequence[Published], rules: Rules, progress: Progress
 ) -> list[Revision]:
     """Each earlier table is estimated again for its own periods, whether or not today's publication has those."""
     found = []
-    for number, (table, periods) in enumerate(previous.tables):
-        progress(number / len(previous.tables), f"Looking for revisions of {table['name']}")
-        same = (item.release for item in tables if (item.entry.keys, item.entry.periods) == (table, periods))
+    for number, table in enumerate(previous.tables):
+        name, periods = table.keys["name"], table.periods
+        progress(number / len(previous.tables), f"Looking for revisions of {name}")
+        same = (item.release for item in tables if (item.entry.keys, item.entry.periods) == (table.keys, periods))
         try:
-            if previous.manifest.get("period") != fitted.project.period:
-                raise GmseError("The two projects differ in the key 'period'.")
-            before = _published(previous, table)
-            now = next(same, None) or _again(fitted, table, periods, rules)
-            found.append(Revision(table["name"], periods, _compared(before, now), now.share))
+            before = previous.figures(table.keys)
+            now = next(same, None) or _again(fitted, table, rules)
+            found.append(Revision(name, periods, _compared(before, now), now.share))
         except GmseError as error:
-            found.append(Revision(table["name"], periods, obstacle=str(error)))
+            found.append(Revision(name, periods, obstacle=str(error)))
     return found
 
 
-def _published(previous: Previous, table: Table) -> pd.DataFrame:
-    files = {form: previous.folder / name for form, name in file_names(table).items() if form in _READERS}
-    if not files:
-        raise GmseError(f"It was written in none of the formats that are read back: {', '.join(_READERS)}.")
-    for form, file in files.items():
-        if is_unchanged(file, previous.manifest):
-            return _READERS[form](io.BytesIO(file.read_bytes()))
-    raise GmseError("Its files are missing, or were changed after they were written.")
-
-
-def _again(fitted: Fitted, table: Table, periods: Sequence[str], rules: Rules) -> Release:
-    if (period := fitted.cells.periods) is not None:
-        if not (kept := [level for level in periods if level in period.positions]):
-            raise GmseError("The register no longer has its periods.")
-        table = {**table, "where": {"and": [{period.name: kept}, table.get("where", {})]}}
-    entry = check_table(fitted, table)
+def _again(fitted: Fitted, table: Earlier, rules: Rules) -> Release:
+    entry = table.entry(fitted)
     return make_release(fitted, entry.by, entry.where, entry.question, rules)[0]
 
 

@@ -38,8 +38,12 @@ class Breakdown:
     domain: Ints  # of each of the finest domains
     member: Ints  # one of the finest domains in each
     tags: Tags
-    sizes: Floats
+    facts: Floats  # see `Persons.facts`
     is_primary: Mask  # too small, or would tell a person's category
+
+    @property
+    def sizes(self) -> Floats:
+        return self.facts[:, 0]
 
 
 class Numbering:

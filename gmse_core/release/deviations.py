@@ -78,6 +78,16 @@ class Deviations:
             plus(net, self.changes.get(domain, {}), coefficient)
         return bool(net)
 
+    def changes_of(self, domains: list[int]) -> Sparse:
+        """By how much the deviations that concern these domains change each, (deviations × domains)."""
+        columns = [self.changes[domain] for domain in domains]
+        numbers, rows = np.unique(
+            np.array([key for column in columns for key in column], dtype=int), return_inverse=True
+        )
+        values = [value for column in columns for value in column.values()]
+        places = np.repeat(np.arange(len(domains)), list(map(len, columns)))
+        return Sparse((values, (rows, places)), shape=(len(numbers), len(domains)))
+
     def imbalance(self, domain: int) -> Vector:
         """The slacks needed to raise a published domain by one. Without any, withholding it gives a deviation."""
         return {key: value for key, value in self._raising(domain).items() if key >= self._n_domains}

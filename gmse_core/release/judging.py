@@ -1,6 +1,6 @@
 """Judge a table and all its margins. The result still holds withheld figures: `publishing` removes them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -9,24 +9,25 @@ import numpy as np
 from gmse_core import limits
 from gmse_core.arrays import Floats, Ints, Mask
 from gmse_core.cells.data import Cells
-from gmse_core.domain.filters import Filter, select
+from gmse_core.domain.filters import Filter
 from gmse_core.domain.membership import Domains, build_domains
 from gmse_core.domain.periods import filter_by_period, spelt_out
 from gmse_core.errors import GmseError
 from gmse_core.model.fitted import Fitted
 from gmse_core.release.breakdowns import Tags, tags_of
-from gmse_core.release.nesting import Names, Nesting
+from gmse_core.release.context import Context, Scope
+from gmse_core.release.nesting import Names
 from gmse_core.release.persons import Persons, category_totals
 from gmse_core.release.perturbation import noise_cv, noisy_sizes, perturbed, perturbed_rates
-from gmse_core.release.protection import Protection, protect_table
+from gmse_core.release.protection import Protection
 from gmse_core.release.rounding import rounded, rounding_of_figures, rounding_of_rates, rounding_of_sizes
 from gmse_core.release.rules import CAUTION, STATUS_OF_REASON, Rules
-from gmse_core.table.estimates import Columns, estimate_columns
+from gmse_core.release.stand_ins import StandIns
+from gmse_core.table.estimates import Columns
 from gmse_core.table.notices import multilevel_gain
 from gmse_core.table.question import Question
 
 TOTAL = -1
-Estimates = Callable[[Fitted, Domains, Question], Columns]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class Judged:
     sizes: Floats  # with any noise, before rounding
     size_cv: Floats  # from noise and rounding
     figures: dict[str, Floats]  # before rounding, which the CV counts already
-    added_cv: Floats  # the part of that CV that comes from noise and rounding
+    added_cv: Floats  # the part of that CV that comes from noise, stand-ins and rounding
     check_failed: Mask
     protected: Mask
     tags: Tags
@@ -48,6 +49,7 @@ class Judged:
     reasons: Ints
     multilevel_gain: float  # in the inner cells; 0 where that estimate is no alternative
     notices: tuple[str, ...]  # for the office, not for the public
+    has_stand_ins: bool  # whether some estimate was moved, so as not to tell a withheld size
 
     @property
     def statuses(self) -> Ints:
@@ -70,26 +72,24 @@ def judge(
     question: Question,
     rules: Rules,
     cells: Cells | None = None,
-    estimates: Estimates = estimate_columns,
+    context: Context | None = None,
 ) -> Judged:
     """`cells` may stand in for the engine's, with the same cells under merged levels.
 
     Each period is judged and protected as a table of its own, so there is no margin over periods.
     """
     fitted = fitted.within(where)
-    cells = cells or fitted.cells
+    cells, context = cells or fitted.cells, context or Context()
     names = tuple(dict.fromkeys([by] if isinstance(by, str) else () if by is None else by))
     if cells.periods is None or cells.period not in names:
-        return _judge(fitted, by, spelt_out(cells, names, where), question, rules, cells, estimates)
+        return _judge(fitted, by, spelt_out(cells, names, where), question, rules, cells, context)
     build_domains(cells, by, where)  # the limit on a table's size is for all of it
     others, filters = [name for name in names if name != cells.period], filter_by_period(cells, names, where)
     parts = {
-        cells.periods.positions[level]: _judge(fitted, others, own, question, rules, cells, estimates)
+        cells.periods.positions[level]: _judge(fitted, others, own, question, rules, cells, context)
         for level, own in filters.items()
     }
-    return (
-        _joined(parts, names, cells.period) if parts else _judge(fitted, by, where, question, rules, cells, estimates)
-    )
+    return _joined(parts, names, cells.period) if parts else _judge(fitted, by, where, question, rules, cells, context)
 
 
 def check_dimensions(names: Sequence[str]) -> None:
@@ -111,6 +111,7 @@ def _joined(parts: Mapping[int, Judged], by: tuple[str, ...], period: str) -> Ju
         figures={name: np.concatenate([part.figures[name] for part in tables])[order] for name in tables[0].figures},
         protections=tuple(item for part in tables for item in part.protections),
         notices=tuple(dict.fromkeys(notice for part in tables for notice in part.notices)),
+        has_stand_ins=any(part.has_stand_ins for part in tables),
         **joined,
     )
 
@@ -127,21 +128,25 @@ def _judge(
     question: Question,
     rules: Rules,
     cells: Cells,
-    estimates: Estimates,
+    context: Context,
 ) -> Judged:
     finest = build_domains(cells, by, where)
     names = tuple(finest.by)
     check_dimensions(names)
-    nesting = Nesting(cells, rules.minimum_units, select(cells, where))
-    around = nesting.around(names)
-    atoms = finest if set(around) == set(names) else build_domains(cells, around, where)
-    protection = protect_table(names, nesting, atoms, Persons(fitted, question, rules))
+    scope = Scope.of(context, cells, where, Persons(fitted, question, rules))
+    protection = scope.protection(finest)
 
     parts: list[Columns] = []
     for subset in (subset for size in range(len(names), -1, -1) for subset in combinations(names, size)):
         domains = finest if subset == names else build_domains(cells, subset, where)
-        found = estimates(fitted, domains, question if question.among else question.totals())
-        part = (_rates if question.among else _figures)(fitted, domains, question, rules, dict(found))
+        found = context.estimates(fitted, domains, question if question.among else question.totals())
+        found = found | {"stand_in_cv": np.zeros_like(found["estimate"])}
+        if stand_ins := scope.stand_ins(domains, names, protection):
+            found = stand_ins.applied(found, question)
+        if question.among:
+            part = _rates(fitted, domains, question, rules, found, stand_ins)
+        else:
+            part = _figures(fitted, domains, question, rules, found)
         part["codes"] = np.full((len(domains), len(names)), TOTAL)
         for name, label in domains.by.items():
             part["codes"][:, names.index(name)] = label.codes
@@ -166,7 +171,8 @@ def _judge(
         protections=(protection,),
         reasons=rules.reasons(columns[rules.basis], columns["check_failed"], columns["protected"][:, None]),
         multilevel_gain=0 if question.estimator.is_bound else multilevel_gain(parts[0]),
-        notices=tuple(nesting.notices(around)),
+        notices=tuple(scope.nesting.notices(scope.nesting.around(names))),
+        has_stand_ins=bool(columns["stand_in_cv"][~columns["protected"]].any()),
     )
 
 
@@ -190,19 +196,24 @@ def _figures(fitted: Fitted, domains: Domains, question: Question, rules: Rules,
     elif question.share:
         columns |= {name: columns[name] / columns["units"] for name in ("estimate", "ci_low", "ci_high")}
     rounding = rounding_of_figures(columns["estimate"], totals, sizes, question.share, rules)
-    added = np.where(totals > 0, np.hypot(noise[:, None], rounding), 0)
+    added = np.where(totals > 0, np.hypot(np.hypot(noise[:, None], rounding), columns["stand_in_cv"]), 0)
     cv = _judged_cv(columns, added, rules)
     size_cv = np.zeros(len(sizes)) if question.share else np.hypot(noise, rounding_of_sizes(sizes, rules))
     return columns | {rules.basis: cv, "added_cv": added, "total": totals, "sizes": sizes, "size_cv": size_cv}
 
 
-def _rates(fitted: Fitted, domains: Domains, question: Question, rules: Rules, columns: Columns) -> Columns:
+def _rates(
+    fitted: Fitted, domains: Domains, question: Question, rules: Rules, columns: Columns, stand_ins: StandIns | None
+) -> Columns:
     """The same for rates. Their margin over the categories is 100%, wherever there is a rate."""
     totals, noise = np.nan_to_num(columns["estimate"]) * columns["denominator"], np.zeros(1)
     if rules.perturbed:
         sizes = noisy_sizes(fitted, domains.membership, rules.minimum_units)
-        columns |= perturbed_rates(columns, category_totals(fitted, domains, question), sizes, question)
+        single = category_totals(fitted, domains, question)
+        single = np.maximum(single + stand_ins.category_shift(len(domains)), 0) if stand_ins else single
+        columns |= perturbed_rates(columns, single, sizes, question)
         noise = columns["noise_cv"]
+    noise = np.hypot(noise, columns["stand_in_cv"])
     added = np.where(totals > 0, np.hypot(noise, rounding_of_rates(columns["estimate"])), 0)
     cv = np.where(np.isnan(columns["estimate"]), np.nan, _judged_cv(columns, added, rules))
     size_cv = np.where(np.isnan(cv).all(axis=1), np.nan, 0)

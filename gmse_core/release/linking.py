@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from gmse_core.arrays import Floats, Ints, Mask, Sparse, one_per_row, sums
+from gmse_core.arrays import Floats, Ints, Mask, Sparse, one_per_row
 from gmse_core.cells.data import Cells
+from gmse_core.domain.membership import Domains
 from gmse_core.release.breakdowns import Numbering, Tags, add_tags, cell_tags
 from gmse_core.release.judging import Judged
+from gmse_core.release.persons import Persons, has_answers
 from gmse_core.release.protection import Protection
 from gmse_core.release.relations import Atoms, find_relations
 from gmse_core.release.rules import CONTRADICTED, PROTECTED
@@ -23,28 +25,42 @@ Pair = tuple[int, int]
 
 @dataclass(frozen=True, eq=False)
 class Linked:
-    judged: Judged
+    """What a table must do for the others' sake."""
+
+    protected: Mask
+    check_failed: Mask
     further: Counter[Pair]  # the domains that it withholds beyond its own, by the two tables that are the cause
 
+    def applied(self, table: Judged) -> Judged:
+        added = np.maximum(CONTRADICTED * self.check_failed, PROTECTED * self.protected[:, None])
+        reasons = np.maximum(table.reasons, added)
+        return replace(table, protected=self.protected, check_failed=self.check_failed, reasons=reasons)
 
-def link(tables: Sequence[Judged], questions: Sequence[Question], cells: Cells, minimum: int) -> list[Linked]:
-    """The tables with one status for each domain, and with no small group in any sum or difference of their sizes.
 
-    All were judged on these `cells`, and none is empty.
+def link(
+    tables: Sequence[Judged], questions: Sequence[Question], cells: Cells, minimum: int, n_printed: int = 0
+) -> list[Linked]:
+    """One status for each domain, with no small or telling group in any sum or difference of the tables.
+
+    All were judged on these `cells`, and none is empty. The last `n_printed` tables are in print already. What they
+    show protects nothing, and is named as further to withhold only where nothing else would help.
     """
     variables = (cells.variables[name] for table in tables for name in table.by)
     finest = max(variables, key=lambda variable: len(variable.levels), default=None)
     areas = np.zeros(len(cells), dtype=int) if finest is None else finest.codes.astype(int)
     causes: dict[int, Pair] = {}
+    n_new = len(tables) - n_printed
     for own in _by_period(tables, cells):
-        positions, found = list(own), _withheld(list(own.values()), cells.sizes, areas, minimum) if len(own) > 1 else {}
-        causes |= {tag: (positions[first], positions[second]) for tag, (first, second) in found.items()}
+        positions = list(own)
+        if len(own) > 1 and min(positions) < n_new:
+            found = _withheld(list(own.values()), np.array(positions) >= n_new, cells.sizes, areas, minimum)
+            causes |= {tag: (positions[first], positions[second]) for tag, (first, second) in found.items()}
     withheld, linked = np.fromiter(causes, np.uint64), []
-    for table, failed in zip(tables, _contradicted(tables, questions, len(cells.categories)), strict=True):
+    failures = _contradicted(tables[:n_new], questions[:n_new], len(cells.categories))
+    for table, failed in zip(tables, [*failures, *(table.check_failed for table in tables[n_new:])], strict=True):
         is_new = np.isin(table.tags, withheld) & ~table.protected
-        reasons = np.maximum(table.reasons, np.maximum(CONTRADICTED * failed, PROTECTED * is_new[:, None]))
-        judged = replace(table, protected=table.protected | is_new, check_failed=failed, reasons=reasons)
-        linked.append(Linked(judged, Counter(causes[tag] for tag in np.unique(table.tags[is_new]).tolist())))
+        further = Counter(causes[tag] for tag in np.unique(table.tags[is_new]).tolist())
+        linked.append(Linked(table.protected | is_new, failed, further))
     return linked
 
 
@@ -71,10 +87,17 @@ def _contradicted(tables: Sequence[Judged], questions: Sequence[Question], n_cat
     ]
 
 
-def _withheld(tables: Sequence[Protection], sizes: Floats, areas: Ints, minimum: int) -> dict[int, Pair]:
+def _withheld(
+    tables: Sequence[Protection], is_printed: Mask, sizes: Floats, areas: Ints, minimum: int
+) -> dict[int, Pair]:
     """The tag of each domain that some table would show alone and none may, with the two tables that are the cause."""
     domains = Numbering([item for table in tables for item in table.breakdowns])
-    relations, piece_tags, piece_sizes = _relations(Atoms(tables, domains, sizes, areas), max(minimum, 2))
+    atoms = Atoms(tables, domains, sizes, areas)
+    facts = {persons: persons.facts(Domains(atoms.membership, {}, None, ())) for persons in _with_answers(tables)}
+    of_atoms = filter(None, (persons.answers(item) for persons, item in facts.items()))
+    weights = np.min([atoms.sizes, *(item.weights(max(minimum, 2)) for item in of_atoms)], axis=0)
+    relations, piece_tags, pieces = _relations(atoms, weights, max(minimum, 2))
+    piece_sizes = pieces @ atoms.sizes
 
     # The pieces become unknowns too, unless they are domains.
     is_new = ~np.isin(piece_tags, domains.tags)
@@ -88,23 +111,33 @@ def _withheld(tables: Sequence[Protection], sizes: Floats, areas: Ints, minimum:
 
     alone = np.array([np.isin(tags, table.withheld) for table in tables])
     listed = np.pad([domains.among(table.listed) for table in tables], ((0, 0), (0, is_new.sum())))
+    shown = listed & ~alone
+    printed = shown[is_printed].any(axis=0)
+    placed = one_per_row(numbers[len(domains) :], np.ones(len(piece_tags)), len(tags)).T @ pieces
     problem = Problem(
         equations=sparse.vstack([within, between[np.diff(between.indptr) > 0]], format="csr"),
         sizes=np.concatenate([domains.sizes, piece_sizes[is_new]]),
-        confidential=alone.max(axis=0),
+        confidential=alone.max(axis=0) & ~printed,
         unlisted=~listed.max(axis=0),
-        settled=np.zeros(len(tags), dtype=bool),
+        settled=printed,
         is_atom=np.isin(tags, piece_tags),
         minimum=minimum,
         atoms_are_known=False,
+        answers=tuple(filter(None, (persons.answers(placed @ item) for persons, item in facts.items()))),
     )
-    shown = listed & ~alone
     causes = {
         domain: (int(alone[:, domain].argmax()), int(shown[:, domain].argmax()))
         for domain in np.flatnonzero(problem.confidential & shown.any(axis=0)).tolist()
     }
     causes |= {domain: _pair(shown[:, told], alone[:, told]) for domain, told in suppress(problem).items()}
     return {int(tags[domain]): (min(pair), max(pair)) for domain, pair in causes.items()}
+
+
+def _with_answers(tables: Sequence[Protection]) -> list[Persons]:
+    """The rules of each estimator and denominator whose figures hold real answers."""
+    turns = (turn for table in tables for turn in table.persons.in_turn())
+    distinct = {(turn.question.estimator.name, turn.question.among): turn for turn in turns}
+    return [turn for turn in distinct.values() if has_answers(turn.fitted, turn.question.estimator)]
 
 
 def _pair(shown: Mask, withheld: Mask) -> Pair:
@@ -118,17 +151,18 @@ def _pair(shown: Mask, withheld: Mask) -> Pair:
     return first, int(rest.argmax())
 
 
-def _relations(atoms: Atoms, minimum: int) -> tuple[Sparse, Tags, Floats]:
-    """The equations between the tables, over the domains and then some *pieces*; and each piece's tag and size.
+def _relations(atoms: Atoms, weights: Floats, minimum: int) -> tuple[Sparse, Tags, Sparse]:
+    """The equations between the tables, over the domains and then some *pieces*; and each piece's tag and atoms.
 
     A piece is those of the atoms that are left which no equation tells apart.
     """
-    relations, left, parts = find_relations(atoms, minimum)
+    relations, left, parts = find_relations(atoms, weights, minimum)
     parts = Sparse(parts.T)
     lengths = np.diff(parts.indptr)
     entries = cell_tags(cell_tags(parts.indices) + (parts.data * 1e6).round().astype(np.int64).view(np.uint64))
     columns = add_tags(np.repeat(np.arange(len(left)), lengths), entries, len(left))
     _, member, piece = np.unique(columns, return_index=True, return_inverse=True)
-    tags, units = add_tags(piece, atoms.tags[left], len(member)), sums(piece, atoms.sizes[left], len(member))
+    tags = add_tags(piece, atoms.tags[left], len(member))
+    members = Sparse((np.ones(len(left)), (piece, left)), (len(member), len(atoms.sizes)))
     is_used = lengths[member] > 0
-    return sparse.hstack([relations, -parts[member[is_used]].T], format="csr"), tags[is_used], units[is_used]
+    return sparse.hstack([relations, -parts[member[is_used]].T], format="csr"), tags[is_used], members[is_used]

@@ -8,13 +8,11 @@ from gmse_core.arrays import Floats, Mask, divide
 from gmse_core.domain.membership import Domains
 from gmse_core.estimators import Estimator
 from gmse_core.model.fitted import Fitted
+from gmse_core.release.answers import Answers
 from gmse_core.release.rules import Rules
 from gmse_core.table.estimates import stacked
 from gmse_core.table.intervals import is_zero
 from gmse_core.table.question import Question
-
-# A small domain needs no real answer behind it, or at least so many.
-_FEWEST_ANSWERS = 3
 
 
 def has_answers(fitted: Fitted, estimator: Estimator) -> bool:
@@ -63,18 +61,19 @@ class Persons:
         free = cells.sizes if cells.allowed is None else cells.sizes * (cells.allowed[:, counted].sum(axis=1) > 1)
         return np.column_stack([units, domains.membership @ answers, domains.membership @ free, totals])
 
+    def answers(self, facts: Floats) -> Answers | None:
+        """From `facts`, or from sums of them. None where the figures hold no real answers."""
+        if facts.shape[1] == 1:
+            return None
+        cells = self.fitted.cells
+        # What nearly everyone has tells nothing of a person, so the rest must also be under half of the usual.
+        usual = cells.counts.sum(axis=0) * cells.units.sum() / cells.sample_size
+        usual = (usual + (0 if cells.known is None else cells.known.sum(axis=0)))[self._counted]
+        dominant = np.maximum(self.rules.dominant_share, (1 + divide(usual, usual.sum())) / 2)
+        return Answers(facts[:, 0], facts[:, 1], facts[:, 2], facts[:, 3:], dominant, self.rules.small_domain_units)
+
     def is_primary(self, facts: Floats) -> Mask:
         """Which domains are confidential in themselves: too small, or their figures tell a person's category."""
         # An empty denominator has no rate to protect.
         is_small = (facts[:, 0] > 0) & (facts[:, 0] < self.rules.minimum_units - 1e-6)
-        if facts.shape[1] == 1:
-            return is_small
-        (units, answers, free), cells = facts[:, :3].T, self.fitted.cells
-        # What nearly everyone has tells nothing of a person, so the rest must also be under half of the usual.
-        usual = cells.counts.sum(axis=0) * cells.units.sum() / cells.sample_size
-        usual = (usual + (0 if cells.known is None else cells.known.sum(axis=0)))[self._counted]
-        usual = divide(usual, usual.sum())
-        rest = 1 - divide(facts[:, 3:], units[:, None])
-        is_uniform = (rest <= np.minimum(1 - self.rules.dominant_share, (1 - usual) / 2) + 1e-12).any(axis=1)
-        is_few = (units < self.rules.small_domain_units) & (answers < _FEWEST_ANSWERS)
-        return is_small | (answers > 0) & (free > 0) & (is_uniform | is_few)
+        return is_small if (answers := self.answers(facts)) is None else is_small | answers.is_telling

@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Ints, group, one_per_row
+from gmse_core.arrays import Floats, Ints, Mask, group, one_per_row
 from gmse_core.domain.membership import Domains
 from gmse_core.release.breakdowns import Breakdown, Numbering, Tags, add_tags, tags_of
 from gmse_core.release.nesting import Names, Nesting
@@ -27,6 +27,12 @@ class Protection:
     listed: list[Breakdown]  # the table, its margins and the coarser tables
     breakdowns: list[Breakdown]  # those, and the parts of areas that nest only in part
     finest_of_cell: Ints  # the finest domain that holds each cell; one past the last outside the filter
+    persons: Persons
+
+    def cells_in(self, tags: Tags) -> Mask:
+        """The cells of those of its domains that have one of these tags."""
+        inside = np.any([np.isin(item.tags, tags)[item.domain] for item in self.listed], axis=0)
+        return np.append(inside, False)[self.finest_of_cell]
 
     @property
     def member(self) -> int:
@@ -43,29 +49,29 @@ def protect_table(by: Collection[str], nesting: Nesting, finest: Domains, person
     of_cell = np.full(membership.shape[1], len(finest), dtype=np.int32)
     of_cell[membership.indices] = np.repeat(np.arange(len(finest), dtype=np.int32), np.diff(membership.indptr))
     if not len(finest):
-        return Protection(tags, [], [], of_cell)
+        return Protection(tags, [], [], of_cell, persons)
     variables = [name for name in nesting.order if name in finest.by]
     hierarchy = _Hierarchy(nesting, variables)
 
     def breakdown_for(persons: Persons, facts: Floats, names: Names) -> Breakdown:
         domain, member = group([finest.by[name].codes for name in variables if name in names], len(finest))
         own = one_per_row(domain, np.ones(len(domain)), len(member)).T @ facts
-        return Breakdown(names, domain, member, add_tags(domain, tags, len(member)), own[:, 0], persons.is_primary(own))
+        return Breakdown(names, domain, member, add_tags(domain, tags, len(member)), own, persons.is_primary(own))
 
     settled: dict[Names, Tags] = {}
     own, turns = hierarchy.closed(by), persons.in_turn()  # a table of rates starts from what its totals withhold
     breakdowns = [cache(partial(breakdown_for, turn, turn.facts(finest))) for turn in turns]
-    for breakdown in breakdowns:
+    for turn, breakdown in zip(turns, breakdowns, strict=True):
         for names in hierarchy.up_to(own):
             tables = hierarchy.up_to(names)
             decided = [settled[other] for other in tables if other in settled]
             atoms = breakdown(hierarchy.crossed(names))
-            settled[names] = _settle(list(map(breakdown, tables)), atoms, decided, persons.rules.minimum_units)
+            settled[names] = _settle(list(map(breakdown, tables)), atoms, decided, turn)
     listed, atoms = list(map(breakdowns[0], hierarchy.up_to(own))), breakdowns[0](hierarchy.crossed(own))
-    return Protection(settled[own], listed, list(dict.fromkeys([*listed, atoms])), of_cell)
+    return Protection(settled[own], listed, list(dict.fromkeys([*listed, atoms])), of_cell, persons)
 
 
-def _settle(listed: list[Breakdown], atoms: Breakdown, decided: list[Tags], minimum: int) -> Tags:
+def _settle(listed: list[Breakdown], atoms: Breakdown, decided: list[Tags], persons: Persons) -> Tags:
     """All that the last of these breakdowns withholds, in itself and in the others, which have `decided` their part.
 
     Where a variable nests only in part, the `atoms` are finer than any of them: the parts of an area in each region.
@@ -79,6 +85,8 @@ def _settle(listed: list[Breakdown], atoms: Breakdown, decided: list[Tags], mini
     has_units, equations = domains.sizes > 0, domains.equations(breakdowns)
     equations.data *= has_units[equations.indices]
     equations.eliminate_zeros()
+    facts = np.zeros((len(domains), atoms.facts.shape[1]))
+    facts[domains.numbers[atoms]] = atoms.facts
     problem = Problem(
         equations=equations,
         sizes=np.maximum(np.floor(domains.sizes + 1e-6), 1),
@@ -86,7 +94,8 @@ def _settle(listed: list[Breakdown], atoms: Breakdown, decided: list[Tags], mini
         unlisted=~domains.among(listed) & has_units,
         settled=domains.among(listed[:-1]),
         is_atom=domains.among([atoms]),
-        minimum=minimum,
+        minimum=persons.rules.minimum_units,
+        answers=tuple(filter(None, [persons.answers(facts)])),
     )
     return np.union1d(required, domains.tags[list(suppress(problem))])
 

@@ -101,7 +101,7 @@ def publish(
         rules=rules,
         share=question.share,
         meanings=rules.meanings(with_answers),
-        remarks=tuple(_notes(question, rules)),
+        remarks=tuple(_notes(question, rules, judged.has_stand_ins)),
         notices=judged.notices,
         method=method(fitted, question, language),
         provenance=provenance(fitted, rules, question.estimator.name),
@@ -139,7 +139,7 @@ def _sums(fitted: Fitted, question: Question) -> dict[str, tuple[str, ...]]:
     return dict(zip(question.columns, members, strict=True))
 
 
-def _notes(question: Question, rules: Rules) -> list[str]:
+def _notes(question: Question, rules: Rules, has_stand_ins: bool) -> list[str]:
     language, say = rules.language, rules.language.say
     multiple = say("a multiple of {step}", step=language.number(rules.rounding))
     unit = (
@@ -159,7 +159,17 @@ def _notes(question: Question, rules: Rules) -> list[str]:
     rate = say(
         "The minimum size also applies to a rate's denominator, and no rate is shown where that may well be zero."
     )
-    return [rounding, *[noise] * rules.perturbed, rules.sentence(), *[rate] * bool(question.among)]
+    moved = say(
+        "Some estimates were moved by a few units, so that they do not tell the size of a very small group. Their "
+        "stated errors include that."
+    )
+    return [
+        rounding,
+        *[noise] * rules.perturbed,
+        *[moved] * has_stand_ins,
+        rules.sentence(),
+        *[rate] * bool(question.among),
+    ]
 
 
 def method(fitted: Fitted, question: Question, language: Language) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dpstrf, dtrtrs
 
-from gmse_core.arrays import Floats, Ints, Mask, Sparse, blocks, run_edges, sums
+from gmse_core.arrays import Floats, Ints, Mask, Sparse, blocks, one_per_row, run_edges, sums
 from gmse_core.release.breakdowns import Numbering, add_tags, cell_tags
 from gmse_core.release.deviations import ZERO
 from gmse_core.release.protection import Protection
@@ -37,6 +37,8 @@ class Atoms:
         units, area = sums(atom, sizes, len(cell)), areas[cell]
         order = np.lexsort([-units, area, -sums(area, units, 0)[area]])
         self.sizes, self.tags = units[order], add_tags(atom, cell_tags(np.arange(len(sizes))), len(cell))[order]
+        # (atoms × cells)
+        self.membership = one_per_row(np.argsort(order)[atom], np.ones(len(atom)), len(order)).T.tocsr()
         ends = pairwise(run_edges(np.diff(area[order]) != 0, length=len(order)).tolist())
         self.edges = [*(edge for start, stop in ends for edge in range(start, stop, _BLOCK_ATOMS)), len(order)]
         self._finest = np.array([table.finest_of_cell[cell[order]] for table in tables])
@@ -88,9 +90,10 @@ def _not_implied(tables: Sequence[Protection], domains: Numbering, first: Ints) 
     return is_needed
 
 
-def find_relations(atoms: Atoms, minimum: int) -> tuple[Sparse, Ints, Sparse]:
+def find_relations(atoms: Atoms, weights: Floats, minimum: int) -> tuple[Sparse, Ints, Sparse]:
     """Combinations of domains R, the atoms that are left, and P such that R · domains' sizes = P · those atoms' sizes.
 
+    The atoms that are left are those that may be in a group whose `weights` add up to under the minimum.
     Most combinations of spanning domains are ruled out by the first few blocks. The other blocks then stand alone.
     """
     n_domains, random = len(atoms.is_local), np.random.default_rng(0)
@@ -101,7 +104,7 @@ def find_relations(atoms: Atoms, minimum: int) -> tuple[Sparse, Ints, Sparse]:
     for start, stop in pairwise(atoms.edges):
         if probe is None:  # one random sum of the spanning combinations shows the atoms that any of them has
             probe = np.append(random.uniform(1, 2, spanning.shape[0]) @ spanning, 0)
-        held, units = atoms.holders(slice(start, stop)), atoms.sizes[start:stop]
+        held, units = atoms.holders(slice(start, stop)), weights[start:stop]
         atom, slot = np.nonzero(is_local[held])
         local, row = np.unique(held[atom, slot], return_inverse=True)
         matrix = np.zeros((len(local), len(units)))

@@ -33,6 +33,7 @@ class Rules:
     rounding: int
     perturbed: bool
     language: Language
+    tabulated: tuple[str, ...] = ()  # the variables that other public tables show, beside a table's own
     is_trial: bool = False  # an analyst's trial of other rules than the project's, which every export must say
 
     @classmethod
@@ -63,6 +64,7 @@ class Rules:
             project.rounding,
             perturbed,
             load_language(project.language),
+            project.public_variables if perturbed or is_preview else (),
         )
 
     @property

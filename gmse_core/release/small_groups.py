@@ -12,7 +12,6 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 
-from gmse_core.arrays import Sparse
 from gmse_core.release.deviations import ZERO, Deviations, Vector, plus
 
 # After so many steps of the search around one atom, a linear programme decides.
@@ -22,12 +21,20 @@ _MOST_STEPS = 300
 class SmallGroups:
     """An atom is a *suspect* until it is shown to be in no such group. Withholding more never undoes that."""
 
-    def __init__(self, deviations: Deviations, atoms: dict[int, float], minimum: int, are_known: bool) -> None:
+    def __init__(
+        self,
+        deviations: Deviations,
+        atoms: dict[int, float],
+        minimum: int,
+        are_known: bool,
+        answers: tuple[dict[int, float], int] | None = None,
+    ) -> None:
         """`atoms` has the size of each atom that is below the minimum, or a single unit.
 
         If they `are_known` to have a unit, a group of any size is protected whose atoms have one unit each.
+        With `answers`, each atom's real answers and a limit, only a group with some answers but under the limit counts.
         """
-        self._are_known = are_known
+        self._are_known, self._answers = are_known, answers
         self._deviations, self._suspects, self._minimum = deviations, dict(atoms), minimum
         # For each deviation: the suspects that it lowers, and those that it raises.
         self._sides: list[tuple[dict[int, None], dict[int, None]]] = []
@@ -35,12 +42,14 @@ class SmallGroups:
     def __iter__(self) -> Iterator[Vector]:
         """Each group in turn. The caller must protect it before it asks for the next."""
         for atom in sorted(self._suspects, key=lambda atom: -self._suspects[atom]):
+            if self._answers and not self._answers[0][atom]:
+                continue
             while self._is_suspect(atom) and (self._suspects[atom] > 1 or not self._are_known):
                 if group := self._group_around(atom):
                     yield group
                 else:
                     self._clear([atom])
-        while groups := self._groups_of_single_units():
+        while not self._answers and (groups := self._groups_of_single_units()):
             yield from groups
 
     def _is_suspect(self, atom: int) -> bool:
@@ -85,15 +94,24 @@ class SmallGroups:
             room, tried = self._minimum - sum(sizes[member] for member in group), tried | {atom}
             offsetting = min((sides[number][change < 0] for number, change in net.items()), key=len)
             options = [other for other in offsetting if sizes[other] < room and other not in tried]
+            if self._answers:
+                counts, limit = self._answers
+                left = limit - sum(counts[member] for member in group)
+                options = [other for other in options if counts[other] < left]
             stack.extend((other, group, net, tried.union(options[:place])) for place, other in enumerate(options))
         return self._fractional_group_around(start)
 
     def _fractional_group_around(self, start: int) -> Vector:
         """The same, but atoms may count in part. That errs on the safe side, and needs no search."""
         atoms = self._linked_to(start)
-        matrix, bounds = self._changes_of(atoms), [(atom == start, 1) for atom in atoms]
+        matrix, bounds = self._deviations.changes_of(atoms), [(atom == start, 1) for atom in atoms]
+        few = (
+            {"A_ub": [[self._answers[0][atom] for atom in atoms]], "b_ub": [self._answers[1] - 1]}
+            if self._answers
+            else {}
+        )
         found = linprog(
-            [self._suspects[atom] for atom in atoms], A_eq=matrix, b_eq=np.zeros(matrix.shape[0]), bounds=bounds
+            [self._suspects[atom] for atom in atoms], A_eq=matrix, b_eq=np.zeros(matrix.shape[0]), bounds=bounds, **few
         )
         if found.x is None or found.fun > self._minimum - 1 + ZERO:
             return {}
@@ -116,7 +134,7 @@ class SmallGroups:
         self._read_new_deviations()
         if not (atoms := sorted(self._suspects)):
             return []
-        matrix, count = self._changes_of(atoms), len(atoms)
+        matrix, count = self._deviations.changes_of(atoms), len(atoms)
         # A weight is a part up to 1, which is rewarded, and a rest. So every atom that can have a weight gets one.
         found = linprog(
             np.repeat([-1, 0], count),
@@ -132,13 +150,3 @@ class SmallGroups:
             groups[label][atoms[place]] = weights[place]
         self._clear([atom for atom, weight in zip(atoms, weights, strict=True) if weight <= 0.5])
         return list(groups.values())
-
-    def _changes_of(self, atoms: list[int]) -> Sparse:
-        """By how much the deviations that concern these atoms change each, (deviations × atoms)."""
-        columns = [self._deviations.changes[atom] for atom in atoms]
-        numbers, rows = np.unique(
-            np.array([key for column in columns for key in column], dtype=int), return_inverse=True
-        )
-        values = [value for column in columns for value in column.values()]
-        places = np.repeat(np.arange(len(atoms)), list(map(len, columns)))
-        return Sparse((values, (rows, places)), shape=(len(numbers), len(atoms)))

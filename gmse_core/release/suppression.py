@@ -9,6 +9,7 @@ import numpy as np
 
 from gmse_core.arrays import Floats, Ints, Mask, Sparse
 from gmse_core.lazy import lazy
+from gmse_core.release.answers import Answers, telling_groups
 from gmse_core.release.deviations import ZERO, Deviations, Vector, plus
 from gmse_core.release.small_groups import SmallGroups
 
@@ -28,6 +29,7 @@ class Problem:
     is_atom: Mask  # disjoint, and every small group that the tables could tell is a union of these
     minimum: int
     atoms_are_known: bool = True  # whether a reader can tell which atoms have a unit
+    answers: tuple[Answers, ...] = ()  # of the atoms, for each kind of figure that holds real answers
 
 
 def suppress(problem: Problem) -> dict[int, Ints]:
@@ -44,6 +46,11 @@ def suppress(problem: Problem) -> dict[int, Ints]:
     atoms = dict(zip(small.tolist(), problem.sizes[small].tolist(), strict=True))
     for group in SmallGroups(deviations, atoms, problem.minimum, problem.atoms_are_known):
         suppressor.protect(group)
+    before = -1
+    while problem.answers and before < (before := len(suppressor.causes)):  # what is withheld may join a new group
+        for answers in problem.answers:
+            for group in telling_groups(deviations, answers, problem.is_atom):
+                suppressor.protect(group)
     # A domain that ended up in no deviation follows from the others, so publishing it tells nothing new.
     further = np.flatnonzero(deviations.withheld & ~problem.confidential & ~problem.unlisted)
     return {domain: suppressor.causes[domain] for domain in further.tolist() if deviations.changes.get(domain)}

@@ -50,9 +50,11 @@ def differences(engine: Engine, request: Request) -> None:
     elif not is_in_preview(engine, request):
         st.caption("The preview does not offer this table. The public gets it only as an export or in the publication.")
     else:
-        found = ["It adds noise of up to 2 to each size, which moves the figures a little."] * (
-            public_rules(engine) != request.rules
-        )
+        found = []
+        if (rules := public_rules(engine)).perturbed != request.rules.perturbed:
+            found += ["It adds noise of up to 2 to each size, which moves the figures a little."]
+        elif rules != request.rules:
+            found += ["It may move a few estimates, so that they do not tell a size that its other tables withhold."]
         found += ["It cuts a filtered table out of the whole one, and so may withhold other cells."] * bool(
             request.selection.conditions
         )

@@ -31,6 +31,7 @@ class Outsider:
     atoms: np.ndarray
     shown: np.ndarray  # (domains × atoms), of the domains that some table does not call confidential
     withheld: np.ndarray  # and of those that some table does
+    units: pd.DataFrame  # the register's distinct rows, with their count and their atom
 
     @classmethod
     def of(cls, register, tables):
@@ -45,7 +46,29 @@ class Outsider:
         patterns = np.packbits(rows[False] + rows[True], axis=0)
         _, unit, atom = np.unique(patterns, axis=1, return_index=True, return_inverse=True)
         shown, withheld = (np.array(rows[key], dtype=bool).reshape(-1, len(units))[:, unit] for key in (False, True))
-        return cls(np.bincount(atom, units["count"]), np.unique(shown, axis=0), np.unique(withheld, axis=0))
+        return cls(
+            np.bincount(atom, units["count"]),
+            np.unique(shown, axis=0),
+            np.unique(withheld, axis=0),
+            units.assign(atom=atom),
+        )
+
+    def total(self, condition):
+        """The units of each atom that meet a condition on the register's rows."""
+        return np.bincount(self.units["atom"], self.units["count"] * condition(self.units))
+
+    def group_with(self, limits):
+        """Whether subtraction gives a group that no table shows, whose sums of these values lie within their limits."""
+        changes = null_space(self.shown * 1.0).round(12)
+        is_shown = self.shown[self.shown.sum(axis=1) == 1].any(axis=0)
+        found = milp(
+            np.zeros(len(self.atoms)),
+            integrality=np.ones(len(self.atoms)),
+            bounds=Bounds(0, 1.0 - is_shown),
+            constraints=[LinearConstraint(changes.T, -1e-6, 1e-6), *(LinearConstraint(*item) for item in limits)],
+        )
+        assert found.status in (0, 2), found.message
+        return found.x is not None
 
     def with_two_statuses(self):
         return len({row.tobytes() for row in self.shown} & {row.tobytes() for row in self.withheld})

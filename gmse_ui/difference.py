@@ -121,7 +121,7 @@ def answer(engine: Engine, view: View, period: Condition | None, first: Side, se
         "Unclear: borderline": ~table["significant"] & (table["p_value"] < 1 - view.confidence),
         "Unclear: within the error": ~table["significant"],
     }
-    higher = np.where(table["difference"] > 0, f"▲ {first.title}", f"▼ {second.title}")
+    higher = np.where(table["difference"] > 0, f"▲ {first.title}", f"▲ {second.title}")
     shown = table.assign(verdict=np.select(list(verdicts.values()), list(verdicts), higher))
     titles = {"category": engine.label(engine.outcome), "first": first.title, "second": second.title}
     titles |= {"ci_low": f"{view.confidence:.0%} from", "ci_high": f"{view.confidence:.0%} to"}

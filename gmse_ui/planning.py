@@ -193,7 +193,7 @@ def _sizes(engine: Engine, plan: TablePlan) -> None:
     sizes = sizes[np.append(np.diff(sizes) >= 1, True)]
     n_met = plan.n_met(sizes)
     table = pd.DataFrame({"sample": sizes.round().astype(int), "met": n_met, "share": n_met / len(plan.cells)})
-    table = table.assign(times=sizes / plan.today, fraction=sizes / plan.units)
+    table = table.assign(times=sizes / plan.today, fraction=sizes / plan.units).round(6)
     titles = {"sample": "Sample size", "met": "Cells that meet it", "share": "Share of cells"}
     titles |= {"times": "Times today's", "fraction": "Share of the register"}
     tables.grid(table, titles, ["share", "fraction"], {"times": "%,.2f"})

@@ -70,7 +70,9 @@ class Holdout:
         truth, correlations = checked.value(observed, sampled), error_correlations(self.fitted, domains, checked)
         # What one unit adds to a count, or at most to a rate.
         unit = (
-            np.ones_like(sampled) if checked.denominator is None else divide(1, counts @ checked.denominator)[:, None]
+            np.ones_like(sampled)
+            if checked.denominator is None
+            else divide(np.ones(1), counts @ checked.denominator)[:, None]
         )
 
         def work(numbers: Ints, estimation: Estimation) -> Columns:

@@ -94,8 +94,9 @@ def test_a_table_is_planned_on_a_phone_and_its_link_keeps_the_target(page, serve
     (line,) = traces(page, "plan")
     assert line["y"] == sorted(line["y"]) and line["y"][-1] == 1
     open_tab(page, "At each sample size")
-    shown = grid_text(page)
-    assert shown[shown.index("15,000") + 1] == str(n_met)
+    expect(page.get_by_text("Cells that need that sample")).to_have_count(0)
+    shown = [text.replace(",", "") for text in grid_text(page)]
+    assert shown[shown.index("15000") + 1] == str(n_met)
     assert_no_fault(page)
 
 

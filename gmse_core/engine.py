@@ -325,7 +325,7 @@ class Engine:
 
         question = parse_question(self._fitted, categories, measure, estimator, confidence, among=among)
         table = estimates.estimate_table(*find_rows(self._fitted, by, where, domains), question, components)
-        return cv_figure(table, against, cv, self._project.thresholds)
+        return cv_figure(table, against, cv, self._project.thresholds, question.estimator.name)
 
     def plan(
         self,

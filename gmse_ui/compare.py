@@ -170,6 +170,7 @@ def _details(engine: Engine, view: View, domains: Mapping[str, Filter], table: p
 
 def _table(engine: Engine, view: View, table: pd.DataFrame) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
-        measure = tables.table_options(table, file_name(engine, "comparison.csv"))
-    tables.estimates(table, tables.key_titles(engine, table, ()), measure, view.confidence)
+        measure = tables.table_options(table, file_name(engine, "comparison.csv"), view.estimator)
+    titles = tables.key_titles(engine, table, ()) | model_error_titles(view.estimator)
+    tables.estimates(table, titles, measure, view.confidence)
     tables.check_line(table)

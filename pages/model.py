@@ -1,12 +1,10 @@
 """Model: what was fitted on what."""
 
 from gmse_ui import model
-from gmse_ui.widgets import edits, frame, notes
+from gmse_ui.widgets import frame, notes
 
 with frame.page("model"):
     engine = frame.heading("The model")
-    with notes.place():
-        edits.remind()
     model.summary(engine)
     notes.show(notes.labels_of(engine), engine.notices)
     model.details(engine)

@@ -22,21 +22,21 @@ from gmse_ui.session.engine import (
     public_language,
     say,
 )
-from gmse_ui.widgets import chrome
+from gmse_ui.widgets import chrome, edits, notes
 from gmse_ui.words import plain
 
 Arguments = ParamSpec("Arguments")
 # Each page's title, its audience, and when to use it.
 _PAGES = {
     "explore": ("Explore", "", "Filter the register, and see each total with its error."),
-    "setup": ("Set-up", "", "From a data file to results, without writing a project file."),
+    "setup": ("Set-up", "", "Start from a data file, or change the project."),
     "compare": ("Compare", "For analysts", "Choose two groups, and see whether they really differ."),
     "release": ("Release", "For analysts", "A table under the release rules, and its exports."),
     "briefing": ("Briefing", "For management", ""),  # in the project's language
     "method": ("Method", "For management", "The terms and the assumptions, in plain words."),
     "model": ("Model", "For methodologists", "What was fitted on what, and what it misses."),
     "validation": ("Validation", "For methodologists", "Check the errors on held-out units, or by refitting."),
-    "planning": ("Planning", "For methodologists", "The sample size that a target CV needs."),
+    "planning": ("Planning", "For methodologists", "The sample that a table needs for a target CV."),
 }
 PAGES = {name: title for name, (title, _, _) in _PAGES.items()}
 
@@ -145,6 +145,9 @@ def heading(text: str | None = None) -> Engine:
         _upload_is_gone()
     engine = current_engine()
     title(text or engine.title, engine.title if text else None)
+    if not launch.is_preview():
+        with notes.place():
+            edits.remind()
     return engine
 
 

@@ -28,7 +28,7 @@ from tests.support.browser import (
 from tests.support.registers import random_register, write_project
 from tests.support.wire import Wire, figures_in
 
-ADVICE = "Look for a table with no cell withheld"
+ADVICE = "Look for tables that release more"
 
 
 def test_the_release_page_shows_the_table_map_advice_and_exports(page, server, demo):
@@ -36,7 +36,7 @@ def test_the_release_page_shows_the_table_map_advice_and_exports(page, server, d
     expected = demo.release("municipality", {"province": "Belmare"}, margins=True)
     expect(page.locator("table.release td.suppressed")).to_have_count(int((expected["status"] == "suppressed").sum()))
     press(page, ADVICE)
-    expect(page.get_by_text("No merge within one variable")).to_be_visible()
+    expect(page.get_by_text("These steps release a larger share")).to_be_visible()
     expect(page.get_by_text("differencing between tables")).to_be_visible()
     open_tab(page, "Statuses at a glance")
     assert traces(page, "statuses")[0]["type"] == "heatmap"
@@ -50,7 +50,7 @@ def test_the_release_page_shows_the_table_map_advice_and_exports(page, server, d
     expect(page.locator("table.release thead th").nth(1)).to_have_text("Belmare City")
     visit(page, f"{server}/release?by=province")
     press(page, ADVICE)
-    expect(page.get_by_text("Or merge Education")).to_be_visible()
+    expect(page.get_by_text("Merge Education")).to_be_visible()
     expect(page.get_by_text("only areas that touch on the map")).to_be_visible()
 
 

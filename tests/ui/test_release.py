@@ -64,5 +64,5 @@ def test_the_advice_starts_only_on_request(open_page, monkeypatch):
     monkeypatch.setattr(advice, "advice_for", lambda *given, **more: started.set() or search(*given, **more))
     app = open_page("release", by=BY, minimum_units="70")
     assert not started.is_set()
-    named(app.button, "Look for a table with no cell withheld").click().run()
-    assert any("The finest with no cell withheld is" in item.value for item in app.markdown)
+    named(app.button, "Look for tables that release more").click().run()
+    assert any("This table releases" in item.value for item in app.markdown)

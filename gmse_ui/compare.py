@@ -10,6 +10,7 @@ import streamlit as st
 from gmse_core import Engine, GmseError
 from gmse_core.dashboard import check_filter
 from gmse_core.domain import Condition, Filter, describe, domains_from_json, domains_to_json
+from gmse_core.plots import model_error_titles
 from gmse_ui.difference import EVERYONE, SIDES, Side
 from gmse_ui.session import link
 from gmse_ui.session.cache import table_of

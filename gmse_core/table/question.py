@@ -113,6 +113,8 @@ def _merge(categories: Sequence[str], sums: Mapping[str, Sequence[str]]) -> Floa
         raise GmseError('Sums of categories look like {"Any degree": ["Bachelor", "Master"]}. Give at least one.')
     merge = np.zeros((len(categories), len(sums)))
     for column, (name, members) in enumerate(sums.items()):
+        if isinstance(members, Mapping):
+            raise GmseError(f"The sum '{name}' gives its categories values, which is not supported. List their names.")
         for member in map(level_text, as_list(members)):
             if member not in categories:
                 raise unknown("category", member, categories)

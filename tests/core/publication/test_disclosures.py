@@ -64,7 +64,9 @@ def test_an_estimate_hardly_depends_on_a_withheld_size_and_its_interval_holds_th
 
 
 def two_years():
-    return pd.concat([towns(A=3, B=40, C=50).assign(year="2022"), towns(A=30, B=40, C=50).iloc[15:].assign(year="2023")])
+    return pd.concat(
+        [towns(A=3, B=40, C=50).assign(year="2022"), towns(A=30, B=40, C=50).iloc[15:].assign(year="2023")]
+    )
 
 
 def test_what_last_year_withheld_stays_withheld_also_if_the_period_is_new(tmp_path):

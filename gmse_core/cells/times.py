@@ -62,5 +62,14 @@ def time_order(levels: Sequence[str]) -> list[str] | None:
     return None
 
 
+def find_period(text: str, levels: Sequence[str]) -> str | None:
+    """The register's period that a spelling such as "2023 Q4" or "Q4 2023" means. None unless there is just one."""
+    if text in levels:
+        return text
+    wanted = read_times([text.strip()])
+    found = [level for level in levels if wanted and read_times([level]) == wanted]
+    return found[0] if len(found) == 1 else None
+
+
 def _sorted_by(keys: Sequence[Any], levels: Sequence[str]) -> list[str]:
     return [level for _, level in sorted(zip(keys, levels, strict=True))]

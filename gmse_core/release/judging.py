@@ -14,6 +14,7 @@ from gmse_core.domain.membership import Domains, build_domains
 from gmse_core.domain.periods import filter_by_period, spelt_out
 from gmse_core.errors import GmseError
 from gmse_core.model.fitted import Fitted
+from gmse_core.release.benchmarks import printed_zeros
 from gmse_core.release.breakdowns import Tags, tags_of
 from gmse_core.release.context import Context, Scope
 from gmse_core.release.nesting import Names
@@ -147,6 +148,7 @@ def _judge(
             part = _rates(fitted, domains, question, rules, found, stand_ins)
         else:
             part = _figures(fitted, domains, question, rules, found)
+        part = _with_zeros(part, printed_zeros(fitted, domains, question), rules)
         part["codes"] = np.full((len(domains), len(names)), TOTAL)
         for name, label in domains.by.items():
             part["codes"][:, names.index(name)] = label.codes
@@ -156,6 +158,7 @@ def _judge(
     order = _in_order(codes)
     columns = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
     columns["protected"] = np.isin(columns["tags"], protection.withheld)
+    judged_cv = np.where(columns["is_printed_zero"], 0, columns[rules.basis])
     return Judged(
         by=names,
         above={name: _nests_in(cells, name, names) for name in names},
@@ -169,7 +172,7 @@ def _judge(
         protected=columns["protected"],
         tags=columns["tags"],
         protections=(protection,),
-        reasons=rules.reasons(columns[rules.basis], columns["check_failed"], columns["protected"][:, None]),
+        reasons=rules.reasons(judged_cv, columns["check_failed"], columns["protected"][:, None]),
         multilevel_gain=0 if question.estimator.is_bound else multilevel_gain(parts[0]),
         notices=tuple(scope.nesting.notices(scope.nesting.around(names))),
         has_stand_ins=bool(columns["stand_in_cv"][~columns["protected"]].any()),
@@ -219,6 +222,17 @@ def _rates(
     size_cv = np.where(np.isnan(cv).all(axis=1), np.nan, 0)
     margin = {"units": columns["denominator"], "sizes": np.ones(len(domains)), "size_cv": size_cv}
     return columns | margin | {rules.basis: cv, "added_cv": added, "total": totals}
+
+
+def _with_zeros(columns: Columns, is_zero: Mask, rules: Rules) -> Columns:
+    """A zero that is in print is released as it is. It has no CV, and keeps the upper end of its interval."""
+    is_zero = is_zero & (columns["units"] >= 1) & ~np.isnan(columns["estimate"])  # a rate needs a denominator
+    return columns | {
+        **{name: np.where(is_zero, 0, columns[name]) for name in ("estimate", "total", "ci_low", "added_cv")},
+        rules.basis: np.where(is_zero, np.nan, columns[rules.basis]),
+        "size_cv": np.where(is_zero.any(axis=1), np.nan_to_num(columns["size_cv"]), columns["size_cv"]),
+        "is_printed_zero": is_zero,
+    }
 
 
 def _judged_cv(columns: Columns, added: Floats, rules: Rules) -> Floats:

@@ -14,6 +14,7 @@ from gmse_core.language import ENGLISH, Language
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.terms import model_terms
 from gmse_core.names import software
+from gmse_core.release.benchmarks import estimator_note
 from gmse_core.release.judging import Judged, judge
 from gmse_core.release.persons import has_answers
 from gmse_core.release.perturbation import MOST_NOISE, VARIANCE
@@ -186,7 +187,7 @@ def method(fitted: Fitted, question: Question, language: Language) -> tuple[str,
         categories=" + ".join(question.among),
     )
     return (
-        " ".join([start, question.estimator.method(say), *known, *[rate] * bool(question.among)]),
+        " ".join([start, estimator_note(fitted, question, language), *known, *[rate] * bool(question.among)]),
         say(
             "The coefficient of variation (CV) is the typical error as a percentage of the estimate. The full CV and "
             "the {confidence} interval count the error of the fitted model, chance in the true total, and differences "

@@ -30,5 +30,5 @@ def moves(engine: Engine) -> None:
     tables.grid(shown, titles | {"category": engine.label(engine.outcome)} | _TITLES, formats={"moved_z": "%+.1f"})
     st.caption(
         "How far each benchmark moved the multilevel estimate, the furthest first. Within ±2 is usual. The benchmarked "
-        "estimate meets them all, and its full error counts the move."
+        "estimate adds up to each “Total that is met”, and its full error counts the move."
     )

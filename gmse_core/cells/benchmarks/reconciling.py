@@ -35,6 +35,11 @@ def reconcile(cells: Cells, published: Benchmarks) -> tuple[Benchmarks, list[str
     return replace(published, totals=np.maximum(totals - change, constraints.given)), notices
 
 
+def scaled_totals(constraints: Constraints) -> Floats:
+    """The totals after the first step of `reconcile`: scaled to the register, but not yet moved to agree."""
+    return _scaled(constraints, _rounding_step(constraints.benchmarks.published))[0]
+
+
 def _two_digits(value: float) -> str:
     return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 _YEAR, _GAP = r"(?P<year>[12]\d{3})", "[-_/. ]?"
@@ -19,15 +20,27 @@ _ISO_DATE = re.compile(rf"{_YEAR}-\d\d-\d\d([ T].*)?")
 
 @dataclass(frozen=True)
 class Times:
-    frequency: str  # A, H, Q, M or W
+    frequency: str  # A, H, Q, M or W; or D for days, which PX does not have
     px: list[str]
     sdmx: list[str]
+
+    @property
+    def are_consecutive(self) -> bool:
+        """Whether each period comes right after the one before it."""
+        last = {"H": 2, "Q": 4, "M": 12, "W": 52}.get(self.frequency, 1)
+        parts = [(int(text[:4]), int(text[4:] or 1)) for text in self.px]
+        return all(
+            following == (year, number + 1) or (number >= last and following == (year + 1, 1))
+            for (year, number), following in pairwise(parts)
+        )
 
 
 def read_times(levels: Sequence[str]) -> Times | None:
     """None unless all are years, or all are the same kind of part of a year, such as 2023Q1 or 2023-01."""
     if all(re.fullmatch(_YEAR, level) for level in levels):
         return Times("A", list(levels), list(levels))
+    if all(re.fullmatch(rf"{_YEAR}-\d\d-\d\d", level) for level in levels):
+        return Times("D", [level.replace("-", "") for level in levels], list(levels))
     for frequency, (letters, most, form) in _FREQUENCIES.items():
         # Without a letter a month has two digits: 2023-1 may be a quarter.
         part = r"(?P<part>\d\d|(?<=[A-Z])\d)"
@@ -36,7 +49,7 @@ def read_times(levels: Sequence[str]) -> Times | None:
         parts = [(item["year"], int(item["part"])) for item in found if item and 1 <= int(item["part"]) <= most]
         # 2010/11 is a school year, not a November.
         are_spans = frequency == "M" and all((int(year) + 1) % 100 == number for year, number in parts)
-        if len(set(parts)) == len(levels) and not are_spans:
+        if len(set(parts)) == len(levels) and not (are_spans and "M" not in "".join(levels).upper()):
             px = [f"{year}{number:0{len(str(most))}}" for year, number in parts]
             return Times(frequency, px, [year + form.format(number) for year, number in parts])
     return None

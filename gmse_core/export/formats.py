@@ -60,7 +60,10 @@ def export(
         case "json-stat":
             return to_json_stat(release.with_time()).encode()
         case "sdmx-csv":
-            return to_sdmx_csv(release.with_time()).encode()
+            text, notices = to_sdmx_csv(release.with_time())
+            for notice in notices:
+                tell(notice)
+            return text.encode()
         case "px":
             text, notices = to_px(release.with_time(), table_id)
             for notice in notices:

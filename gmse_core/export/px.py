@@ -12,9 +12,9 @@ import numpy as np
 
 from gmse_core import limits
 from gmse_core.arrays import Ints
-from gmse_core.cells.times import read_times
 from gmse_core.errors import GmseError, quoted
 from gmse_core.export.ids import TOTAL_ID, ids_of
+from gmse_core.export.times import times_of
 from gmse_core.release.table import Release
 
 # PX marks a missing figure with one to six dots, and one that is exactly nil with a dash.
@@ -74,12 +74,13 @@ def to_px(release: Release, table_id: str | None = None) -> tuple[str, list[str]
     subject = ids_of([release.title], set(), "T")[release.title]
     title, heading = _text(texts.label(release.title)), _long_text(f"{release.title}. {release.subtitle}")
     timeval, time_notices = _timeval(release, stub)
+    now = _text(f"{datetime.now():%Y%m%d %H:%M}")
     keywords = [
         ("CHARSET", '"ANSI"'),
         ("AXIS-VERSION", '"2013"'),
         ("CODEPAGE", '"utf-8"'),
         ("LANGUAGE", _text(release.language.code.partition("-")[0])),
-        ("CREATION-DATE", _text(f"{datetime.now():%Y%m%d %H:%M}")),
+        ("CREATION-DATE", now),
         ("DECIMALS", "1"),
         ("SHOWDECIMALS", "0"),
         ("MATRIX", _text(str(table_id or _content_id(release, subject)))),
@@ -104,6 +105,8 @@ def to_px(release: Release, table_id: str | None = None) -> tuple[str, list[str]
             if not variable.is_time
         ),
         *((_key("PRECISION", figures.name, name), "1") for name in np.compress(is_percent, figures.values)),
+        # Px.Utils cannot load a file unless each figure has this.
+        *((_key("LAST-UPDATED", name), now) for name in figures.values),
         *((_key("UNITS", name), unit) for name, unit in zip(figures.values, units, strict=True)),
         ("SOURCE", _text(release.provenance["version"])),
         # In a note, # starts a new line.
@@ -125,12 +128,17 @@ def _timeval(release: Release, stub: Sequence[_Variable]) -> tuple[list[tuple[st
     if release.time is None:
         return [], []
     name, levels = next(variable.name for variable in stub if variable.is_time), release.levels(release.time.column)
-    if times := read_times(levels):
-        return [(_key("TIMEVAL", name), f"TLIST({times.frequency}1),{_list(times.px)}")], []
-    return [], [
-        f"PX cannot take {quoted(levels, 3)} as times, so the period is an ordinary variable in this file. Give the "
-        "periods labels such as 2023, 2023Q1 or 2023M01 in 'recodes'."
-    ]
+    if (times := times_of(release)) is None or times.frequency == "D":
+        return [], [
+            f"PX cannot take {quoted(levels, 3)} as times, so the period is an ordinary variable in this file. Give "
+            "the periods labels such as 2023, 2023Q1 or 2023M01 in 'recodes'."
+        ]
+    if not times.are_consecutive:
+        return [], [
+            f"PX's times must follow each other without a gap, unlike {quoted(levels, 5)}, so the period is an "
+            "ordinary variable in this file."
+        ]
+    return [(_key("TIMEVAL", name), f"TLIST({times.frequency}1),{_list(times.px)}")], []
 
 
 def _variables(release: Release, texts: _Texts) -> tuple[list[_Variable], Ints]:

@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from gmse_core.cells.times import read_times
+from gmse_core.errors import quoted
 from gmse_core.export.delimited import to_csv
 from gmse_core.export.ids import TOTAL_ID, ids_of
+from gmse_core.export.times import times_of
 from gmse_core.release.table import Release
 
 # An office's own imputation is E, estimated; I would mean imputed by the receiver. U is low reliability,
@@ -13,7 +14,8 @@ OBS_STATUS = {"release": "E", "caution": "U", "suppressed": "Q", "confidential":
 _DATAFLOW = "GMSE:DF_RELEASE(1.0)"
 
 
-def to_sdmx_csv(release: Release) -> str:
+def to_sdmx_csv(release: Release) -> tuple[str, list[str]]:
+    """The file's text, and a notice if its periods cannot be SDMX's times."""
     table, status = release.table, release.table["status"]
     is_count = (table["category"] == release.totals["category"]) & (status == "release") & (not release.rules.perturbed)
     observations = {
@@ -29,25 +31,33 @@ def to_sdmx_csv(release: Release) -> str:
     provenance = {f"SOURCE_{key.upper()}": text for key, text in release.provenance.items()}
     # Appending would leave the receiver's old figure and comment wherever ours is empty.
     fixed = {"STRUCTURE": "dataflow", "STRUCTURE_ID": _DATAFLOW, "ACTION": "R"}
-    time = _time_period(release)
-    names = [name for name in release.dimensions if not (release.time and name == release.time.column)]
-    ids = ids_of(names, {*fixed, *time, *observations, *provenance}, "D")
+    time, notices = _time_period(release)
+    names = [name for name in release.dimensions if not (time and release.time and name == release.time.column)]
+    reserved = ["TIME_PERIOD"] if release.time else []
+    ids = ids_of(names, {*fixed, *reserved, *observations, *provenance}, "D")
     codes = {}
     for name in names:
         *levels, total = release.order[name]
         codes[ids[name]] = table[name].map(ids_of(levels, {TOTAL_ID}, "") | {total: TOTAL_ID})
     label_ids = ids_of([f"{ids[name]}_LABEL" for name in ids], {*fixed, *observations, *provenance, *codes}, "D")
     labels = {label: table[name] for name, label in zip(ids, label_ids.values(), strict=True)}
-    return to_csv(pd.DataFrame(fixed | codes | time | observations | labels | provenance, index=table.index))
+    return to_csv(pd.DataFrame(fixed | codes | time | observations | labels | provenance, index=table.index)), notices
 
 
-def _time_period(release: Release) -> dict[str, pd.Series]:
-    """SDMX's time dimension, which comes last. A period that is no year or part of one keeps its name."""
+def _time_period(release: Release) -> tuple[dict[str, pd.Series], list[str]]:
+    """SDMX's time dimension, which comes last; or else a notice of why there is none.
+
+    It takes only SDMX's own formats, in which the school year 2010-11 would be November 2010.
+    """
     if release.time is None:
-        return {}
+        return {}, []
     levels = release.levels(release.time.column)
-    times = read_times(levels)
-    return {"TIME_PERIOD": release.table[release.time.column].replace(levels, times.sdmx if times else levels)}
+    if times := times_of(release):
+        return {"TIME_PERIOD": release.table[release.time.column].map(dict(zip(levels, times.sdmx, strict=True)))}, []
+    return {}, [
+        f"SDMX cannot take {quoted(levels, 3)} as times, so the period is an ordinary dimension in this file, which "
+        "has no TIME_PERIOD. For that, give the periods labels such as 2023, 2023Q1 or 2023M01 in 'recodes'."
+    ]
 
 
 def _cleared(figures: pd.Series) -> pd.Series:

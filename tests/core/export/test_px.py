@@ -14,15 +14,18 @@ from tests.support.registers import PLACES, fit, random_register, with_places, w
 # The specification's recommended order, of the keywords that we write; and those that its table or prose demands.
 ORDER = (
     "CHARSET AXIS-VERSION CODEPAGE LANGUAGE CREATION-DATE DECIMALS SHOWDECIMALS MATRIX AGGREGALLOWED SUBJECT-CODE "
-    "SUBJECT-AREA DESCRIPTION TITLE DESCRIPTIONDEFAULT CONTENTS UNITS STUB HEADING CONTVARIABLE VALUES CODES "
-    "ELIMINATION PRECISION UNITS SOURCE NOTE DATASYMBOL1 DATASYMBOL2 DATASYMBOL3 DATASYMBOLNIL DATANOTECELL"
+    "SUBJECT-AREA DESCRIPTION TITLE DESCRIPTIONDEFAULT CONTENTS UNITS STUB HEADING CONTVARIABLE VALUES TIMEVAL "
+    "CODES ELIMINATION PRECISION LAST-UPDATED UNITS SOURCE NOTE DATASYMBOL1 DATASYMBOL2 DATASYMBOL3 DATASYMBOLNIL "
+    "DATANOTECELL"
 )
 MANDATORY = (
     "CODES CONTENTS CONTVARIABLE CREATION-DATE DECIMALS DESCRIPTION HEADING LANGUAGE MATRIX STUB SUBJECT-AREA "
     "SUBJECT-CODE TITLE UNITS VALUES"
 )
 TEXT = r'"[^"\r\n]{1,256}"'
-ENTRY = re.compile(rf"([A-Z0-9-]+)(?:\(({TEXT}(?:,{TEXT})*)\))?=(YES|NO|\d+|{TEXT}(?:,?\r\n{TEXT})*);\r\n")
+ENTRY = re.compile(
+    rf"([A-Z0-9-]+)(?:\(({TEXT}(?:,{TEXT})*)\))?=(YES|NO|\d+|(?:TLIST\(.1\),)?{TEXT}(?:,?\r\n{TEXT})*);\r\n"
+)
 
 
 def read(path):
@@ -41,6 +44,8 @@ def read(path):
     assert max(len(px["MATRIX"][0]), len(px["SUBJECT-CODE"][0]), 10 * len(px["LANGUAGE"][0])) <= 20
     assert max(len(px["CONTENTS"][0]), len(px["SUBJECT-AREA"][0])) <= 256
     datetime.strptime(px["CREATION-DATE"][0], "%Y%m%d %H:%M")
+    for figure in px["VALUES", px["CONTVARIABLE"][0]]:
+        assert px["LAST-UPDATED", figure] == px["CREATION-DATE"]
     variables = [*px["STUB"], *px["HEADING"]]
     assert len(set(variables)) == len(variables)
     for name in variables:

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import struct
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -19,10 +20,12 @@ from gmse_core.register.originals import Original
 _RESERVED = {
     "spss": "(?i)all|and|by|eq|ge|gt|le|lt|ne|not|or|to|with",
     "stata": r"_all|_b|byte|_coef|_cons|double|float|if|in|int|long|_n|_N|_pi|_pred"
-    r"|_rc|_se|_skip|str\d*|strL|using|with",
+    r"|_rc|_se|_skip|str|strL|using|with",
 }
 # Stata 14 and later open format 118. Only Stata/MP has more variables than it holds.
 _STATA_VARIABLES = 32_767
+# A name has so many characters at most, and a field of so many bytes in the file.
+_STATA_NAME, _STATA_NAME_BYTES = 32, 129
 
 
 def write_labelled(output: Output, file: BinaryIO, folder: Path) -> None:
@@ -40,10 +43,9 @@ def write_labelled(output: Output, file: BinaryIO, folder: Path) -> None:
     try:
         (_write_spss if program == "spss" else _write_stata)(variables, output, path, shared)
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
-        raise GmseError(
-            f"The register cannot be written for {output.label}: {error}. Check the space in the temporary folder, "
-            "or write .parquet."
-        ) from None
+        is_of_disk = re.search(r"(?i)unable to (write|open)|could not open", str(error))
+        fix = "Check the space in the temporary folder, or write" if is_of_disk else "Write"
+        raise GmseError(f"The register cannot be written for {output.label}: {error}. {fix} .parquet.") from None
     with path.open("rb") as written:
         shutil.copyfileobj(written, file)
 
@@ -64,12 +66,13 @@ def _legal_names(output: Output, program: str) -> list[str]:
     """Names that the program takes. Those that it takes already have the first claim, and SPSS ignores case."""
 
     def short(name: str, ending: str = "") -> str:
-        return (cut(name, 64 - len(ending)) if program == "spss" else name[: 32 - len(ending)]) + ending
+        return (cut(name, 64 - len(ending)) if program == "spss" else name[: _STATA_NAME - len(ending)]) + ending
 
     def legal(name: str) -> str:
         name = re.sub(r"[^\w.@#$]" if program == "spss" else r"\W", "_", name)
         is_start = name[0].isalpha() or (name[0] == "_" and program == "stata")
-        name = short(name if is_start else f"v{name}")
+        is_type = program == "stata" and re.match(r"str[0-9]", name)  # pyreadstat takes str1_a for the type str1
+        name = short(name if is_start and not is_type else f"v{name}")
         return short(name.rstrip("."), "_") if name.endswith(".") or re.fullmatch(_RESERVED[program], name) else name
 
     key, taken, names = str.casefold if program == "spss" else str, set[str](), list(output.names)
@@ -130,17 +133,16 @@ def _lines(note: str) -> Sequence[str]:
 
 
 def _write_stata(variables: dict[str, Original], output: Output, path: Path, shared: dict[str, Any]) -> None:
-    data, labels, letters, label_sets = {}, {}, {}, set[str]()
-    for name, column in variables.items():
-        # pyreadstat names a set of labels after its variable and a count, so q1's may get the name of q11's.
-        if column.labels and (label_set := f"{name}{len(label_sets)}") not in label_sets:
-            label_sets.add(label_set)
+    data, labels, letters, stand_ins = {}, {}, {}, _stand_ins(variables)
+    for name, column in zip(stand_ins.values(), variables.values(), strict=True):
+        if column.labels:
             labels[name] = dict(column.labels)
-        elif column.labels:
-            output.losses.add("The value labels of {} cannot be written. Rename it, to end in a letter.", column.name)
         own = set() if column.letters is None else set(column.letters.drop_null().unique().to_pylist())
         letters[name] = sorted(own | {code for code in labels.get(name, ()) if isinstance(code, str)})
         data[name] = _with_letters(column) if letters[name] else _series(column)
+    described: dict[str, Any] = {
+        key: {stand_ins[name]: value for name, value in by_name.items()} for key, by_name in shared.items()
+    }
     pyreadstat.write_dta(
         pd.DataFrame(data, copy=False),
         path,
@@ -148,8 +150,34 @@ def _write_stata(variables: dict[str, Original], output: Output, path: Path, sha
         version=14 if len(data) <= _STATA_VARIABLES else 15,
         variable_value_labels=labels,
         missing_user_values={name: own for name, own in letters.items() if own},
-        **shared,
+        **described,
     )
+    _set_stata_names(path, list(variables))
+
+
+def _stand_ins(variables: dict[str, Original]) -> dict[str, str]:
+    """The name under which pyreadstat gets each variable, which is mostly its own.
+
+    It names a set of labels after its variable and a count. That name may be too long, or q1's may be that of q11's.
+    """
+    names, taken, label_sets = {name: name for name in variables}, set(variables), set[str]()
+    for count, name in enumerate(name for name, column in variables.items() if column.labels):
+        new, number = name, 0
+        while len(f"{new}{count}") > _STATA_NAME or f"{new}{count}" in label_sets or (number and new in taken):
+            new = f"{name[:20]}_{(number := number + 1)}_"
+        names[name] = new
+        taken.add(new)
+        label_sets.add(f"{new}{count}")
+    return names
+
+
+def _set_stata_names(path: Path, names: Sequence[str]) -> None:
+    """In formats 118 and 119, a map follows the header. Its fourth number is where the variables' names begin."""
+    with path.open("r+b") as file:
+        header, mark = file.read(1024), b"</timestamp></header><map>"
+        start = struct.unpack_from("=4Q", header, header.rindex(mark) + len(mark))[3]
+        file.seek(start + len(b"<varnames>"))
+        file.write(b"".join(name.encode().ljust(_STATA_NAME_BYTES, b"\0") for name in names))
 
 
 def _with_letters(column: Original) -> pd.Series:

@@ -428,6 +428,54 @@ def test_a_name_that_the_program_refuses_is_changed_with_a_notice(write, ending)
     assert (written["a_b"][0], written["età"][0], written["y_p_low_one"][0]) == (1, 6, 1)
 
 
+def test_labelled_variables_keep_names_of_any_length_that_stata_allows(write, tmp_path):
+    outcome = "highest_educational_level"
+    names = ["q11", "q1_1_", *"abcdefgh", "q1", "x" * 32, "x" * 31 + "é", "z" * 31]
+    labels = {name: {1: f"{name} low", 2: f"{name} high"} for name in [outcome, *names]}
+    frame = frame_of(**{outcome: [1, 2, None]}, **{name: [1, 2, 1] for name in names})[[*names, outcome, "sex"]]
+    titles = {name: f"About {name}" for name in names}
+    pyreadstat.write_sav(frame, tmp_path / "r.sav", variable_value_labels=labels, column_labels=titles)
+    path, named = write(tmp_path / "r.sav", "dta", outcome=outcome)
+    imputed = f"{outcome}_imputed"
+    assert named == {imputed, imputed[:32]}
+    written = pd.read_stata(path)
+    assert list(written) == [*frame, imputed[:32], f"{outcome}_source"]
+    assert written[names].iloc[1].tolist() == [f"{name} high" for name in names]
+    assert written[imputed[:32]].tolist()[:2] == list(labels[outcome].values())
+    assert titles.items() <= read_labelled(path)[1].column_names_to_labels.items()
+
+
+@pytest.mark.parametrize("ending", ["sav", "dta"])
+def test_no_name_stops_the_writing(write, ending):
+    parts = [
+        "str",
+        "1",
+        "_",
+        ".",
+        " ",
+        "é",
+        "男",
+        "𠀀" * 16,
+        "$",
+        "#",
+        "@",
+        "²",
+        "ß",
+        "in",
+        "ALL",
+        "x" * 30,
+        "\u0301",
+        "-",
+    ]
+    random = np.random.default_rng(0)
+    names = {"str1", "str2_a", *("".join(random.choice(parts, random.integers(1, 5))) for _ in range(300))}
+    columns = {name: [f"level {number}"] * 3 for number, name in enumerate(sorted(names))}
+    frame = frame_of(**columns).astype(dict.fromkeys(columns, "category"))
+    written, about = read_labelled(write(frame, ending)[0])
+    found = [about.variable_value_labels[name][1] for name in list(written)[2:-2]]
+    assert found == [column[0] for column in columns.values()]
+
+
 def test_the_command_names_every_column_and_raises_no_warning(gmse, tmp_path, recwarn):
     names = [f"q{number}" for number in range(12)]
     frame = frame_of(**dict.fromkeys(names, (1, 2, -9)))

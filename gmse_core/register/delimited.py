@@ -22,7 +22,7 @@ from gmse_core.register.originals import Contents, Original
 from gmse_core.register.signatures import cut_short
 from gmse_core.register.source import Column, Source, Workspace, matches, sql_path, sql_text
 from gmse_core.register.totals import LAST_ROWS
-from gmse_core.text import tidy
+from gmse_core.text import NUMBER, tidy
 
 _SNIFFED_CHARACTERS = 1_000_000
 _LONG = 10_000
@@ -73,7 +73,7 @@ def delimited_source(space: Workspace, path: Path, name: str, project: Project, 
                 return field if whole else mixture.carried(field, names[position])
             return field.strip() and "unused"
 
-        _rewrite(whole or path, copy, name, layout, mended, keep_spaces=space.for_writing)
+        _rewrite(whole or path, copy, name, layout, mended, space.for_writing, space.pads_short_rows)
         define_view(copy, 0)
 
     if layout.plain and utf8:
@@ -184,7 +184,13 @@ def _with_spaces(row: list[str], raw: str, separator: str) -> list[str]:
 
 
 def _rewrite(
-    path: Path, copy: Path, name: str, layout: _Layout, mended: Callable[[int, str, int], str], keep_spaces: bool
+    path: Path,
+    copy: Path,
+    name: str,
+    layout: _Layout,
+    mended: Callable[[int, str, int], str],
+    keep_spaces: bool,
+    pads_short_rows: bool,
 ) -> None:
     """Copy the data rows with one kind of line end and no blank lines. A broken row is an error.
 
@@ -202,6 +208,8 @@ def _rewrite(
                 if again is not None:
                     raw = "".join(islice(again, layout.lines_before_data + reader.line_num - line))
                     row = _with_spaces(row, raw, layout.separator)
+                if pads_short_rows and not any(map(NUMBER.fullmatch, row)):
+                    row += [""] * (width - len(row))
                 text = "".join(row)
                 if len(row) >= width and text.strip() and not "".join(row[width:]).strip():
                     if not text.isascii() or len(text) > _LONG:

@@ -53,6 +53,8 @@ class Workspace:
     # Whether the register is to be written again; and what of it cannot be written as it is.
     for_writing: bool = False
     losses: Losses = field(default_factory=Losses)
+    # Whether a text file's short lines without numbers are kept as rows, as a printed table's footnotes are.
+    pads_short_rows: bool = False
     _names: int = 0
 
     def stream(self, sql: str, rows: int) -> Iterator[pa.RecordBatch]:

@@ -1,10 +1,14 @@
-"""Run Streamlit on app.py, as `gmse app` does. Arguments are Streamlit's own flags."""
+"""Run Streamlit on app.py, as `gmse app` does. Arguments are Streamlit's own flags.
 
+Two things that we need have no setting in Streamlit, so its internals are changed. They are found by name in whichever
+of its modules has them, and never imported, because any release may move them.
+"""
+
+import runpy
 import sys
+from typing import Any
 
-from streamlit import net_util
-from streamlit.runtime.state import query_params
-from streamlit.web import cli
+import streamlit
 
 from gmse_core.dashboard import APP_FOLDER
 
@@ -12,19 +16,29 @@ from gmse_core.dashboard import APP_FOLDER
 _MOST_FIELDS = 1_000_000
 
 
+def _replace(name: str, value: object) -> list[Any]:
+    """Give a name a new value in each loaded module of Streamlit that has it. Returns the old values."""
+    old_values = []
+    for module_name, module in sys.modules.copy().items():
+        if module_name.partition(".")[0] == streamlit.__name__ and name in getattr(module, "__dict__", ()):
+            old_values.append(getattr(module, name))
+            setattr(module, name, value)
+    return old_values
+
+
 def forbid_address_lookups() -> None:
     """Streamlit asks outside hosts for this machine's address, for its banner and for foreign origins."""
-    vars(net_util).update(get_external_ip=lambda: None, get_internal_ip=lambda: None)
+    for name in ("get_external_ip", "get_internal_ip"):
+        _replace(name, lambda: None)
 
 
 def allow_long_links() -> bool:
     """Streamlit drops a link of over 1,000 parameters, which would open the whole register. Says if it still did."""
-    was_limited = vars(query_params).get("CLIENT_STATE_QUERY_STRING_MAX_FIELDS", _MOST_FIELDS) < _MOST_FIELDS
-    vars(query_params).update(CLIENT_STATE_QUERY_STRING_MAX_FIELDS=_MOST_FIELDS)
-    return was_limited
+    return any(limit != _MOST_FIELDS for limit in _replace("CLIENT_STATE_QUERY_STRING_MAX_FIELDS", _MOST_FIELDS))
 
 
 if __name__ == "__main__":
     allow_long_links()
     forbid_address_lookups()
-    cli.main(["run", str(APP_FOLDER / "app.py"), *sys.argv[1:]], prog_name="streamlit")
+    sys.argv[1:1] = ["run", str(APP_FOLDER / "app.py")]
+    runpy.run_module("streamlit", run_name="__main__")

@@ -20,6 +20,7 @@ from gmse_core.cells.pairs import count_pairs
 from gmse_core.cells.periods import period_notices
 from gmse_core.cells.query import group_register
 from gmse_core.cells.relation import Relation, open_relation
+from gmse_core.cells.sample_only import Draw, refuse_sample_only
 from gmse_core.cells.variables import read_variables, refuse_identifiers
 from gmse_core.cells.weights import read_inclusion
 from gmse_core.errors import DataError, GmseError, Problem, quoted
@@ -120,16 +121,18 @@ def _interpret(everyone: Groups, project: Project, listing: type[Listing] | None
     # The design and the model are of the units that are not known.
     rest = np.flatnonzero(~outcome.known) if outcome.known.any() else slice(None)
     groups, sampled, category = everyone.part(rest), outcome.sampled[rest], outcome.category[rest]
-    period = next((variable.at(rest) for variable in variables if variable.name == project.period), None)
+    modelled = [variable.at(rest) for variable in variables]
+    period = next((variable for variable in modelled if variable.name == project.period), None)
     ids = read_ids(groups, project, sampled, period)
     cluster = ids.get("cluster")
     inclusion = read_inclusion(groups, project, sampled, ids.get("psu", cluster), period)
+    refuse_sample_only(groups, project, modelled, Draw(sampled, inclusion.weights[:, 0], ids.get("psu", cluster)))
     if groups.problems:
         raise DataError(groups.problems)
 
     if everyone.units.sum() in _FULL_SHEETS and not project.count:
         groups.notices.append("The register has exactly as many rows as a full sheet. Check that Excel has not cut it.")
-    check_reuse(groups, project, ids, [variable.at(rest) for variable in variables], sampled)
+    check_reuse(groups, project, ids, modelled, sampled)
     keys = [variable.key for variable in sorted(variables, key=lambda variable: variable.name != project.area)]
     cell_of_group, member = group(keys + (listed.keys(outcome) if listed else []), len(everyone.units))
     cell = cell_of_group[rest]

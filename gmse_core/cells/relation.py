@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from gmse_core.cells.sample_file import join_locally, join_remotely
+from gmse_core.cells.replicate_weights import replicate_notices
+from gmse_core.cells.sample_file import SAMPLE_ONLY, join_locally, join_remotely
 from gmse_core.errors import DataError, GmseError, Problem
 from gmse_core.project.settings import Data, Project
 from gmse_core.register.formats import open_side_file, open_source
@@ -31,9 +32,15 @@ def open_relation(space: Workspace, project: Project) -> tuple[Relation, Project
     register, sample = _open_sources(space, project)
     outcome = project.column_of(project.outcome)
     design = (project.inclusion_probability, project.weight, project.stratum, project.psu)
-    columns, problems = {}, []
+    space.notices += replicate_notices(filter(None, (register, sample)), project)
+    columns, problems, variables = {}, [], set(map(project.column_of, project.variables))
     for name in project.columns:
         is_design = name in design and not register.has(name)
+        is_variable = name in variables and name != project.column_of(project.period or "")
+        if sample and is_variable and sample.has(name) and not register.has(name):
+            facts = f"'{name}' is known only for the sample: it is in {sample.name}, and not in the register."
+            problems.append(Problem(name, f"{facts} {SAMPLE_ONLY}"))
+            continue
         source = sample if sample and (name == outcome or is_design) else register
         try:
             columns[name] = (source, source.column(name))

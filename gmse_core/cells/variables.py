@@ -102,7 +102,7 @@ def read_variables(groups: Groups, project: Project, sampled: Mask, modelled: Ma
         for name in filter(variables.__contains__, project.covariates_in(level)):
             _check_covariate(groups, variables[name], inside & during, sampled, place)
     for name in (name for name in variables if name not in project.predictors):
-        _check_external(groups, variables[name], sampled)
+        _check_external(groups, variables[name])
     return [_with_missing_level(variable) for variable in variables.values()]
 
 
@@ -141,14 +141,12 @@ def _check_covariate(groups: Groups, variable: Variable, inside: Mask, sampled: 
         groups.record(unseen, name, message)
 
 
-def _check_external(groups: Groups, variable: Variable, sampled: Mask) -> None:
+def _check_external(groups: Groups, variable: Variable) -> None:
     known = variable.codes != NONE
     if (share := 1 - groups.units @ known / groups.units.sum()) > 0.5:
-        is_of_sample = known.any() and sampled[known].all()
-        cause = "is known only for sampled units, so no model uses it" if is_of_sample else "is mostly missing"
         groups.notices.append(
-            f"'{variable.name}' {cause}: {min(share, 0.99) if known.any() else 1:.0%} of the units are in its level "
-            f"'{MISSING}', so its other levels are not whole domains. Check the column."
+            f"'{variable.name}' is mostly missing: {min(share, 0.99) if known.any() else 1:.0%} of the units are in "
+            f"its level '{MISSING}', so its other levels are not whole domains. Check the column."
         )
 
 

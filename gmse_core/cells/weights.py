@@ -8,12 +8,15 @@ import numpy as np
 from gmse_core.arrays import Floats, Ints, Mask
 from gmse_core.cells.data import Variable
 from gmse_core.cells.groups import ABSENT, BELOW_ONE, NOT_A_NUMBER, OUT_OF_RANGE, VALID, ZERO, Groups
+from gmse_core.errors import counted
 from gmse_core.notes import MISFIT, Aside, Notice
 from gmse_core.project.settings import Project
 
 _POWERS = np.array([1, 2, 3])
 # A sum of weights is off if it misses its aim by this share, and by this many standard errors.
 _GAP, _ERRORS = 0.1, 6
+# A weight is absurd if it is so many times the mean of the others, and its like make up most of Σw².
+_ABSURD = 20
 _IF_UNEQUAL = "If the design is unequal, set 'inclusion_probability' or 'weight'."
 _EQUAL_WITHIN_PERIODS = Aside(
     f"No inclusion probabilities were given, so every unit has its period's n/N. {_IF_UNEQUAL}"
@@ -79,6 +82,7 @@ def _of_one_sample(groups: Groups, project: Project, sampled: Mask, cluster: Int
     if len(groups.problems) > before or not sample_size:
         return Inclusion(total, None, weights)
 
+    _check_largest(groups, name, weights[sampled], sample_size)
     # Units that are sampled together make the sample's size, and its sum of weights, vary more.
     together = (
         1.0 if cluster is None else (np.bincount(cluster[sampled], groups.units[sampled]) ** 2).sum() / sample_size
@@ -113,6 +117,30 @@ def _report_values(groups: Groups, project: Project, name: str, state: Floats, n
     else:
         fix = "If it is a percentage, set percent = true. If it is a design weight, name it as 'weight' instead."
         groups.report(~np.isin(state, (VALID, ABSENT, NOT_A_NUMBER)), name, "is outside (0, 1]", fix)
+
+
+def _check_largest(groups: Groups, name: str, weights: Floats, sample_size: float) -> None:
+    """A few absurd weights, such as a code for a missing one. They inflate the error that would excuse their sum.
+
+    `weights` has each sampled group's Σw, Σw² and Σw³. Where a few of its units are far heavier than the rest,
+    Σw³/Σw² is their weight, and Σw² over the square of that is their number.
+    """
+    first, second, third = weights.T
+    peak = third / second
+    heavy = peak >= peak.max() / 2
+    count = (second / peak**2)[heavy].sum()
+    if not (count < sample_size / 2 and second[heavy].sum() > second.sum() / 2):
+        return
+    usual = (first.sum() - (second / peak)[heavy].sum()) / (sample_size - count)
+    size = groups.units.sum()
+    # Many heavy units may be a thinly sampled stratum, which the weights need in order to reach the register's size.
+    if peak.max() > _ABSURD * usual and (round(count) <= 3 or first.sum() > (1 + _GAP) * size):
+        groups.notices.append(
+            f"'{name}' gives {counted(round(count), 'sampled unit')} a weight of about {peak.max():,.0f}, while the "
+            f"others average {usual:,.1f}, so the direct estimates, the model check and any weighted fit rest on "
+            f"almost nothing else. The weights add up to {first.sum():,.0f}, and the register has {size:,.0f} units. "
+            "Correct such a weight if it is a slip or a code for a missing one, or else trim it."
+        )
 
 
 def _rescaled(groups: Groups, name: str, weights: Floats, spread: float, sample_size: float) -> Floats:

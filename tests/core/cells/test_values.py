@@ -54,8 +54,8 @@ def test_a_spreadsheet_error_is_a_problem_with_its_row(read, error):
 
 
 def test_an_external_variable_that_is_mostly_missing_gets_a_notice():
-    engine = fit(REGISTER.assign(province=REGISTER["province"].where(REGISTER["sampled"] == 1)[:200]))
-    assert any("'province' is known only for sampled units" in notice for notice in engine.notices)
+    engine = fit(REGISTER.assign(province=REGISTER["province"][:100]))
+    assert any("'province' is mostly missing" in notice for notice in engine.notices)
     assert not any("missing" in notice for notice in fit(REGISTER).notices)
 
 

@@ -125,15 +125,6 @@ def test_an_engine_can_be_copied_and_pickled(engine):
         assert other.notices == engine.notices
 
 
-def test_columns_of_the_sample_alone_change_no_other_table():
-    register = with_places()
-    noise = np.random.default_rng(0).integers(5, size=(3, len(register)))
-    extra = {f"rep{number}": np.where(register["sampled"] == 1, item, np.nan) for number, item in enumerate(noise)}
-    wide = fit(register.assign(**extra), **PLACES | {"domains": [*PLACES["domains"], *extra]})
-    assert_same_table(wide.estimate("town"), fit(register, **PLACES).estimate("town"), 1e-6)
-    assert any("'rep0' is known only for sampled units, so no model uses it" in note for note in wide.notices)
-
-
 def test_a_registered_estimator_serves_the_library_and_the_command(monkeypatch, gmse, tmp_path):
     def halfway(posterior):
         return (posterior.mean + ESTIMATORS["observed"].estimate(posterior)) / 2

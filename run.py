@@ -42,6 +42,16 @@ def make_environment() -> None:
     stamp.write_text(maker, encoding="utf-8")
 
 
+def link_by_relative_path() -> None:
+    """Point .venv on Windows to this checkout by a path without accents.
+
+    pip leaves the full path in UTF-8, which Python 3.11 reads in the system's code page, and so would not find.
+    """
+    for link in ENVIRONMENT.glob("Lib/site-packages/*gmse_explorer.pth"):
+        if not link.read_bytes().isascii():
+            link.write_text(os.path.relpath(ROOT, link.parent), encoding="ascii")
+
+
 def install(testing: bool) -> None:
     """Install the pinned packages, unless this very set is there already."""
     extras = ",".join(filter(None, ["test" * testing, os.environ.get("GMSE_EXTRAS")]))
@@ -63,6 +73,7 @@ def main(arguments: list[str]) -> int:
     make_environment()
     testing = arguments[:1] == ["test"]
     install(testing)
+    link_by_relative_path()
     if testing:
         chosen = arguments[1:] or ["-m", "not slow"]
         return subprocess.call([PYTHON, "-m", "pytest", *_TWO_AT_A_TIME, *chosen], cwd=ROOT)

@@ -1,3 +1,4 @@
+import site
 import sys
 
 import pytest
@@ -21,3 +22,17 @@ def test_the_environment_is_made_anew_only_when_the_python_has_changed(monkeypat
         monkeypatch.setattr(sys, "version", version)
         run.make_environment()
     assert ["--clear" in command for command in calls] == [True, True]
+
+
+def test_a_checkout_with_accents_is_found_in_any_code_page(monkeypatch, tmp_path):
+    root = tmp_path / "Área de Łódź"
+    link = root / ".venv/Lib/site-packages/_editable_impl_gmse_explorer.pth"
+    link.parent.mkdir(parents=True)
+    link.write_text(str(root), encoding="utf-8")
+    monkeypatch.setattr(run, "ROOT", root)
+    monkeypatch.setattr(run, "ENVIRONMENT", root / ".venv")
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    run.link_by_relative_path()
+    site.addsitedir(str(link.parent))
+    assert link.read_bytes().isascii()
+    assert sys.path[-1] == str(root)

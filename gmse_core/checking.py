@@ -11,6 +11,7 @@ from gmse_core.errors import DataError, GmseError, Problem, quoted
 from gmse_core.maps import Layer, match_map, read_map
 from gmse_core.maps.choosing import check_property
 from gmse_core.model.design import build_design
+from gmse_core.model.gaps import gap_notices
 from gmse_core.model.sums import read_register
 from gmse_core.notes import Aside
 from gmse_core.opening import fit_cells, open_engine
@@ -38,7 +39,7 @@ def check_project(project: Project, progress: Progress = quietly) -> Checked:
                     "Give it a role, or change the table in 'tables'."
                 )
     cells, notices = _checked_with_map(project, lambda: read_register(project, progress))
-    build_design(cells, project)
+    notices += gap_notices(cells, project, build_design(cells, project))
     codes = {level: code for code, (_, level) in cells.origins.get(project.outcome, {}).items()}
     sampled = (name for name, count in zip(cells.categories, cells.counts.sum(axis=0), strict=True) if count)
     return Checked(cells.summary(), (*cells.notices, *notices), {codes.get(name, name): name for name in sampled})

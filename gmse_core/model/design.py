@@ -12,8 +12,14 @@ from gmse_core.arrays import Floats, Ints, Mask, Sparse, compact, freeze, group,
 from gmse_core.cells.data import Cells, Variable
 from gmse_core.errors import GmseError
 from gmse_core.lazy import lazy
-from gmse_core.model.estimability import check_combinations, independent_columns
-from gmse_core.model.terms import build_terms, count_terms, segments
+from gmse_core.model.estimability import (
+    check_combinations,
+    free_directions,
+    independent_columns,
+    moves_with,
+    without_gaps,
+)
+from gmse_core.model.terms import Terms, build_terms, count_terms, segments
 from gmse_core.parallel import filled
 from gmse_core.project.settings import Project
 
@@ -27,7 +33,7 @@ class Design:
     """
 
     terms: tuple[str, ...]
-    scales: Floats
+    scales: Floats  # NaN for a term whose coefficient the sample does not determine
     references: tuple[str, ...]
     matrix: Sparse
     basis: Floats
@@ -38,6 +44,8 @@ class Design:
     # pattern's row changes with it.
     numbers: tuple[str, ...] = ()
     slopes: Sparse | None = None
+    # The cells of earlier periods that the sample says nothing about, if there are any: see `gaps.py`.
+    gaps: Mask | None = None
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -81,16 +89,29 @@ def build_design(cells: Cells, project: Project) -> Design:
     matrix = sparse.hstack([part.matrix for part in parts], format="csr")
     kept = independent_columns(matrix)
     matrix = compact(matrix if len(kept) == matrix.shape[1] else matrix[:, kept])
-    check_combinations(matrix, list(predictors.values()), units, sampled)
+    scales = np.array([part.scale for part in parts for _ in part.names])
+    slopes = _slopes(parts)[:, kept] if cells.has_means else None
+
+    free, gaps = free_directions(matrix, sampled), None
+    lost = moves_with(matrix, free)
+    check_combinations(lost, list(predictors.values()), units)
+    if slopes is not None:  # a pattern's units may have other numbers than their mean
+        lost |= moves_with(slopes, free) & (units > sampled) & ~cells.latest[member]
+    if cells.periods and lost.any():
+        clear, closed = without_gaps(lost, list(predictors.values()), cells.periods.codes[member], sampled)
+        gaps = closed[pattern_of_cell] & (cells.units > 0)
+        scales[np.compress(np.abs(free).sum(axis=1) > 1e-7, kept)] = np.nan
+        fitted = independent_columns(matrix[np.flatnonzero(sampled)])
+        matrix, kept = compact((clear @ matrix)[:, fitted].sorted_indices()), [kept[column] for column in fitted]
+        slopes = None if slopes is None else (clear @ slopes)[:, fitted].sorted_indices()
 
     seen = np.flatnonzero(sampled)
     square = (matrix[seen].T @ matrix[seen].multiply(sampled[seen, None] / sampled.sum())).toarray()
     names = [name for part in parts for name in part.names]
-    slopes = (Sparse(part.matrix.shape) if part.slopes is None else part.slopes for part in parts)
     numbers = [part.number for part in parts for _ in part.names]
     return Design(
         terms=tuple(names[column] for column in kept),
-        scales=np.array([part.scale for part in parts for _ in part.names])[kept],
+        scales=scales[kept],
         references=tuple(part.reference for part in parts if part.reference),
         matrix=matrix,
         basis=linalg.solve_triangular(linalg.cholesky(square), np.eye(len(kept))),
@@ -98,8 +119,13 @@ def build_design(cells: Cells, project: Project) -> Design:
         pattern_of_entry=pattern_of_cell[cells.sample.cell],
         allowed=None if cells.allowed is None else cells.allowed[member],
         numbers=tuple(numbers[column] for column in kept) if cells.has_means else (),
-        slopes=sparse.hstack(list(slopes), format="csr")[:, kept] if cells.has_means else None,
+        slopes=slopes,
+        gaps=gaps,
     )
+
+
+def _slopes(parts: list[Terms]) -> Sparse:
+    return sparse.hstack([Sparse(part.matrix.shape) if part.slopes is None else part.slopes for part in parts], "csr")
 
 
 def patterns(cells: Cells, project: Project) -> tuple[Ints, Ints]:

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from gmse_core import arrays
-from gmse_core.arrays import Floats, Sparse
+from gmse_core.arrays import Floats, Ints, Mask, Sparse
 from gmse_core.cells.data import Variable
 from gmse_core.errors import DataError, Problem, counted
 
@@ -25,17 +26,37 @@ def independent_columns(matrix: Sparse) -> list[int]:
     return kept
 
 
-def undetermined(matrix: Sparse, sampled: Floats) -> Floats:
-    """How far each pattern's row lies outside the span of the sampled rows; 0 where it is inside."""
-    seen = matrix[np.flatnonzero(sampled)]
-    values, vectors = np.linalg.eigh(arrays.gram(seen))
-    distance = np.abs(matrix @ vectors[:, values <= 1e-13 * values[-1]]).sum(axis=1)
-    return np.where(distance > 1e-7, distance, 0.0)
+def free_directions(matrix: Sparse, sampled: Floats) -> Floats:
+    """The changes of the coefficients that move no sampled pattern's prediction, (terms × directions)."""
+    values, vectors = np.linalg.eigh(arrays.gram(matrix[np.flatnonzero(sampled)]))
+    return vectors[:, values <= 1e-13 * values[-1]]
 
 
-def check_combinations(matrix: Sparse, covariates: Sequence[Variable], units: Floats, sampled: Floats) -> None:
-    """Every pattern's prediction must follow from the sampled patterns."""
-    lost = np.flatnonzero(undetermined(matrix, sampled))
+def moves_with(rows: Sparse, free: Floats) -> Mask:
+    """Which of these combinations of the coefficients the sample leaves open."""
+    return np.asarray(np.abs(rows @ free).sum(axis=1) > 1e-7)
+
+
+def undetermined(matrix: Sparse, sampled: Floats) -> Mask:
+    """The patterns whose rows lie outside the span of the sampled rows."""
+    return moves_with(matrix, free_directions(matrix, sampled))
+
+
+def without_gaps(lost: Mask, predictors: Sequence[Variable], period: Ints, sampled: Floats) -> tuple[Sparse, Mask]:
+    """What clears the `lost` patterns' rows of a matrix, and the patterns that may then not be asked for.
+
+    A row of zeros adds nothing to the information, so the period's other figures are those of a register without it.
+    But units with the same levels and bands are added up together. Where an unknown slope loses only some of them,
+    the rows stay, and the whole period is given up.
+    """
+    kind = arrays.group([item.codes for item in predictors], len(lost))[0]
+    is_mixed = lost & np.isin(kind, kind[~lost | (sampled > 0)])
+    return Sparse(sparse.diags_array((~lost | is_mixed) * 1.0)), lost | np.isin(period, period[is_mixed])
+
+
+def check_combinations(is_lost: Mask, covariates: Sequence[Variable], units: Floats) -> None:
+    """Refuse the project if any pattern's prediction does not follow from the sampled patterns."""
+    lost = np.flatnonzero(is_lost)
     if len(lost) == 0:
         return
     largest = lost[np.argsort(-units[lost], kind="stable")[:3]]

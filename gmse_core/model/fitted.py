@@ -114,6 +114,7 @@ class Fitted:
         if (found := single_cells(self.register, self.model.design, self.project, need)) is None:
             return replace(self, sums=CellSums(self.register, self.model))
         (cells, design, origin), main = found, self.model
+        design = replace(design, gaps=None if main.design.gaps is None else main.design.gaps[origin])
         model = model_at(cells, design, main.coefficients, main.convergence)
         survey, layout = SurveyDesign.of(self.project, cells, self.survey.weighting), self.multilevel.layout
         multilevel = replace(self.multilevel, model=model, layout=layout.at(origin), counts=survey.counts)

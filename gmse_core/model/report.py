@@ -9,6 +9,7 @@ from gmse_core.arrays import one_per_row
 from gmse_core.cells.data import Cells
 from gmse_core.errors import counted, quoted, unknown
 from gmse_core.model.fitted import Fitted
+from gmse_core.model.gaps import gap_notices
 from gmse_core.model.multinomial import Covariance
 from gmse_core.notes import Aside
 
@@ -23,7 +24,7 @@ def largest_category(cells: Cells) -> str:
 
 
 def coefficient_table(cells: Cells, covariance: Covariance, baseline: str | None = None) -> pd.DataFrame:
-    """Coefficients against a baseline category, with standard errors from V. Infinite ones are NaN."""
+    """Coefficients against a baseline category, with standard errors from V. Infinite and open ones are NaN."""
     model = covariance.model
     baseline = largest_category(cells) if baseline is None else baseline
     if baseline not in cells.categories:
@@ -61,7 +62,7 @@ def sparse_cells(cells: Cells, covariates: Sequence[str]) -> pd.DataFrame:
 
 
 def fit_notices(fitted: Fitted) -> list[str]:
-    notices: list[str] = []
+    notices = gap_notices(fitted.register, fitted.project, fitted.model.design)
     if fitted.separated:
         notices.append(
             Aside(

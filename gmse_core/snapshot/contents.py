@@ -64,6 +64,7 @@ def write_snapshot(fitted: Fitted, file: BinaryIO) -> None:
         "coefficients": fitted.model.coefficients,
         **{name: getattr(cells, name) for name in ("units", "inclusion", "inclusion_squared", "allowed")},
         **{f"design_{name}": getattr(design, name) for name in ("scales", "basis", "pattern_of_cell", "allowed")},
+        "design_gaps": design.gaps,
         **effect_arrays,
     }
     matrices = {"matrix": design.matrix, "slopes": design.slopes, "known": cells.known, "imputed": cells.imputed}
@@ -228,4 +229,5 @@ def _design(arrays: Arrays, metadata: dict[str, Any], cells: Cells) -> Design:
         arrays.get("design_allowed"),
         tuple(metadata["numbers"]) if cells.has_means else (),
         _sparse(arrays, "slopes", len(metadata["terms"])) if cells.has_means else None,
+        arrays.get("design_gaps"),
     )

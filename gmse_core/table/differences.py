@@ -11,6 +11,7 @@ from gmse_core.domain.filters import Filter, select
 from gmse_core.domain.membership import Domains, Label, build_domains
 from gmse_core.domain.periods import confine, latest_notice, named_variables, periods_in
 from gmse_core.model.fitted import Fitted
+from gmse_core.model.gaps import check_rows
 from gmse_core.table.estimates import Columns, stacked
 from gmse_core.table.estimation import Estimation
 from gmse_core.table.frame import long_table
@@ -38,6 +39,7 @@ def difference_table(
     sides = [side[kept] for side in sides]
     for side in sides:
         side.eliminate_zeros()
+    check_rows(fitted, sides[0] + sides[1], question.estimator.is_bound)
     sizes = np.array([side @ cells.sizes for side in sides])[:, :, None]
     scales = 1 / sizes if question.share else np.ones_like(sizes)
     net = Sparse(sides[0].multiply(scales[0])) - Sparse(sides[1].multiply(scales[1]))

@@ -11,6 +11,7 @@ from gmse_core.domain.filters import Filter
 from gmse_core.domain.membership import Domains, build_domains
 from gmse_core.model.contrast import Contrast
 from gmse_core.model.fitted import Fitted
+from gmse_core.model.gaps import check_rows
 from gmse_core.names import MEASURES
 from gmse_core.parallel import on_all_cores, one_blas_thread
 from gmse_core.table import notices
@@ -31,6 +32,7 @@ def stacked(
     fitted: Fitted, domains: Domains, question: Question, work: Callable[[Ints, Estimation], Columns]
 ) -> Columns:
     """Apply `work` to the numbers and errors of the domains, so many at a time that memory stays bounded."""
+    check_rows(fitted, domains.membership, question.estimator.is_bound)
     with one_blas_thread():  # these are made once, not in each thread
         columns, _ = fitted.sums.columns(fitted.multilevel, question.counted), fitted.hessians
     layout, weights, order = columns.layout, domains.membership, np.arange(len(domains))
@@ -84,7 +86,8 @@ def estimate_columns(fitted: Fitted, domains: Domains, question: Question, with_
 
 def prepare_tables(fitted: Fitted) -> None:
     """Make all that tables share, so that the first is as quick as the others. A table of one cell needs it all."""
-    one_cell = one_per_row(np.array([fitted.cells.unsampled.argmax()]), np.ones(1), len(fitted.cells))
+    cell = np.where(fitted.cells.latest, fitted.cells.unsampled, -1).argmax()  # the latest period has no gap
+    one_cell = one_per_row(np.array([cell]), np.ones(1), len(fitted.cells))
     estimate_columns(fitted, Domains(one_cell, {}, None, ()), parse_question(fitted, estimator="expected"))
 
 
@@ -108,6 +111,7 @@ def estimate_table(fitted: Fitted, domains: Domains, question: Question, with_pa
 
 def covariance(fitted: Fitted, domains: Domains) -> Floats:
     """g_dkᵀ V g_d'k' for every pair of totals, ordered by domain, then category."""
+    check_rows(fitted, domains.membership)
     gradients = fitted.predict(Contrast(domains.membership), "units").gradients
     rows = gradients.reshape(gradients.shape[0] * gradients.shape[1], gradients.shape[2])
     return rows @ rows.T

@@ -16,7 +16,7 @@ _RIDGE = 1e-7
 
 def reconcile(cells: Cells, published: Benchmarks) -> tuple[Benchmarks, list[str]]:
     """The totals to meet, and a notice for each kind of change. Any larger disagreement is an error."""
-    constraints, step = Constraints(cells, published), _rounding_step(published.published)
+    constraints, step = Constraints(cells, published), rounding_step(published.published)
     totals, gap, notices = _scaled(constraints, step)
     _check_range(constraints, totals)
     change = _inconsistency(constraints, totals)
@@ -37,14 +37,14 @@ def reconcile(cells: Cells, published: Benchmarks) -> tuple[Benchmarks, list[str
 
 def scaled_totals(constraints: Constraints) -> Floats:
     """The totals after the first step of `reconcile`: scaled to the register, but not yet moved to agree."""
-    return _scaled(constraints, _rounding_step(constraints.benchmarks.published))[0]
+    return _scaled(constraints, rounding_step(constraints.benchmarks.published))[0]
 
 
 def _two_digits(value: float) -> str:
     return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
 
 
-def _rounding_step(totals: Floats) -> float:
+def rounding_step(totals: Floats) -> float:
     """The round number that all totals are multiples of, or 1. A few could be so by chance, which does little harm."""
     steps = [digit * 10**power for power in range(4) for digit in (1, 5)][:-1]
     return float(max(step for step in steps if step == 1 or not (totals % step).any()))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from gmse_core.cells.period_columns import with_whole_period
 from gmse_core.cells.replicate_weights import replicate_notices
 from gmse_core.cells.sample_file import SAMPLE_ONLY, join_locally, join_remotely
 from gmse_core.errors import DataError, GmseError, Problem
@@ -48,9 +49,12 @@ def open_relation(space: Workspace, project: Project) -> tuple[Relation, Project
             problems.append(Problem(name, str(error)))
     period = project.period and project.column_of(project.period)
     needed = (outcome, period, project.sample, project.id, project.segment, project.count, project.known)
-    if any(problem.column in needed for problem in problems):
+    if any(problem.column in (*needed, project.period_year) for problem in problems):
         raise DataError(problems)
     project = _without(project, {problem.column for problem in problems})
+    dated = with_whole_period(register, project)
+    if period and project.period_year:  # under a new name, as the file's list of that column's values does not hold
+        columns[period] = (register, replace(dated.column(period), name=f"{project.period_year} and {period}"))
     if sample is None or project.id is None:
         return Relation(register, columns), project, problems
 
@@ -61,11 +65,12 @@ def open_relation(space: Workspace, project: Project) -> tuple[Relation, Project
         )
     if project.known and register.has(outcome):
         columns[KNOWN_VALUE] = (register, register.column(outcome))
+    dated_sample = with_whole_period(sample, project)
     if register.remote is None:
-        join, found = join_locally(space, project, register, sample)
+        join, found = join_locally(space, project, dated, dated_sample)
         return Relation(register, columns, join), project, problems + found
     names = [name for name, (source, _) in columns.items() if source is sample]
-    join, found, sent = join_remotely(space, project, register, register.remote, sample, names)
+    join, found, sent = join_remotely(space, project, dated, register.remote, dated_sample, names)
     columns |= {name: (sent, column) for name, column in zip(names, sent.columns, strict=True)}
     return Relation(register, columns, join), project, problems + found
 

@@ -1,4 +1,8 @@
-"""Periods' names read as times: for their order, and for PX and SDMX, which have their own ways to write them."""
+"""The one reader of periods: for guessing the period's column, for their order, for published totals and for exports.
+
+A name such as 2010-11 or 01/02/2024 can be read in several ways. Only the ways that fit all of a register's periods
+count, and an answer is given only if those agree.
+"""
 
 import re
 from collections.abc import Sequence
@@ -6,16 +10,23 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-_YEAR, _GAP = r"(?P<year>[12]\d{3})", "[-_/. ]?"
-# By PX's letter for the frequency: the letters that people write, the parts of a year, and SDMX's form of a part.
-_FREQUENCIES = {
-    "H": ("[HS]", 2, "-S{}"),
-    "Q": ("[QTK]", 4, "-Q{}"),
-    "M": ("M?", 12, "-{:02}"),
-    "W": ("W", 53, "-W{:02}"),
+from gmse_core.cells.calendar_words import FREQUENCY_OF, PARTS, tokens
+from gmse_core.cells.period_names import Period, readings
+
+# By frequency: how PX and SDMX write a year and its parts.
+_FORMS = {
+    "A": ("{}", "{}"),
+    "H": ("{}{}", "{}-S{}"),
+    "Q": ("{}{}", "{}-Q{}"),
+    "M": ("{}{:02}", "{}-{:02}"),
+    "W": ("{}{:02}", "{}-W{:02}"),
+    "D": ("{}{:02}{:02}", "{}-{:02}-{:02}"),
 }
-_DATE = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.]{_YEAR}")
-_ISO_DATE = re.compile(rf"{_YEAR}-\d\d-\d\d([ T].*)?")
+# Also of the Persian, Hijri and Buddhist calendars.
+_ANY_YEAR = re.compile(r"(?<![0-9])(1[3-9]|2[0-5])[0-9]{2}(?![0-9])")
+_WAVES = frozenset(tokens("wave round sweep cycle edition ondata edizione ciclo onda ola ronda vague welle runde golf"))
+# Quarters, months, weeks and years of two digits start again after so many.
+_CYCLES = (4, 12, 53, 100)
 
 
 @dataclass(frozen=True)
@@ -27,7 +38,7 @@ class Times:
     @property
     def are_consecutive(self) -> bool:
         """Whether each period comes right after the one before it."""
-        last = {"H": 2, "Q": 4, "M": 12, "W": 52}.get(self.frequency, 1)
+        last = min(52, PARTS[self.frequency][0]) if self.frequency in PARTS else 1
         parts = [(int(text[:4]), int(text[4:] or 1)) for text in self.px]
         return all(
             following == (year, number + 1) or (number >= last and following == (year + 1, 1))
@@ -36,53 +47,87 @@ class Times:
 
 
 def read_times(levels: Sequence[str]) -> Times | None:
-    """None unless all are years, or all are the same kind of part of a year, such as 2023Q1 or 2023-01."""
-    if all(re.fullmatch(_YEAR, level) for level in levels):
-        return Times("A", list(levels), list(levels))
-    if all(re.fullmatch(rf"{_YEAR}-\d\d-\d\d", level) for level in levels):
-        return Times("D", [level.replace("-", "") for level in levels], list(levels))
-    for frequency, (letters, most, form) in _FREQUENCIES.items():
-        # Without a letter a month has two digits: 2023-1 may be a quarter.
-        part = r"(?P<part>\d\d|(?<=[A-Z])\d)"
-        forms = f"{_YEAR}{_GAP}{letters}{part}", f"{letters}{part}{_GAP}{_YEAR}"
-        found = [re.fullmatch(forms[0], level.upper()) or re.fullmatch(forms[1], level.upper()) for level in levels]
-        parts = [(item["year"], int(item["part"])) for item in found if item and 1 <= int(item["part"]) <= most]
-        # 2010/11 is a school year, not a November.
-        are_spans = frequency == "M" and all((int(year) + 1) % 100 == number for year, number in parts)
-        if len(set(parts)) == len(levels) and not (are_spans and "M" not in "".join(levels).upper()):
-            px = [f"{year}{number:0{len(str(most))}}" for year, number in parts]
-            return Times(frequency, px, [year + form.format(number) for year, number in parts])
-    return None
-
-
-def time_order(levels: Sequence[str]) -> list[str] | None:
-    """The periods from the first to the latest. None if their names do not tell that."""
-    if times := read_times(levels):
-        return _sorted_by(times.px, levels)
-    if all(map(_ISO_DATE.fullmatch, levels)):
-        return sorted(levels)
-    if len(dates := [found for level in levels if (found := _DATE.fullmatch(level))]) == len(levels):
-        # The day or the month may come first. The order must be the same in each reading that is possible.
-        readings = ([(int(date[3]), int(date[month]), int(date[3 - month])) for date in dates] for month in (1, 2))
-        orders = {tuple(_sorted_by(keys, levels)) for keys in readings if all(key[1] <= 12 for key in keys)}
-        return list(orders.pop()) if len(orders) == 1 else None
-    years = [found[0] for level in levels if (found := re.search(rf"(?<!\d){_YEAR}(?!\d)", level))]
-    if len(set(years)) == len(levels):  # such as 2010/11, or October 2021
-        return _sorted_by(years, levels)
-    parts = [re.split(r"([0-9]{1,3})", level) for level in levels]
-    if all(len(part) == 3 for part in parts) and len({(part[0], part[2]) for part in parts}) == 1:  # wave 1, wave 2
-        return _sorted_by([int(part[1]) for part in parts], levels)
-    return None
+    """None unless all are years, days, or the same kind of part of a year, such as 2023Q1 or Oct 2023."""
+    ways = _ways_to_read(levels)
+    if any(periods[0].kind == "span 1" for periods in ways):  # a lone 2010-11 may be a school year or a November
+        return None
+    standard = {periods for periods in ways if {period.kind for period in periods} in ({kind} for kind in _FORMS)}
+    if len(standard) != 1 or len(set(periods := standard.pop())) < len(levels):
+        return None
+    px, sdmx = ([form.format(*period.when) for period in periods] for form in _FORMS[periods[0].kind])
+    return Times(periods[0].kind, px, sdmx)
 
 
 def find_period(text: str, levels: Sequence[str]) -> str | None:
     """The register's period that a spelling such as "2023 Q4" or "Q4 2023" means. None unless there is just one."""
     if text in levels:
         return text
-    wanted = read_times([text.strip()])
-    found = [level for level in levels if wanted and read_times([level]) == wanted]
+    wanted, ways = set(readings(text).values()), _ways_to_read(levels)
+    meanings = [{way[i] for way in ways} or set(readings(level).values()) for i, level in enumerate(levels)]
+    found = [level for level, own in zip(levels, meanings, strict=True) if own & wanted]
+    # Spreadsheets and SAS store a month as its first day.
+    found = found or [
+        level
+        for level, own in zip(levels, meanings, strict=True)
+        if _first_days(own) & wanted or own & _first_days(wanted)
+    ]
     return found[0] if len(found) == 1 else None
 
 
-def _sorted_by(keys: Sequence[Any], levels: Sequence[str]) -> list[str]:
-    return [level for _, level in sorted(zip(keys, levels, strict=True))]
+def years_of(levels: Sequence[str]) -> list[int] | None:
+    """The year in which each period begins. None unless all are times of one kind, such as 2021/22 or 2023-1."""
+    ways = _ways_to_read(levels)
+    return [int(period.when[0]) for period in ways[0]] if ways else None
+
+
+def time_order(levels: Sequence[str]) -> list[str] | None:
+    """The periods from the first to the latest. None if their names leave any doubt of that."""
+    if ways := _ways_to_read(levels):
+        orders = {_sorted_by([period.when for period in periods], levels) for periods in ways}
+        order = orders.pop() if len(orders) == 1 else None
+    elif all(years := list(map(_ANY_YEAR.search, levels))):  # such as Spring 2021 and Autumn 2022
+        order = _sorted_by([year and year[0] for year in years], levels)
+    else:
+        order = _counted_order(levels)
+    return None if order is None else list(order)
+
+
+def _ways_to_read(levels: Sequence[str]) -> list[tuple[Period, ...]]:
+    """The levels' periods, under each convention that fits them all.
+
+    A name that has only one meaning fits any convention, so Oct 2023 may stand beside 2023M11.
+    """
+    found = list(map(readings, levels))
+    conventions = dict.fromkeys(key for own in found for key in own)
+    ways = [tuple(own[key] for own in found) for key in conventions if all(key in own for own in found)]
+    if not ways and levels:
+        meanings = [{period for period in own.values() if period.kind in _FORMS} for own in found]
+        if all(len(own) == 1 for own in meanings) and len({min(own).kind for own in meanings}) == 1:
+            return [tuple(map(min, meanings))]
+    # 2009-10 and 2010-11 are two school years, not an October and a November.
+    spans = [periods for periods in ways if periods[0].kind.startswith("span") and len(levels) > 1]
+    return spans or list(dict.fromkeys(ways))
+
+
+def _first_days(periods: set[Period]) -> set[Period]:
+    return {Period("D", (*period.when, 1)) for period in periods if period.kind == "M"}
+
+
+def _counted_order(levels: Sequence[str]) -> tuple[str, ...] | None:
+    """Of names that differ in one number, if it counts the periods. It does not in T423, or in FY99 and FY00."""
+    parts = [re.split(r"([0-9]{1,9})", level) for level in levels]
+    if any(len(part) != 3 for part in parts) or len({(part[0], part[2]) for part in parts}) != 1:
+        return None
+    numbers, words = [int(part[1]) for part in parts], set(tokens(f"{parts[0][0]} {parts[0][2]}"))
+    widest = max((later - earlier for earlier, later in pairwise(sorted(numbers))), default=1)
+    # Numbers may have started again if the step from the highest round to the lowest is no wider than the others.
+    may_wrap = any(max(numbers) <= cycle <= max(numbers) - min(numbers) + widest for cycle in _CYCLES)
+    is_doubtful = may_wrap or max(numbers) > 99 or bool(words & FREQUENCY_OF.keys())
+    return _sorted_by(numbers, levels) if widest == 1 or words & _WAVES or not is_doubtful else None
+
+
+def _sorted_by(keys: Sequence[Any], levels: Sequence[str]) -> tuple[str, ...] | None:
+    """None if two levels have the same key."""
+    if len(set(keys)) < len(levels):
+        return None
+    return tuple(level for _, level in sorted(zip(keys, levels, strict=True)))

@@ -11,9 +11,9 @@ from gmse_core.cells.data import MISSING, Variable
 from gmse_core.cells.groups import Groups, TooManyValuesError
 from gmse_core.cells.levels import read_levels
 from gmse_core.cells.numeric import declared_bands, numeric_variable, read_numbers
+from gmse_core.cells.period_order import in_time_order
 from gmse_core.cells.recoding import NONE, Levels, recode_levels
 from gmse_core.cells.relation import Relation
-from gmse_core.cells.times import time_order
 from gmse_core.errors import DataError, Problem, counted, quoted, unknown
 from gmse_core.project.settings import Project
 from gmse_core.register.missing import Role
@@ -84,7 +84,7 @@ def read_variables(groups: Groups, project: Project, sampled: Mask, modelled: Ma
     periods = {"": modelled}
     if project.period and (period := variables.get(project.period)):
         if len(project.recode(period.name).order) < len(period.levels):
-            period = variables[period.name] = _in_time_order(groups, period)
+            period = variables[period.name] = in_time_order(groups, period)
         found = _sampled_periods(groups, period, sampled)
         periods = {f" in the period '{level}'": inside & modelled for level, inside in found.items()}
     segments: dict[str | None, Mask] = {None: modelled}
@@ -156,20 +156,6 @@ def _with_missing_level(variable: Variable) -> Variable:
     levels = tuple(dict.fromkeys((*variable.levels, MISSING)))
     codes = np.where(variable.codes == NONE, levels.index(MISSING), variable.codes)
     return Variable(variable.name, levels, codes, variable.values)
-
-
-def _in_time_order(groups: Groups, period: Variable) -> Variable:
-    """The last level is taken as the latest, so names that do not tell their order get a warning."""
-    if len(period.levels) < 2:
-        return period
-    if (order := time_order(period.levels)) is None:
-        groups.notices.append(
-            f"The latest period is taken to be {quoted(period.levels[-1:])}, but the periods' names do not tell their "
-            f"order. List them all, from the first to the latest, in 'recodes.{period.name}.order'."
-        )
-        return period
-    codes = np.array([*map(order.index, period.levels), NONE], dtype=np.int32)
-    return Variable(period.name, tuple(order), codes.take(period.codes))
 
 
 def _sampled_periods(groups: Groups, period: Variable, sampled: Mask) -> dict[str, Mask]:

@@ -39,6 +39,7 @@ class Project:
     weight: str | None = setting(values.text)
     area: str | None = setting(values.text)
     period: str | None = setting(values.text)
+    period_year: str | None = setting(values.text)
     cluster: str | None = setting(values.text)
     stratum: str | None = setting(values.text)
     psu: str | None = setting(values.text)
@@ -111,6 +112,7 @@ class Project:
         return _distinct(
             *map(self.column_of, (*self.variables, self.outcome)),
             *design,
+            self.period_year,
             self.count,
             self.id,
             self.known,
@@ -242,7 +244,13 @@ _REQUIRED = {
     "outcome": "the column that is known only for the sample",
     "covariates": "the columns that the model predicts from",
 }
-_NEEDS = {"sample_file": "id", "id": "sample_file", "segment_covariates": "segment", "percent": "inclusion_probability"}
+_NEEDS = {
+    "sample_file": "id",
+    "id": "sample_file",
+    "segment_covariates": "segment",
+    "percent": "inclusion_probability",
+    "period_year": "period",
+}
 _EXCLUDES = (
     ("weight", "inclusion_probability", "a design weight is 1/π"),
     ("sample", "sample_file", "the units in that file are the sample"),
@@ -279,6 +287,14 @@ def _check_period(project: Project) -> None:
                 raise GmseError(f"'{key}' gives a file for each period, so add a name for those: period = \"year\".")
     elif project.period in (project.area, project.segment, project.id, *project.numeric):
         raise GmseError(f"'{project.period}' is the period, so it cannot be the area, the segment, the id or numeric.")
+    elif project.period_year:
+        if folded(project.period_year) == folded(project.column_of(project.period)):
+            raise GmseError("'period' and 'period_year' name the same column. Give 'period' the quarter or the month.")
+        if isinstance(project.register, Mapping) or isinstance(project.sample_file, Mapping):
+            raise GmseError(
+                "'period_year' needs all periods in one file. With a file for each, remove it, and name them in full: "
+                '{ 2023Q4 = "a.csv", 2024Q1 = "b.csv" }.'
+            )
 
 
 def _check_names(project: Project) -> None:

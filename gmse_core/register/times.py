@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from gmse_core.arrays import Floats, Ints
+from gmse_core.text import level_text
 
 DAY = 86_400
 # In seconds from 1970: 14 October 1582; 1 January 1960, which is also SAS's; and the ends of the years 1 to 9999.
@@ -97,6 +98,12 @@ def known_zone(name: str) -> str:
         return "UTC"
 
 
+# The display formats of SPSS and SAS that show a date as its quarter, its month or its year.
+_SHOWN_AS = {
+    r"QYR|YYQR?[BCDNPS]?": "{0.year}Q{0.quarter}",
+    r"MOYR|MONYY|YYMON|(MMYY|YYMM)[BCDNPS]?|EURDFMY": "{0.year}M{0.month:02}",
+    r"YEAR": "{0.year}",
+}
 _CLOCKS = {
     "spss": {
         r"([AEJS]?DATE|QYR|MOYR|WKYR)[\d.]*": Clock("date", 1, SPSS_EPOCH),
@@ -124,3 +131,21 @@ _CLOCKS = {
 def clock_of(program: str, display_format: str) -> Clock | None:
     """Only a variable's display format tells that its numbers are dates or times."""
     return next((clock for form, clock in _CLOCKS[program].items() if re.fullmatch(form, display_format)), None)
+
+
+def period_labels(program: str, display_format: str, values: pd.Series) -> dict[float, str]:
+    """The names of the periods that a variable's numbers stand for, such as 2023Q4 for Stata's 255. Mostly none."""
+    clock = clock_of(program, display_format)
+    if clock is None or clock.kind not in ("period", "date", "moment") or not pd.api.types.is_numeric_dtype(values):
+        return {}
+    numbers = values.dropna().unique().astype(np.float64)
+    times = dict(zip(numbers.tolist(), clock.times(numbers).to_pylist(), strict=True))
+    times = {number: time for number, time in times.items() if time is not None}
+    if clock.kind == "period":
+        return {number: re.sub(r"(?<=[MW])(?=\d$)", "0", name.upper()) for number, name in times.items()}
+    for form, pattern in _SHOWN_AS.items():
+        if re.fullmatch(rf"({form})[\d.]*", display_format):
+            names = {number: pattern.format(pd.Timestamp(time)) for number, time in times.items()}
+            if len(set(names.values())) == len(names):
+                return names
+    return {number: str(level_text(time)) for number, time in times.items()}

@@ -162,7 +162,11 @@ class Form:
         """Start from a new file's guesses; `values` has its columns' texts. Only the user's own corrections stay."""
         self.roles, self.lacks_guessed_outcome = deepcopy(guessed), "outcome" not in guessed
         self._list_variables(implied_variables(guessed))
-        recoded = self.typed_keys().get("recodes", {})
+        typed, year = self.typed_keys(), self.roles.pop("period_year", None)
+        if year or typed.get("period_year") not in (None, *values):  # it has no control of its own
+            typed = {key: value for key, value in (typed | {"period_year": year}).items() if value is not None}
+            self.more_settings = edited_text(self.more_settings, typed)
+        recoded = typed.get("recodes", {})
         for column, roles in self._corrections.items():
             if column in values or column in recoded:
                 assign(self.roles, column, roles)

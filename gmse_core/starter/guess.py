@@ -9,16 +9,15 @@ import numpy as np
 from gmse_core import limits
 from gmse_core.arrays import Ints, Mask
 from gmse_core.cells.sampling import NO, YES
-from gmse_core.cells.times import read_times
 from gmse_core.errors import quoted
 from gmse_core.starter.names import is_named, named, numbered
+from gmse_core.starter.periods import guess_period
 from gmse_core.starter.profile import Profile
 from gmse_core.starter.variables import guess_variables
 from gmse_core.text import level_key
 
 # An outcome seldom has more categories, and a stratum or a PSU often has.
 _USUAL_CATEGORIES = 20
-_MOST_PERIODS = 30
 
 
 def guess_keys(register: Profile, sample: Profile | None = None) -> dict[str, Any]:
@@ -44,11 +43,9 @@ def _guess_joined(register: Profile, sample: Profile) -> dict[str, Any]:
         sampled = found[register.codes[keys["id"][0]]] if found.any() else sampled
     free = [name for name in register.columns if name not in {*design, *keys["id"][:1]}]
     free = [name for name in free if not _is_of_sample_alone(register, name, sampled)]
-    keys["period"] = _likely_periods(register, [name for name in free if name in shared])[:1]
-    variables = guess_variables(
-        register, [name for name in free if name not in keys["period"]], sampled, register.n_rows
-    )
-    return {key: names[0] for key, names in keys.items() if names} | variables
+    period, timed = guess_period(register, [name for name in free if name in shared])
+    variables = guess_variables(register, [name for name in free if name not in timed], sampled, register.n_rows)
+    return {key: names[0] for key, names in keys.items() if names} | period | variables
 
 
 def _guess_alone(profile: Profile) -> dict[str, Any]:
@@ -89,9 +86,10 @@ def _guess_alone(profile: Profile) -> dict[str, Any]:
     free = [name for name in free if name not in taken and not name.startswith(added)]
     free = [name for name in free if not _is_of_sample_alone(profile, name, sampled)]
     free = [name for name in free if not (outcome and _is_copy(profile, name, outcome, sampled))]
-    take("period", _likely_periods(profile, free))
+    period, timed = guess_period(profile, free)
+    free = [name for name in free if name not in timed]
     mean_count = np.nanmean(profile.numbers[keys["count"]]) if "count" in keys else 1
-    return keys | guess_variables(profile, free, sampled, profile.n_rows * mean_count)
+    return keys | period | guess_variables(profile, free, sampled, profile.n_rows * mean_count)
 
 
 def _has_a_samples_gaps(known: Mask, flag: Mask | None) -> bool:
@@ -107,17 +105,6 @@ def why_no_outcome(register: Profile, sample: Profile | None = None) -> str:
     return "No column looks like the outcome, which is known for the sample and empty for the other units." + (
         f" There is no value at all in {quoted(empty)}." if empty else ""
     )
-
-
-def _likely_periods(profile: Profile, names: Sequence[str]) -> list[str]:
-    """Columns with a period's name and a few times as values. Years of birth are too many."""
-    return [
-        name
-        for name in named("period", names)
-        if 1 < profile.distinct[name] <= _MOST_PERIODS
-        and profile.codes[name].min() >= 0
-        and read_times(profile.texts[name])
-    ]
 
 
 def _replicates_last(names: Sequence[str]) -> list[str]:

@@ -4,6 +4,23 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
+_YEAR = r"year|yr|anno|ann[ée]e|a[ñn]o|jahr|jaar|[åa]r|rok|vuosi|[fsa]y|schuljahr|berichtsjahr"
+_PART = (
+    r"quarter|qtr|q|trim(estre)?|quartal|kwartaal|k[vw]arta+l|month|mese?|mois|monat|maand|m[åa]n[ae]d|week|settimana|"
+    r"semaine|semana|woche|half( ?year)?|semest(er|re)|halbjahr|term"
+)
+_WAVE = r"wave|round|ondata|welle|vague"
+_TIME = r"p[ée]r[ií]od[oe]?|time( period)?|date|data|datum|fecha|zeit(raum)?|stichtag|tid|year ?(month|quarter)|y[mq]"
+
+
+def _of_reference(words: str) -> str:
+    """A pattern for one of the words, alone or as in reference year and anno di rilevazione."""
+    return (
+        r"^((ref|reference|survey|census|school|academic|fiscal|financial|tax|calendar|reporting|data|obs) ?)?"
+        rf"({words})( ?((di|de) )?(rif|riferimento|rilevazione|r[ée]f\w*|scolastico|accademico|scolaire|id|code|no))?$"
+    )
+
+
 _PATTERNS = {
     "sample": r"sampl|campion|survey|respond|\bms\b",
     "outcome": r"^y\b|outcome|target|esito",
@@ -12,8 +29,12 @@ _PATTERNS = {
     "count": r"^(count|n|freq|frequency|units|persons|conteggio|numerosit.)$",
     "cluster": r"household|\bhh|famigl|cluster",
     "stratum": r"^((sampl\w*|design|var|cod|id) ?)?(strat(um|a|o|i)|varstrat)( ?(id|code|no))?$",
-    "period": r"^((ref|reference|survey|census) ?)?(year|quarter|month|period|time period|anno|trimestre|mese|periodo)"
-    r"( (di )?(rif|riferimento|rilevazione))?$",
+    "period": _of_reference(f"{_YEAR}|{_PART}|{_WAVE}|{_TIME}|anno ?mese"),
+    "part": _of_reference(f"{_PART}|p[ée]r[ií]od[oe]?"),
+    "wave": _of_reference(_WAVE),
+    # The time of something in a unit's life is not the register's period.
+    "event": r"birth|born|\b[dy]ob\b|nasci|naiss|nacim|geburt|cohort|coorte|arriv|entry|ingresso|start|inizio|\bend\b|"
+    r"since|hire|graduat|laurea|marri|death|buil[dt]|constru|costru|found|migra|regist|iscri|enrol|interview|updat",
     "psu": r"\bpsu|psu\b|\bup[sm]\b|varunit|primary",
     "imputed": r" (imputed|imputat[oa])$",
     "id": r"\bid\b|identif|\bkey\b",

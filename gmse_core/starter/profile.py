@@ -1,6 +1,7 @@
 """A look at a data file's columns."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,12 +9,14 @@ import numpy as np
 import pyarrow as pa
 
 from gmse_core.arrays import Floats, Ints
+from gmse_core.cells.times import years_of
 from gmse_core.errors import GmseError
 from gmse_core.lazy import lazy
 from gmse_core.project.settings import Project
 from gmse_core.register.formats import open_source
 from gmse_core.register.missing import MARK
 from gmse_core.register.source import workspace
+from gmse_core.text import number_text
 
 _PROFILED_VALUES = 2_000_000
 _NUMBER = re.compile(r"-?(0|[1-9]\d*)([.,]\d+)?([eE][-+]?\d+)? ?%?", re.ASCII)
@@ -67,7 +70,16 @@ def profile_file(path: Path, reading: Project) -> Profile:
             n_rows = space.query(f"SELECT count(*) FROM {source.relation}")[0][0].as_py()
             rows = space.query(f"{select} USING SAMPLE reservoir({size} ROWS) REPEATABLE (1)")
     texts, codes = zip(*map(_known, rows.columns), strict=True)
-    return Profile(n_rows, dict(zip(names, texts, strict=True)), dict(zip(names, codes, strict=True)))
+    shown = {name: _as_times(own, columns[name].labels) for name, own in zip(names, texts, strict=True)}
+    return Profile(n_rows, shown, dict(zip(names, codes, strict=True)))
+
+
+def _as_times(texts: list[str], labels: Mapping[str, str]) -> list[str]:
+    """The labels in place of the codes, if they are times: Stata stores the quarter 2023Q4 as 255."""
+    if not labels:
+        return texts
+    named = [labels.get(number_text(text), "") for text in texts]
+    return named if len(set(named)) == len(texts) and years_of(named) else texts
 
 
 def _known(values: pa.ChunkedArray) -> tuple[list[str], Ints]:

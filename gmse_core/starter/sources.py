@@ -9,7 +9,10 @@ from gmse_core.project.settings import Project
 from gmse_core.project.values import parse_fields
 
 READING_KEYS = ("table", "encoding", "separator", "header_row")
-_DESIGN = ("sample", "inclusion_probability", "weight", "cluster", "stratum", "psu", "count", "id", "known", "imputed")
+_DESIGN = (
+    *("sample", "inclusion_probability", "weight", "cluster", "stratum", "psu", "count", "id", "known", "imputed"),
+    "period_year",
+)
 
 
 def source_keys(keys: Mapping[str, Any]) -> list[str]:

@@ -32,6 +32,7 @@ _KEYS: dict[str, tuple[str, object]] = {
     "id": ("The column that identifies a unit in both files.", "person_id"),
     "interactions": ("Covariates whose effects depend on each other.", [["age_class", "gender"]]),
     "period": ("The reference period, if the register has several. See docs/periods.md.", "year"),
+    "period_year": ("The year's column, if the period's has only the quarter, month or week.", "year"),
     "segment": ("Splits the register into parts with a model each.", "subgroup"),
     "segment_covariates": ("The covariates of a segment, where they differ.", {"C": ["age_class"]}),
     "recodes": ("Bands, labels, merged levels and order.", {"age_class": {"column": "age", "bands": [30, 50, 70]}}),

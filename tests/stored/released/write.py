@@ -4,9 +4,11 @@ Run it once, with a checkout of that commit first on the path: PYTHONPATH=CHECKO
 """
 
 import argparse
+import html
 import inspect
 import json
 import os
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -37,6 +39,26 @@ LINKS = [
 ]
 
 
+# From the third release on: periods, a rate and a publication. The earlier year has the register's first rows.
+YEARLY = """period = "year"
+tables = [
+    { name = "series", by = ["year", "province"], margins = true, formats = ["csv", "px"], title = "By year" },
+    { name = "women", by = ["town"], where = { gender = ["Female"], age = ["old"] } },
+    { name = "rate", by = ["age"], measure = "share", among = ["level 1", "level 2"], formats = ["json"] },
+]
+"""
+RATE = {"by": ["year", "age"], "measure": "share", "among": ["level 1", "level 2"]}
+YEARLY_LINKS = [
+    {"by": ["province"], "period": ["2022"]},
+    {"by": ["age"], "period": ["2022"], "show": ["share"], "among": ["level 1", "level 2"]},
+]
+CHANGE_LINK = {"by": ["province"], "compare": ["periods"], "since": ["2022"]}
+RELEASE_LINKS = [
+    {"by": ["province", "age"], "period": ["2022"], "columns": ["age"], "rounding": ["5"]},
+    {"by": ["age"], "caution_cv": ["0.1"], "suppress_cv": ["0.4"], "minimum_units": ["20"]},
+]
+
+
 def signatures():
     """The parameters of each public function and method; a property has none."""
     public = {name: getattr(gmse_core, name) for name in gmse_core.__all__}
@@ -60,14 +82,37 @@ def flags():
     return {name: sorted(parser._option_string_actions) for name, parser in commands.items()}
 
 
-def shown(script, link):
-    """The estimates in Explore's table."""
+def opened(script, link):
     from streamlit.testing.v1 import AppTest
 
     app = AppTest.from_file(str(script), default_timeout=120)
     app.session_state["routed"] = True
     app.query_params.update(link)
-    return app.run().dataframe[0].value.select_dtypes(float).iloc[:, 0].tolist()
+    return app.run()
+
+
+def shown(script, link):
+    """The estimates in a page's table."""
+    return opened(script, link).dataframe[0].value.select_dtypes(float).iloc[:, 0].tolist()
+
+
+def understood(script, link):
+    """What the Release page makes of a link: its table's headings, and the numbers in the rules under it."""
+    page = next(
+        item.proto.body for item in opened(script, link).get("html") if '<table class="release' in item.proto.body
+    )
+    notes = re.search(r"(?s)<b>Notes\.</b>(.*?)</p>", page)[1]
+    return [re.findall(r'scope="col">(.*?)<', page), re.findall(r"\d[\d.]*%|\d+", html.unescape(notes))]
+
+
+def write_yearly(folder, checkout):
+    project = folder / "project.toml"
+    main(["publish", str(project), "--output", str(folder / "publication")])
+    return {
+        "rates": gmse_core.load(project).estimate(**RATE)[["estimate", "gmse", "cv"]].to_dict("list"),
+        "changes": shown(checkout / "pages/compare.py", CHANGE_LINK),
+        "release_links": [[link, understood(checkout / "pages/release.py", link)] for link in RELEASE_LINKS],
+    }
 
 
 def write(folder):
@@ -75,7 +120,12 @@ def write(folder):
     folder.mkdir()
     if not is_first:
         shutil.copy(checkout / "assets/locales/it.po", folder)
-    project.write_text(KEYS.lstrip() + ('inclusion_probability = "pi"\n' if is_first else DESIGN))
+    keys = KEYS.lstrip() + ('inclusion_probability = "pi"\n' if is_first else DESIGN)
+    if is_yearly := hasattr(gmse_core.Engine, "publish"):
+        (folder / "2022.csv").write_text("".join((HERE / "register.csv").read_text().splitlines(True)[:801]))
+        keys = keys.replace('"../register.csv"', '{ 2022 = "2022.csv", 2023 = "../register.csv" }') + YEARLY
+        keys = keys.replace('language = "it.po"\n', "")
+    project.write_text(keys)
     main(["build", str(project)])
     (folder / "domains.json").write_text(domains_to_json(DOMAINS))
     engine, found = gmse_core.load(project), {"signatures": signatures(), "flags": flags()}
@@ -88,7 +138,10 @@ def write(folder):
             engine.release(["town", "gender"], margins=True).query("category == 'Total'")["estimate"].tolist()
         )
         os.environ["GMSE_PROJECT"] = str(project)
-        found["links"] = [[link, shown(checkout / "pages/explore.py", link)] for link in LINKS]
+        links = LINKS + YEARLY_LINKS * is_yearly
+        found["links"] = [[link, shown(checkout / "pages/explore.py", link)] for link in links]
+    if is_yearly:
+        found |= write_yearly(folder, checkout)
     (folder / "recorded.json").write_text(json.dumps(found) + "\n")
 
 

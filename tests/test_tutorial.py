@@ -1,3 +1,4 @@
+import json
 import re
 import shlex
 from pathlib import Path
@@ -26,7 +27,8 @@ def test_the_tutorial_runs_as_written(gmse, tmp_path, monkeypatch):
     assert re.search(r"The multilevel estimate: its 95% intervals hold 9[3-7]%", notes["validate"])
 
     published = pd.read_excel("education.xlsx", "Data")
-    expected = gmse_core.load("register.toml").release("province", margins=True, estimator="multilevel")
+    Path("first.toml").write_text(keys[: keys.index("register.2025")], "utf-8")
+    expected = gmse_core.load("first.toml").release("province", margins=True, estimator="multilevel")
     pd.testing.assert_series_equal(published["estimate"], expected["estimate"], check_dtype=False)
     assert published["estimate"].count() > 70 and (published["estimate"].dropna() % 5 == 0).all()
 
@@ -44,3 +46,11 @@ def test_the_tutorial_runs_as_written(gmse, tmp_path, monkeypatch):
     few = foreigners.index[foreigners < 10]
     assert len(few) > 20 and (everyone - citizens)[few].isna().all() and (everyone - citizens).count() > 200
     assert "by_municipality and citizens" in Path("publication/quality.html").read_text("utf-8")
+    assert Path("publication/public.zip").exists()
+
+    manifest = json.loads(Path("publication-2025/manifest.json").read_text("utf-8"))
+    assert [table["periods"] for table in manifest["tables"]] == [["2025"]] * 3
+    report = Path("publication-2025/quality.html").read_text("utf-8")
+    revised = re.findall(r">(\w+)</th><td>(\d+)</td>", report[report.index("S.17.2.1") : report.index("S.18 ")])
+    assert revised == [(name, "2024") for name in ("by_province", "by_municipality", "citizens")]
+    assert "Mean revision" in report and "calls no difference" not in notes["publish"]

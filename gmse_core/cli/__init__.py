@@ -11,6 +11,7 @@ from importlib import import_module
 
 from gmse_core.cli.parser import make_parser
 from gmse_core.errors import GmseError
+from gmse_core.export.unfinished import cleaning_up_on_termination
 from gmse_core.names import software
 
 
@@ -43,7 +44,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if "run" not in options:
         parser.error("the following arguments are required: COMMAND")
     try:
-        status = _command(options.run)(options) or 0
+        with cleaning_up_on_termination():
+            status = _command(options.run)(options) or 0
         sys.stdout.flush()
     except GmseError as error:
         print(f"Error: {error}", file=sys.stderr)

@@ -12,6 +12,7 @@ from gmse_core.demo import SYNTHETIC_NOTICE
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseError, counted
 from gmse_core.export.delimited import to_csv, to_json
+from gmse_core.export.files import check_writable
 from gmse_core.notes import ranked
 from gmse_core.opening import open_engine, source_files
 from gmse_core.progress import Progress
@@ -41,6 +42,8 @@ def data_notes(engine: Engine) -> list[str]:
 def check_output(output: Path | None, project: Path | None) -> None:
     if output and output.resolve() in {path.resolve() for path in source_files(project)}:
         raise GmseError(f"'{output}' is one of the project's own files. Name another with --output.")
+    if output:
+        check_writable(output)
 
 
 def tell(options: argparse.Namespace, of_data: Iterable[str], of_table: Sequence[str] = ()) -> None:
@@ -52,6 +55,11 @@ def tell(options: argparse.Namespace, of_data: Iterable[str], of_table: Sequence
         shown[-1:] = [f"{shown[-1]} ({last})" if shown else last]
     for note in () if options.quiet else shown:
         print(f"Note: {note}", file=sys.stderr)
+
+
+def teller(options: argparse.Namespace) -> Callable[[str], None]:
+    """Prints a note as soon as it is given."""
+    return lambda note: tell(options, [note])
 
 
 def print_table(table: pd.DataFrame, form: str) -> None:

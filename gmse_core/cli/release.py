@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from gmse_core.cli.common import check_output, data_notes, open_project, print_table, tell
+from gmse_core.cli.common import check_output, data_notes, open_project, print_table, tell, teller
 from gmse_core.cli.question import read_question
 from gmse_core.cli.selection import read_selection
 from gmse_core.errors import GmseError
@@ -59,10 +59,10 @@ def release_command(options: argparse.Namespace) -> None:
         briefing=brief(fitted, rules, question.estimator.name, among=question.among) if options.briefing else None,
         is_piped=not options.output,
         table_id=options.table_id,
-        tell=lambda notice: tell(options, [notice]),
+        tell=teller(options),
     )
     if options.output:
-        with replacing(options.output) as file:
+        with replacing(options.output, teller(options)) as file:
             file.write(content)
     else:
         sys.stdout.buffer.write(content)

@@ -1,35 +1,55 @@
 """Write a file whole or not at all."""
 
 import os
-import secrets
 import shutil
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from gmse_core.errors import GmseError
+from gmse_core.errors import GmseError, GmseWarning
+from gmse_core.export.unfinished import clear_leftovers, unfinished_in
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once it is complete. If anything fails, `path` stays as it was."""
-    path = path.resolve()
-    partial = path.parent / f".{secrets.token_hex(8)}.partial"
+def warn(notice: str) -> None:
+    warnings.warn(notice, GmseWarning, stacklevel=2)
+
+
+def check_writable(path: Path) -> None:
+    """Raises the error that writing the file would, so that it need not wait for the work."""
     try:
         if path.exists() and not path.is_file():
             raise GmseError(f"Cannot write '{path}': it is a folder or a device. Name a file.")
-        with partial.open("xb") as file:
-            if path.exists():
-                shutil.copymode(path, partial)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        with unfinished_in(path.resolve().parent):
+            pass
     except OSError as error:
-        raise GmseError(
-            f"Cannot write '{path}': {error.strerror or error}. Check the folder, and close the file if it is open."
-        ) from None
-    finally:
-        if partial.exists():
-            partial.unlink()
+        raise _cannot_write(path, error) from None
+
+
+@contextmanager
+def replacing(path: Path, tell: Callable[[str], None] = warn) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` once it is complete. If anything fails, `path` stays as it was.
+
+    `tell` hears of what earlier runs left in the same folder.
+    """
+    path = path.resolve()
+    check_writable(path)
+    clear_leftovers(path.parent, tell)
+    try:
+        with unfinished_in(path.parent) as partial:
+            with partial.open("xb") as file:
+                if path.exists():
+                    shutil.copymode(path, partial)
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+
+
+def _cannot_write(path: Path, error: OSError) -> GmseError:
+    return GmseError(
+        f"Cannot write '{path}': {error.strerror or error}. Check the folder, and close the file if it is open."
+    )

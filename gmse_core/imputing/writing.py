@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,7 +13,7 @@ from gmse_core.cells.build import Reduction, reduce_register
 from gmse_core.cells.query import RowKeys, row_keys
 from gmse_core.demo import SYNTHETIC_NOTICE, demo_project
 from gmse_core.errors import GmseError, GmseWarning, quoted
-from gmse_core.export.files import replacing
+from gmse_core.export.files import replacing, warn
 from gmse_core.imputing.database import write_table
 from gmse_core.imputing.files import added_names, column_names, write_file
 from gmse_core.imputing.formats.output import FILE_FORMATS
@@ -56,6 +56,7 @@ def write_imputed(
     seed: int | None,
     progress: Progress,
     keys: dict[str, Any],
+    tell: Callable[[str], None] = warn,
 ) -> tuple[pd.DataFrame, list[str]]:
     """`impute`'s counts, and those of their notices that tell what could not be written as it was."""
     if keys or isinstance(project, pd.DataFrame | Mapping):
@@ -78,7 +79,7 @@ def write_imputed(
             raise GmseError(f"'{path.name}' must end in one of {endings}, which says how to write it.")
         if any(path.resolve().is_relative_to(item.resolve()) or _is_same(path, item) for item in inputs):
             raise GmseError(f"'{path}' is one of the project's own files, or is among them. Name another.")
-        with replacing(path) as file:
+        with replacing(path, tell) as file:
             summary, losses = _write(parsed, file, form, probabilities, seed, progress)
     summary.attrs["notices"][:0] = [SYNTHETIC_NOTICE] * (project is None)
     return summary, losses

@@ -2,8 +2,10 @@
 
 import io
 import json
+import stat
+import time
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from gmse_core.errors import GmseError, counted
@@ -12,8 +14,8 @@ from gmse_core.model.fitted import Fitted
 from gmse_core.names import software
 from gmse_core.progress import Progress
 from gmse_core.project.tables import Table
-from gmse_core.publication.folder import FORMAT, INDEX, MANIFEST, QUALITY, sha256
-from gmse_core.publication.index import index_html
+from gmse_core.publication.folder import FORMAT, INDEX, MANIFEST, PUBLIC, QUALITY, sha256
+from gmse_core.publication.index import index_html, public_files
 from gmse_core.publication.previous import Previous, in_print, placed, to_pass_on
 from gmse_core.publication.programme import Entry, Published, check_tables, file_names, release_together
 from gmse_core.publication.quality import held_out_check, quality_html
@@ -21,7 +23,7 @@ from gmse_core.publication.revisions import revisions
 from gmse_core.release.briefing import brief
 from gmse_core.release.rules import Rules
 
-INTERNAL = f"{QUALITY} is internal: take it out before the folder goes to the public."
+INTERNAL = f"{QUALITY} is internal. Upload only {PUBLIC}, which has the index and the tables, and keep the rest."
 Files = Iterator[tuple[str, bytes]]
 
 
@@ -63,12 +65,19 @@ class Programme:
                 f"To protect the tables together, {counted(len(further), 'table')} must withhold "
                 f"{counted(sum(further), 'further domain')}, whose causes are in {QUALITY}."
             )
-        hashes = {}
+        contents = {}
         for name, content in self._contents(tables, rules, _between(progress, 0.55, 1), tell):
-            hashes[name] = sha256(content)
+            contents[name] = content
             yield name, content
+        contents[PUBLIC] = zipped((name, contents[name]) for name in self._public_names())
+        yield PUBLIC, contents[PUBLIC]
+        hashes = {name: sha256(content) for name, content in contents.items()}
         earlier = to_pass_on(dict(zip(printed, together.earlier, strict=True)), passed)
         yield MANIFEST, self._manifest(tables, hashes, earlier)
+
+    def _public_names(self) -> list[str]:
+        """The index, and the files that it links to. Whatever is not named here stays in the office."""
+        return [INDEX, *(name for entry in self.entries for name in public_files(entry.keys).values())]
 
     def _contents(
         self, tables: Sequence[Published], rules: Rules, progress: Progress, tell: Callable[[str], None]
@@ -113,9 +122,11 @@ def _between(progress: Progress, start: float, end: float) -> Progress:
     return lambda done, step: progress(start + (end - start) * done, step)
 
 
-def zipped(files: Files) -> bytes:
+def zipped(files: Iterable[tuple[str, bytes]]) -> bytes:
     content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(content, "w") as archive:
         for name, item in files:
-            archive.writestr(name, item)
+            member = zipfile.ZipInfo(name, time.localtime()[:6])
+            member.external_attr = (stat.S_IFREG | 0o644) << 16  # or a web server could not read what is unpacked
+            archive.writestr(member, item, zipfile.ZIP_DEFLATED)
     return content.getvalue()

@@ -2,15 +2,17 @@
 
 import hashlib
 import json
-import secrets
+import os
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from gmse_core.errors import GmseError, quoted
+from gmse_core.export.files import warn
+from gmse_core.export.unfinished import clear_leftovers, remove, unfinished_in
 
-INDEX, QUALITY, MANIFEST = "index.html", "quality.html", "manifest.json"
+INDEX, QUALITY, MANIFEST, PUBLIC = "index.html", "quality.html", "manifest.json", "public.zip"
 # The manifest's "format". A reader of this version refuses a later one.
 FORMAT = "gmse-publication-1"
 
@@ -39,6 +41,26 @@ def is_unchanged(file: Path, manifest: Mapping[str, Any]) -> bool:
 
 
 def check_folder(folder: Path) -> None:
+    """Raises the error that writing a publication there would, so that it need not wait for the work."""
+    _check_contents(folder)
+    folder = folder.resolve()
+    inside = f"Name a new folder inside '{folder.name}', such as '{folder / 'publication'}'."
+    if os.path.ismount(folder):
+        raise GmseError(f"'{folder}' is a drive of its own, and a publication replaces its whole folder. {inside}")
+    if folder.exists() and not os.access(folder, os.W_OK):
+        raise GmseError(f"The folder '{folder}' is read-only. Allow writing to it, or name another.")
+    parent = next((path for path in folder.parents if path.exists()), folder.parent)
+    try:
+        with unfinished_in(parent):
+            pass
+    except OSError as error:
+        raise GmseError(
+            f"Cannot write in '{parent}': {error.strerror or error}. A publication is made beside its folder, and then "
+            f"takes that folder's place. {inside if folder.exists() else 'Name a folder elsewhere.'}"
+        ) from None
+
+
+def _check_contents(folder: Path) -> None:
     """It must be new, empty, or an earlier publication to which nothing was done but removing files."""
     if Path.cwd().is_relative_to(folder.resolve()):
         raise GmseError("A publication takes a folder of its own, not the one that you work in. Name a new one.")
@@ -55,27 +77,36 @@ def check_folder(folder: Path) -> None:
         )
 
 
-def write_folder(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
-    """If anything fails, the folder stays as it was."""
+def write_folder(folder: Path, files: Iterable[tuple[str, bytes]], tell: Callable[[str], None] = warn) -> None:
+    """If anything fails, the folder stays as it was. `tell` hears of what earlier runs left beside it."""
     check_folder(folder)
     folder = folder.resolve()
-    partial, old = (folder.parent / f".{secrets.token_hex(8)}.{ending}" for ending in ("partial", "old"))
+    clear_leftovers(folder.parent, tell)
     try:
-        partial.mkdir(parents=True)
-        if folder.exists():
-            shutil.copymode(folder, partial)
-        for name, content in files:
-            (partial / name).write_bytes(content)
-        check_folder(folder)  # the work took a while
-        if folder.exists():
-            folder.rename(old)
-        partial.rename(folder)
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with unfinished_in(folder.parent) as partial:
+            partial.mkdir()
+            if folder.exists():
+                shutil.copymode(folder, partial)
+            for name, content in files:
+                (partial / name).write_bytes(content)
+            _check_contents(folder)  # the work took a while
+            _put_in_place(partial, folder)
     except OSError as error:
         raise GmseError(
             f"Cannot write '{folder}': {error.strerror or error}. Check the folder, and close any file that is open."
         ) from None
+
+
+def _put_in_place(partial: Path, folder: Path) -> None:
+    """The earlier publication goes only once the new one has taken its place."""
+    old = partial.with_suffix(".old")
+    try:
+        if folder.exists():
+            folder.rename(old)
+        partial.rename(folder)
     finally:
-        if old.exists() and not folder.exists():
+        if not partial.exists():
+            remove(old)
+        elif old.exists():
             old.rename(folder)
-        # The earlier publication goes only once the new one has taken its place.
-        shutil.rmtree(partial if partial.exists() else old, ignore_errors=True)

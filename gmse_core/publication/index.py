@@ -13,12 +13,13 @@ from gmse_core.export.layout import lay_out
 from gmse_core.maps import Layer, Matched, fifths, match_map, read_map, svg_path
 from gmse_core.model.fitted import Fitted
 from gmse_core.names import FORMATS
+from gmse_core.project.tables import Table
 from gmse_core.publication.programme import Published, file_names
 from gmse_core.release.publishing import public_title
 from gmse_core.release.rules import status_words
 from gmse_core.release.table import Release
 
-_ROWS_ON_PAGE, _MOST_BARS, _MOST_PANELS = 200, 30, 12
+_MOST_BARS, _MOST_PANELS = 30, 12
 _WITHHELD = {"suppressed": "#B9BDC1", "confidential": "#A8437C"}
 
 
@@ -43,6 +44,11 @@ def map_layers(fitted: Fitted) -> list[Layer]:
     return [] if content is None else read_map(content, project.map.name if project.map else "map", project.map_layer)
 
 
+def public_files(table: Table) -> dict[str, str]:
+    """The names of a table's files, by format. A report with the briefing is internal, and is left out."""
+    return {form: name for form, name in file_names(table).items() if not (form == "html" and table.get("briefing"))}
+
+
 def index_html(fitted: Fitted, tables: Sequence[Published], tell: Callable[[str], None]) -> str:
     language, places, sections = tables[0].release.language, _places(fitted, tell), []
     for table in tables:
@@ -52,13 +58,12 @@ def index_html(fitted: Fitted, tables: Sequence[Published], tell: Callable[[str]
         drawn = _map(release, columns[place], places[place]) if place else None
         downloads = {
             name: language.say("HTML report") if form == "html" else FORMATS[form].label
-            for form, name in file_names(keys).items()
-            if not (form == "html" and keys.get("briefing"))
+            for form, name in public_files(keys).items()
         }
         picture = {"map": drawn, "chart": None if drawn else _chart(release)}
         sections.append({"name": keys["name"], "layout": lay_out(release, table.across), "files": downloads, **picture})
     title = public_title(fitted, tables[0].release.rules)
-    return render("index.html", language, title=title, sections=sections, most_rows=_ROWS_ON_PAGE)
+    return render("index.html", language, title=title, sections=sections, most_rows=None)
 
 
 def _places(fitted: Fitted, tell: Callable[[str], None]) -> dict[str, Matched]:

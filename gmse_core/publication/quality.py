@@ -1,22 +1,26 @@
 """quality.html: the engine's part of a quality report, under the headings of SIMS. It is internal, and in English."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
 from gmse_core import limits
 from gmse_core.arrays import sums
+from gmse_core.cells.benchmarks.constraints import TOLERANCE
 from gmse_core.errors import GmseError
 from gmse_core.export.html import render
 from gmse_core.language import ENGLISH
 from gmse_core.model.fitted import Fitted
+from gmse_core.notes import first_sentence
 from gmse_core.progress import Progress
 from gmse_core.publication.previous import Previous
 from gmse_core.publication.programme import Entry, Published
 from gmse_core.publication.revisions import Revision
-from gmse_core.release.publishing import method, public_title
+from gmse_core.release.publishing import method, provenance, public_title
 from gmse_core.release.rules import STATUSES
 from gmse_core.table.benchmark_moves import benchmark_table
 from gmse_core.validation.replicates import resample
@@ -35,7 +39,7 @@ class HeldOut:
 
 
 def held_out_check(fitted: Fitted, entries: Sequence[Entry], progress: Progress) -> HeldOut:
-    """The verdicts of `gmse validate`, by the finest variable of the publication that can be validated at once."""
+    """The verdicts of `gmse validate` on the models that the tables use, by their finest variable that it can take."""
     cells = fitted.register
     sizes = {name: len(cells.variables[name].levels) for entry in entries for name in entry.by if name != cells.period}
     fitting = (name for name, size in sizes.items() if size * len(cells.categories) <= limits.VALIDATED_ROWS)
@@ -44,9 +48,16 @@ def held_out_check(fitted: Fitted, entries: Sequence[Entry], progress: Progress)
         run = resample(fitted, "holdout", None, None, 0, None, lambda done, step: progress(done / 2, step))
         table = run.validate(by, progress=lambda done, step: progress((1 + done) / 2, step))
         sentences = [item.sentence for item in verdicts("holdout", table)]
+        if len(sentences) == 2:  # on the paper's model, and on the multilevel one
+            sentences = [sentences[position] for position in sorted({int(_is_multilevel(item)) for item in entries})]
     except GmseError as error:
         sentences = [f"The check could not be made. {error}"]
     return HeldOut(by and fitted.label(by), sentences)
+
+
+def _is_multilevel(entry: Entry) -> bool:
+    """Whether its figures come from the multilevel model, or are an office's own that this model judges."""
+    return entry.question.estimator.source != "paper"
 
 
 def quality_html(
@@ -57,7 +68,6 @@ def quality_html(
     revisions: Sequence[Revision] | None,
     previous: Previous | None,
 ) -> str:
-    methods = [method(fitted, table.entry.question, ENGLISH) for table in tables]
     word = "difference" if previous and previous.doubt else "revision"
     rules = replace(tables[0].release.rules, language=ENGLISH)
     inner = [table.judged.check_failed[table.judged.inner] for table in tables]
@@ -66,10 +76,12 @@ def quality_html(
         ENGLISH,
         title=public_title(fitted, rules),
         rules=rules,
-        provenance=tables[0].release.provenance,
-        models=dict.fromkeys(table.release.provenance["model"] for table in tables),
-        method=dict.fromkeys(text for texts in zip(*methods, strict=True) for text in texts),
-        notices=dict.fromkeys([*notices, *(notice for table in tables for notice in table.release.notices)]),
+        today=date.today().isoformat(),
+        tables=tables,
+        provenance=provenance(fitted, rules, "expected"),  # without an estimator, since each table has its own
+        method=_method(fitted, tables),
+        is_multilevel=any(table.entry.question.estimator.source == "multilevel" for table in tables),
+        notices=_said_once([*notices, *(notice for table in tables for notice in table.release.notices)]),
         confidential=list(map(_confidential, tables)),
         causes=_causes(tables),
         errors=list(map(_errors, tables)),
@@ -84,6 +96,37 @@ def quality_html(
         revised=[(item.name, rows) for item in revisions or () if (rows := _largest_revisions(item, word))],
         most_listed=_MOST_LISTED,
     )
+
+
+def _sentences(text: str) -> list[str]:
+    sentences = []
+    while text:
+        sentences.append(first_sentence(text))
+        text = text[len(sentences[-1]) :].lstrip()
+    return sentences
+
+
+def _said_once(notices: Iterable[str]) -> list[str]:
+    """Each notice, without the sentences that an earlier one has."""
+    said, kept = set[str](), []
+    for sentences in map(_sentences, notices):
+        if new := [sentence for sentence in sentences if sentence not in said]:
+            kept.append(" ".join(new))
+        said.update(new)
+    return kept
+
+
+def _method(fitted: Fitted, tables: Sequence[Published]) -> list[tuple[Sequence[str], str]]:
+    """Paragraphs that have each sentence of the tables' methods once. One that is not true of all names its tables."""
+    names_of: dict[str, list[str]] = {}
+    for texts in zip(*(method(fitted, table.entry.question, ENGLISH) for table in tables), strict=True):
+        for table, text in zip(tables, texts, strict=True):
+            for sentence in _sentences(text):
+                names_of.setdefault(sentence, []).append(table.entry.name)
+    return [
+        (names if len(names) < len(tables) else [], " ".join(sentences))
+        for names, sentences in groupby(names_of, names_of.__getitem__)
+    ]
 
 
 def _confidential(table: Published) -> dict[str, str]:
@@ -134,19 +177,28 @@ def _benchmarks(fitted: Fitted, tables: Sequence[Published]) -> dict[str, object
     if fitted.register.benchmarks is None:
         return None
     table = benchmark_table(fitted)
+    others = [item.entry.name for item in tables if item.entry.question.estimator.name != "benchmarked"]
+    is_used, moves = len(others) < len(tables), (table["met"] - table["total"]).abs()
     largest = table.loc[table["moved_z"].abs().sort_values(ascending=False, kind="stable").index[:_MOST_LISTED]]
     rows = [
         {
             "Benchmark": " · ".join(filter(None, (row[key] for key in (*table.attrs["keys"], "category")))),
             "Given": f"{row['total']:,.0f}",
-            "Met": f"{row['met']:,.0f}",
+            "Met" if is_used else "Fitted to the register": f"{row['met']:,.0f}",
             "Multilevel estimate": f"{row['multilevel']:,.0f}",
             "Gap in standard errors": f"{row['moved_z']:+.1f}",
         }
         for row in largest.to_dict("records")
     ]
-    others = [item.entry.name for item in tables if item.entry.question.estimator.name != "benchmarked"]
-    return {"count": len(table), "contradicted": int(table["contradicted"].sum()), "rows": rows, "others": others}
+    return {
+        "count": len(table),
+        "contradicted": int(table["contradicted"].sum()),
+        "scaled": int((moves > TOLERANCE).sum()),
+        "largest_move": f"{moves.max():,.0f}" if moves.max() >= 10 else f"{moves.max():.2g}",
+        "is_used": is_used,
+        "rows": rows,
+        "others": others,
+    }
 
 
 def _figure(value: float, share: bool, sign: str = "") -> str:

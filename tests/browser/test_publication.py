@@ -28,7 +28,10 @@ def test_a_table_is_collected_and_the_zip_opens_offline_on_a_phone(page, server,
     expect(page.get_by_text("quality.html is internal")).to_be_visible(timeout=120_000)
     assert_no_fault(page)
     with zipfile.ZipFile(download(page, "Download the zip")) as archive:
+        archive.extractall(tmp_path / "office")
+    with zipfile.ZipFile(tmp_path / "office" / "public.zip") as archive:
         archive.extractall(tmp_path)
+    assert (tmp_path / "office" / "quality.html").exists() and not (tmp_path / "quality.html").exists()
 
     page.set_viewport_size({"width": 360, "height": 700})
     page.goto((tmp_path / "index.html").as_uri())

@@ -4,6 +4,7 @@ import hashlib
 import json
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -33,11 +34,30 @@ def test_the_command_writes_each_table_and_a_manifest_with_each_hash(gmse, regis
     assert "quality.html is internal" in notes
     files = contents(tmp_path / "2024" / "out")
     manifest = json.loads(files.pop("manifest.json"))
-    assert set(files) == {"by_province.csv", "by_province.px", "women.csv", "index.html", "quality.html"}
+    assert set(files) == {"by_province.csv", "by_province.px", "women.csv", "index.html", "quality.html", "public.zip"}
     assert manifest["files"] == {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
     provenance = gmse_core.load(project).release("province").attrs["provenance"]
     assert (manifest["tables"][0]["provenance"], manifest["internal"]) == (provenance, ["quality.html"])
     assert b"By province" in files["by_province.px"]
+
+
+def test_nothing_is_public_that_is_internal(engine, tmp_path):
+    tables = [
+        {"name": "public", "by": ["age"], "formats": ["csv", "html"]},
+        {"name": "briefed", "by": ["province"], "formats": ["json", "html"], "briefing": True},
+    ]
+    engine.publish(tmp_path, tables=tables)
+    with zipfile.ZipFile(tmp_path / "public.zip") as archive:
+        assert sorted(archive.namelist()) == ["briefed.json", "index.html", "public.csv", "public.html"]
+        assert all(member.external_attr >> 16 & 0o004 for member in archive.infolist())
+        public = {name: archive.read(name) for name in archive.namelist()}
+    files = contents(tmp_path)
+    assert public.items() <= files.items()
+    internal = json.loads(files["manifest.json"])["internal"]
+    assert files.keys() - public.keys() == {*internal, "manifest.json", "public.zip"}
+    assert internal == ["quality.html", "briefed.html"] and all(b"internal" in files[name].lower() for name in internal)
+    for word in ("internal", "manifest.json", *internal):
+        assert not any(word.encode() in content.lower() for content in public.values()), word
 
 
 @pytest.mark.parametrize(
@@ -103,7 +123,7 @@ def test_a_new_run_replaces_its_own_files_and_no_others(engine, tmp_path):
     engine.publish(folder, tables=ONE)
     (folder / "quality.html").unlink()
     engine.publish(folder, tables=[{"name": "two"}])
-    assert set(contents(folder)) == {"two.csv", "index.html", "quality.html", "manifest.json"}
+    assert set(contents(folder)) == {"two.csv", "index.html", "quality.html", "manifest.json", "public.zip"}
     for name in ("notes.txt", "quality.html", "manifest.json"):
         (folder / name).write_text("The office's own words.")
         before = contents(folder)

@@ -3,6 +3,7 @@
 import html
 import json
 import re
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -34,9 +35,42 @@ def published(demo, tmp_path_factory):
 
 def test_the_index_links_to_each_table_s_files_and_to_nothing_else(published):
     index, manifest = read(published, "index.html"), json.loads(read(published, "manifest.json"))
-    assert set(re.findall(r'(?:href|src)="(.*?)"', index)) == manifest["files"].keys() - {"index.html", "quality.html"}
+    links = set(re.findall(r'(?:href|src)="(.*?)"', index))
+    assert links == manifest["files"].keys() - {"index.html", "quality.html", "public.zip"}
     assert not re.search(r"(?i)<script|url\(|@import|https?:|quality\.html", index)
     assert (index.count("<figure>"), index.count("<svg")) == (4, 3)
+
+
+def test_the_index_has_every_row_and_the_total(demo, published):
+    table = read(published, "index.html").split('<details id="by_municipality"')[1].split("</details>")[0]
+    names = [html.unescape(name) for name in re.findall(r'scope="row">(.*?)</th>', table)]
+    assert len(demo.levels("municipality")) > 200 and set(demo.levels("municipality")) <= set(names)
+    assert names[-1] == "Total"
+
+
+def test_the_report_has_its_date_and_the_titles_and_says_nothing_twice(engine, tmp_path):
+    rate = {"measure": "share", "estimator": "multilevel"}
+    tables = [
+        {"name": "a", "by": ["age"], "title": "Ages <all>"},
+        {"name": "b", "by": ["province"], "among": ["level 1", "level 2"], **rate},
+        {"name": "c", "by": ["gender"], "among": ["level 1", "level 3"], "confidence": 0.9, **rate},
+    ]
+    days = [date.today()]
+    engine.publish(tmp_path, tables=tables)
+    page, days = read(tmp_path), [*days, date.today()]
+    assert any(f"<time>{day}</time>" in page for day in days)
+    assert "<b>a</b>: <cite>Ages &lt;all&gt;</cite>" in page and "In b, c:" in page
+    text = re.sub(r"<b>In .*?</b>|<.*?>", "", page[page.index("S.13.1") : page.index("S.13.2 ")])
+    sentences = re.split(r"(?<=\.)\s*(?=[A-Z])", text)
+    assert len(sentences) == len(set(sentences)) > 8 and page.count("Multinomial logit of") == 1
+
+
+@pytest.mark.parametrize("estimator", ["expected", "multilevel"])
+def test_the_report_explains_only_the_estimators_in_use(years, tmp_path, estimator):
+    years[0].publish(tmp_path, tables=[{"name": "t", "by": ["province"], "estimator": estimator}])
+    page = html.unescape(read(tmp_path))
+    assert ("The paper's estimate:" in page) == (estimator == "expected")
+    assert ("The multilevel estimate:" in page) == ("model borrows" in page) == (estimator == "multilevel")
 
 
 def test_the_index_is_the_same_whatever_the_withheld_figures_are(demo, tmp_path, monkeypatch):
@@ -105,7 +139,18 @@ def test_benchmarked_tables_meet_the_benchmarks_and_the_report_lists_those(tmp_p
     )
     assert (row["Benchmark"], row["Met"]) == ("MI · level 1", "260")
     assert row["Multilevel estimate"] == f"{own['estimate'][0]:.0f}"
-    assert "need not agree with them: other." in read(tmp_path)
+    assert "need not agree with them: other." in read(tmp_path) and "estimate meets them," in read(tmp_path)
+    engine.publish(tmp_path, tables=tables[1:])
+    assert "No table is adjusted to them" in read(tmp_path) and "estimate meets them," not in read(tmp_path)
+
+
+def test_scaled_benchmarks_are_not_said_to_be_met(register, tmp_path):
+    totals = fit(register).estimate()["estimate"] * 1.03
+    given = pd.DataFrame({"category": ["level 1", "level 2", "level 3"], "total": totals.round()})
+    fit(register, benchmarks=given).publish(tmp_path, tables=[{"name": "t", "estimator": "benchmarked"}])
+    move = given["total"].max() * (1 - len(register) / given["total"].sum())
+    assert re.search(rf"3 of them had to be scaled,\s+by up to {move:.0f} units", read(tmp_path))
+    assert "meets them" not in read(tmp_path)
 
 
 @pytest.fixture(scope="module")

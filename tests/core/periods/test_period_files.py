@@ -143,10 +143,11 @@ def test_periods_are_in_the_order_of_time_whatever_the_files_own(names):
     assert not any("order" in notice for notice in cells.notices)
 
 
-@pytest.mark.parametrize("names", [["spring", "autumn"], ["02/01/2022", "01/02/2022"], ["May 2022", "June 2022"]])
-def test_names_that_do_not_tell_the_order_get_a_warning_until_it_is_given(names):
+@pytest.mark.parametrize("names", [["spring", "autumn"], ["02/01/2022", "01/02/2022"], ["T423", "T124"]])
+def test_names_that_do_not_tell_the_order_are_refused_until_it_is_given(names):
     register = YEARS.assign(year=np.take(names, YEARS["year"] - 2022))
-    assert f"The latest period is taken to be '{names[0]}'" in ranked(read(register).notices)[0][0]
+    with pytest.raises(GmseError, match=r"do not tell which is the latest.*'recodes\.year\.order'"):
+        read(register)
     cells = read(register, recodes={"year": {"order": names}})
     assert (list(cells.periods.levels), ranked(cells.notices)[0]) == (names, [])
 

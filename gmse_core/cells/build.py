@@ -17,6 +17,7 @@ from gmse_core.cells.memory import check_memory
 from gmse_core.cells.named_sums import problems_of_sums
 from gmse_core.cells.outcome import Outcome, read_outcome
 from gmse_core.cells.pairs import count_pairs
+from gmse_core.cells.period_files import reconcile_files
 from gmse_core.cells.periods import period_notices
 from gmse_core.cells.query import group_register
 from gmse_core.cells.relation import Relation, open_relation
@@ -88,6 +89,7 @@ def reduce_register(
     def attempt(with_examples: bool) -> Reduction:
         groups = group_register(space, relation, project, codings, with_examples, bool(listing), progress)
         groups.codebook, groups.problems, groups.notices = codebook, list(problems), list(space.notices)
+        reconcile_files(groups, project)
         cells, cell, outcome = _interpret(groups, project, listing)
         if project.benchmarks is not None:
             seen = len(space.notices)

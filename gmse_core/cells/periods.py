@@ -1,16 +1,21 @@
 """What users are told of periods: what is assumed, and which levels only some of them have."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Ints, divide, one_per_row, sums
+from gmse_core.arrays import Floats, Ints, one_per_row, sums
 from gmse_core.cells.data import Cells, Variable
 from gmse_core.errors import counted, quoted
 from gmse_core.notes import Aside
 from gmse_core.project.file import toml_value
+from gmse_core.text import folded
+
+# A level's units went to another if that gains as many to within this share, and this many times any other change.
+_MISMATCH, _STANDS_OUT = 0.25, 3
 
 
 def period_notices(cells: Cells, outcome: str) -> Iterator[str]:
@@ -24,7 +29,7 @@ def period_notices(cells: Cells, outcome: str) -> Iterator[str]:
     yield from map(Aside, level_notices(cells, cells.variables))
     seen = cells.counts if cells.known is None else cells.counts + cells.known
     counts = (seen.T @ one_per_row(period.codes, np.ones(len(cells)), n_periods)).toarray()
-    yield from _partial(outcome, cells.categories, counts, period.levels, list)
+    yield from _partial(outcome, cells.categories, counts, period.levels, None)
 
 
 def level_notices(cells: Cells, names: Iterable[str]) -> Iterator[str]:
@@ -50,24 +55,59 @@ def _parents(cells: Cells, variable: Variable) -> list[Ints]:
 
 
 def _partial(
-    name: str, levels: Sequence[str], sizes: Floats, periods: Sequence[str], parents: Callable[[], list[Ints]]
+    name: str, levels: Sequence[str], sizes: Floats, periods: Sequence[str], parents: Callable[[], list[Ints]] | None
 ) -> Iterator[str]:
-    """`sizes` is (levels × periods). The recode joins the largest such level to a sibling that moves the other way."""
+    """`sizes` is (levels × periods). The outcome has no `parents`, and its sizes are those of the sample."""
     exists = sizes > 0
     codes = np.flatnonzero(exists.any(axis=1) & ~exists.all(axis=1))
     if not len(codes):
         return
     codes = codes[np.argsort(-sizes[codes].max(axis=1), kind="stable")]
-    largest, step = int(codes[0]), np.flatnonzero(np.diff(exists[codes[0]]))[0]
-    changes = np.diff(divide(sizes, sizes.sum(axis=0)))[:, step]
-    mismatch = np.abs(changes + changes[largest]) + sum(parent != parent[largest] for parent in parents())
-    mismatch[largest] = np.inf
-    pair = [levels[largest], levels[int(mismatch.argmin())]]
-    key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
+    largest, key = int(codes[0]), name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
+    advice = f" in recodes.{key}.merge."
+    if found := _partner(largest, levels, sizes, parents):
+        pair = [levels[largest], levels[found[0]]]
+        advice = (
+            f". {quoted(pair[1:])} may be such a part, since {found[1]}. If so, set "
+            f"recodes.{key}.merge = {toml_value({' + '.join(pair): pair})}."
+        )
     yield (
         f"'{name}' has {counted(len(codes), 'level')} in only some periods: "
         f"{quoted((levels[code] for code in codes.tolist()), 8)}. "
         f"The first is in {quoted(np.compress(exists[largest], periods), 4)}. If a level was renamed, split "
-        "or merged, changes over time mislead until its parts are joined. Check the pair, a guess from the sizes, in "
-        f"recodes.{key}.merge = {toml_value({' + '.join(pair): pair})}."
+        f"or merged, changes over time mislead until its parts are joined{advice}"
     )
+
+
+def _partner(
+    code: int, levels: Sequence[str], sizes: Floats, parents: Callable[[], list[Ints]] | None
+) -> tuple[int, str] | None:
+    """The one level that seems to hold this level's units while it does not exist, and the evidence for that."""
+    exists = sizes > 0
+    step = int(np.flatnonzero(np.diff(exists[code]))[0])
+    present, absent = (step, step + 1) if exists[code, step] else (step + 1, step)
+    is_sibling = np.arange(len(levels)) != code
+    for parent in parents() if parents else ():
+        is_sibling &= parent == parent[code]
+    successors = np.flatnonzero(is_sibling & exists[:, absent] & ~(exists & exists[code]).any(axis=1)).tolist()
+    if len(alike := [other for other in successors if _letters(levels[other]) == _letters(levels[code])]) == 1:
+        return alike[0], "it takes its place under nearly the same name"
+    is_only_one = len(successors) == 1 and (is_sibling & exists[:, present] & ~exists[:, absent]).sum() == 0
+    if parents is None:
+        return (successors[0], "it alone takes its place") if is_only_one else None
+
+    # Gains beyond the growth of the whole, which must match the lost units, and stand out from all other changes.
+    if not (sizes[:, absent].any() and len(levels) > 1):
+        return None
+    scaled = sizes[:, present] * sizes[:, absent].sum() / sizes[:, present].sum()
+    gains, lost = sizes[:, absent] - scaled, scaled[code]
+    other, *rest = (item for item in np.argsort(-np.abs(gains)).tolist() if item != code)
+    is_clear = lost > _STANDS_OUT * max(np.sqrt(sizes[other].max()), np.abs(gains[rest[:1]]).sum())
+    if is_sibling[other] and is_clear and abs(gains[other] - lost) < _MISMATCH * lost:
+        return other, "it alone gains about as many units as the first loses"
+    return None
+
+
+def _letters(level: str) -> str:
+    """Without accents, punctuation and leading zeros."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", folded(level)))).lstrip("0")

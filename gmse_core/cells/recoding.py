@@ -16,7 +16,8 @@ NONE = -1
 Levels = tuple[tuple[str, ...], Ints]
 
 
-def _book(groups: Groups, project: Project, name: str) -> Mapping[str, str]:
+def book_of(groups: Groups, project: Project, name: str) -> Mapping[str, str]:
+    """The codebook's labels of a variable, by code."""
     of_column = {} if project.recode(name).bands else groups.codebook.get(folded(project.column_of(name)), {})
     return groups.codebook.get(folded(name)) or of_column
 
@@ -24,7 +25,7 @@ def _book(groups: Groups, project: Project, name: str) -> Mapping[str, str]:
 def labels_of(groups: Groups, project: Project, name: str) -> dict[str, str]:
     """By code: the file's own, overridden by the codebook's, and those by the recode's."""
     recode = project.recode(name)
-    return {**({} if recode.bands else groups.columns[name].labels), **_book(groups, project, name), **recode.labels}
+    return {**({} if recode.bands else groups.columns[name].labels), **book_of(groups, project, name), **recode.labels}
 
 
 def _spelt_as(levels: Sequence[str], labels: Mapping[str, str]) -> dict[str, str]:
@@ -34,7 +35,7 @@ def _spelt_as(levels: Sequence[str], labels: Mapping[str, str]) -> dict[str, str
 
 
 def recode_levels(groups: Groups, project: Project, name: str, levels: Sequence[str], codes: Ints) -> Levels:
-    recode, book = project.recode(name), _spelt_as(levels, _book(groups, project, name))
+    recode, book = project.recode(name), _spelt_as(levels, book_of(groups, project, name))
     if book and not set(book).intersection(levels):
         groups.notices.append(
             f"No code of '{name}' is in the codebook: it has {quoted(book, 3)}, and the data {quoted(levels, 3)}."

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gmse_core.errors import Problem, counted, quoted
+from gmse_core.notes import Aside
 from gmse_core.project.settings import Project
 from gmse_core.register.numbers import id_sql, reparsed_sql
 from gmse_core.register.source import Column, Remote, Source, Workspace
@@ -67,17 +68,26 @@ def _check_sample(space: Workspace, name: str, sample: Source, key: str) -> list
 
 def join_locally(space: Workspace, project: Project, register: Source, sample: Source) -> tuple[str, list[Problem]]:
     """The JOIN clause, which adds the column in_sample, and the problems of the id."""
-    name = str(project.id)
     own, other = _key(register, project), _key(sample, project)
+    problems = _check_join(space, str(project.id), register, own, sample, other)
+    if problems and (register.periods or sample.periods):  # some period's file may have stored its ids as numbers
+        bare = [f"regexp_replace({key}, '^0+(\\d+ \\()', '\\1')" for key in (own, other)]
+        if not _check_join(space, str(project.id), register, bare[0], sample, bare[1]):
+            (own, other), problems = bare, []
+            space.notices.append(Aside(f"The ids in '{project.id}' were joined without their leading zeros."))
+    # Repeated ids would multiply rows, and the other checks would count those.
+    once = f" QUALIFY row_number() OVER (PARTITION BY {other}) = 1" * bool(problems)
+    return f" LEFT JOIN (SELECT *, 1 AS in_sample FROM {sample.relation}{once}) ON {own} = {other}", problems
+
+
+def _check_join(space: Workspace, name: str, register: Source, own: str, sample: Source, other: str) -> list[Problem]:
+    """`own` and `other` are the SQL of the register's key and of the sample's."""
     unknown = f"{_ids(sample, other)} ANTI JOIN {_ids(register, own)} AS known USING (id) WHERE id IS NOT NULL"
-    problems = [
+    return [
         *_look_for(space, name, _REPEATED, _repeated(register, own)),
         *_check_sample(space, name, sample, other),
         *_look_for(space, name, _UNKNOWN, unknown),
     ]
-    # Repeated ids would multiply rows, and the other checks would count those.
-    once = f" QUALIFY row_number() OVER (PARTITION BY {other}) = 1" * bool(problems)
-    return f" LEFT JOIN (SELECT *, 1 AS in_sample FROM {sample.relation}{once}) ON {own} = {other}", problems
 
 
 def join_remotely(

@@ -24,7 +24,7 @@ from gmse_core.register.frames import frame_source
 from gmse_core.register.originals import Contents, Original
 from gmse_core.register.signatures import cut_short
 from gmse_core.register.source import Source, Workspace, matches
-from gmse_core.register.times import clock_of
+from gmse_core.register.times import clock_of, period_labels
 from gmse_core.register.transport import one_member
 
 READERS: dict[str, Callable[..., Any]] = {
@@ -48,7 +48,8 @@ def labelled_source(
     if kind == "xpt":
         path = one_member(space, path, name, project.table, wanted)
     file = _File(path, name, kind, Decoder(space, name, _own_encoding(path, name, kind), project.encoding))
-    raw_names = file.read(metadataonly=True)[1].column_names
+    header = file.read(metadataonly=True, user_missing=_PROGRAMS[kind] == "spss")[1]
+    raw_names = header.column_names
     names = list(file.texts(raw_names).values())
     used = raw_names if wanted is None else [raw_names[index] for item in wanted for index in matches(item, names)]
     try:
@@ -66,9 +67,17 @@ def labelled_source(
         elif frame[column].dtype == np.float64:
             frame[column] = file.as_typed(frame[column], metadata, column)
     titles, labels = file.descriptions(metadata, raw_names)
+    periods = matches(project.column_of(project.period), names) if project.period else []
+    for position in range(len(names)) if wanted is None else periods:
+        if (raw := raw_names[position]) in frame:
+            form = metadata.original_variable_types.get(raw) or ""
+            labels[position] = period_labels(_PROGRAMS[kind], form, frame[raw]) | labels[position]
     frame = frame.reindex(columns=raw_names).set_axis(names, axis=1)
     source = frame_source(space, frame, name, wanted, dict(zip(names, labels, strict=True)))
-    columns = (replace(column, title=title) for column, title in zip(source.columns, titles, strict=True))
+    columns = (
+        replace(column, title=title, missing=file.missing_ranges(header, raw))
+        for column, title, raw in zip(source.columns, titles, raw_names, strict=True)
+    )
     return replace(source, columns=tuple(columns), contents=file.contents)
 
 
@@ -122,6 +131,12 @@ class _File:
         labels = [{text[code]: text[label] for code, label in found.get(column, {}).items()} for column in columns]
         return [text[title] for title in titles], labels
 
+    def missing_ranges(self, metadata: Any, column: str) -> tuple[tuple[Any, Any], ...]:
+        """SPSS's declared missing values, each as the two ends of a range."""
+        ranges = metadata.missing_ranges.get(column, ())
+        ends = self.texts(end for item in ranges for end in item.values())
+        return tuple((ends[item["lo"]], ends[item["hi"]]) for item in ranges)
+
     def contents(self) -> Contents:
         # In a DataFrame, pyreadstat leaves stray numbers in the gaps of an integer column that also has .a to .z.
         form = "dict" if self.kind == "dta" else "pandas"
@@ -129,14 +144,13 @@ class _File:
         names, program, columns = self.texts(metadata.column_names), _PROGRAMS[self.kind], []
         for raw, title, labels in zip(names, *self.descriptions(metadata, list(names)), strict=True):
             column = self._values(names[raw], pd.Series(data.pop(raw)), metadata, raw)
-            ends = self.texts(end for item in metadata.missing_ranges.get(raw, ()) for end in item.values())
             display_format = metadata.original_variable_types.get(raw) or ""
             is_text = metadata.readstat_variable_types[raw] == "string"
             described = replace(
                 column,
                 title=title,
                 labels=labels,
-                missing=[(ends[item["lo"]], ends[item["hi"]]) for item in metadata.missing_ranges.get(raw, ())],
+                missing=list(self.missing_ranges(metadata, raw)),
                 clock=None if is_text else clock_of(program, display_format),
                 program=program,
                 display_format=display_format,

@@ -44,7 +44,7 @@ def read_missing(
     """`texts` are the column's tidy values but for blanks, and `labelled` those that have a label."""
     if declared is not None and not declared:
         return Reading()
-    listed = _listed(declared or (), texts)
+    listed = declared_among(declared or (), texts)
     odd = {text for text in texts if not text[0].isdigit()} - listed
     marks = frozenset(filter(MARK.fullmatch, odd))
     errors = frozenset(filter(_ERROR.fullmatch, odd - marks))
@@ -90,7 +90,16 @@ def declared_numbers(declared: Sequence[str]) -> list[float]:
     return [float(number_text(text)) for text in map(tidy, declared) if NUMBER.fullmatch(text)]
 
 
-def _listed(declared: Sequence[str], texts: Collection[str]) -> frozenset[str]:
+def is_declared(column: Column, code: str) -> bool:
+    """Whether the column's own file declares this code missing."""
+    number = float(number_text(code)) if NUMBER.fullmatch(code) else None
+    return any(
+        tidy(low) == code if isinstance(low, str) else number is not None and low <= number <= high
+        for low, high in column.missing
+    )
+
+
+def declared_among(declared: Sequence[str], texts: Collection[str]) -> frozenset[str]:
     """The texts that are a declared code in any spelling. 099 is 99 unless the column has both."""
     if not declared:
         return frozenset()

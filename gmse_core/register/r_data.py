@@ -39,8 +39,10 @@ def r_source(space: Workspace, path: Path, name: str, project: Project, wanted: 
     frame = pd.DataFrame({index: item for index, item in series.items() if item is not None})
     frame = frame.reindex(columns=range(len(names))).set_axis(names, axis=1)
     source = frame_source(space, frame, name, wanted, {names[index]: reader.labels(vectors[index]) for index in used})
-    titles = (str(reader.single(vector, "label")) for vector in vectors)
-    columns = tuple(replace(column, title=text) for column, text in zip(source.columns, titles, strict=True))
+    columns = tuple(
+        replace(column, title=str(reader.single(vector, "label")), missing=tuple(reader.missing_ranges(vector)))
+        for column, vector in zip(source.columns, vectors, strict=True)
+    )
     return replace(source, columns=columns, contents=partial(_contents, reader, frames[title], names, len(frame)))
 
 

@@ -75,6 +75,11 @@ class Vectors:
         named = zip(codes, self.attribute(found, "names"), strict=False)
         return {code: label or "" for code, label in named if not pd.isna(code)}
 
+    def missing_ranges(self, vector: Any) -> list[tuple[Any, Any]]:
+        """haven's declared missing values, each as the two ends of a range."""
+        ranges = [(ends[0], ends[1])] if (ends := self.attribute(vector, "na_range")) else []
+        return [*ranges, *((code, code) for code in self.attribute(vector, "na_values"))]
+
     def column(self, vector: Any) -> pd.Series | None:
         """As the model reads it. None for a list or a matrix."""
         values, clock = self.values(vector), self._clock(vector)
@@ -131,8 +136,7 @@ class Vectors:
         if len(shape := self.attribute(vector, "dim")) > 1 and np.prod(shape[1:]) > 1:  # stored column by column
             cells = _objects(column)
             return original_of(name, pd.Series([cells[row :: shape[0]] for row in range(shape[0])], dtype=object))
-        ranges = [tuple(ends)] if (ends := self.attribute(vector, "na_range")) else []
-        missing = [*ranges, *((code, code) for code in self.attribute(vector, "na_values"))]
+        missing = self.missing_ranges(vector)
         column = replace(column, title=str(self.single(vector, "label")), labels=self.labels(vector), missing=missing)
         for program in ("spss", "stata"):
             # haven has turned the numbers of a date into R's own.

@@ -37,6 +37,10 @@ class Column:
     spell: Callable[[Any], object] | None = None
     # The first cells of a sheet's column that hold an error.
     error_cells: tuple[str, ...] = ()
+    # The codes that the file declares missing, each as the two ends of a range. They are read as gaps.
+    missing: tuple[tuple[Any, Any], ...] = ()
+    # Where each period has a file: this column in each of those.
+    files: Mapping[str, "Column"] = field(default_factory=dict)
 
 
 @dataclass

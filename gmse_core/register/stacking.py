@@ -1,4 +1,7 @@
-"""A file for each period, read as one table with a column for the period."""
+"""A file for each period, read as one table with a column for the period.
+
+Values stay as each file has them. `cells.period_files` makes their codes agree.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -7,7 +10,7 @@ from gmse_core.errors import GmseError, quoted
 from gmse_core.project.settings import Data, Project
 from gmse_core.register.numbers import reparsed_sql
 from gmse_core.register.source import Column, Source, Workspace
-from gmse_core.text import folded, level_key, level_text
+from gmse_core.text import level_key, level_text
 
 
 def stack(
@@ -27,7 +30,7 @@ def stack(
     selected = [[f"{space.constant([level])}[1] AS {columns[0].sql}"] for level in sources]
     for name in names:
         if name != period and any(source.has(name) for source in sources.values()):
-            column, values = _united(space, list(sources.values()), project, name)
+            column, values = _united(space, sources, project, name)
             columns.append(column)
             for own, value in zip(selected, values, strict=True):
                 own.append(f"{value} AS {column.sql}")
@@ -60,12 +63,13 @@ def _check_own_period(space: Workspace, source: Source, name: str, level: str) -
         )
 
 
-def _united(space: Workspace, sources: Sequence[Source], project: Project, name: str) -> tuple[Column, list[str]]:
+def _united(space: Workspace, sources: Mapping[str, Source], project: Project, name: str) -> tuple[Column, list[str]]:
     """A column of the stack, and its SQL in each file."""
-    columns, sql = [source.column(name) for source in sources], space.fresh_name()
+    files = {level: source.column(name) for level, source in sources.items()}
+    columns, sql = list(files.values()), space.fresh_name()
     title = next((column.title for column in reversed(columns) if column.title), "")
-    if name in project.quantities:  # each file has its own decimal mark
-        values = [reparsed_sql(space, source, project, name) for source in sources]
+    if name in project.quantities:
+        values = _quantities(space, list(sources.values()), project, name)
         return Column(columns[0].name, sql, is_number=True, title=title), values
     if len({column.spell is None for column in columns}) > 1:
         raise GmseError(f"'{name}' is a date or a time in only some of the periods' files. Store it alike in all.")
@@ -76,7 +80,8 @@ def _united(space: Workspace, sources: Sequence[Source], project: Project, name:
         sql=sql,
         untyped=any(column.untyped for column in columns),
         order=tuple(dict.fromkeys(level for column in columns for level in column.order)),
-        labels=_labels(columns, project, name),
+        labels={code: label for level in sorted(files) for code, label in files[level].labels.items()},
+        files=files,
         title=title,
         error_cells=tuple(cell for column in columns for cell in column.error_cells),
     )
@@ -88,15 +93,21 @@ def _text(column: Column) -> str:
     return f"regexp_replace(nullif({text}, 'nan'), '[.]0+$', '')" if column.is_number else text
 
 
-def _labels(columns: Sequence[Column], project: Project, name: str) -> dict[str, str]:
-    """Those of all files. A code must mean the same in each, unless the project gives its label."""
-    settled = {code for key, item in project.recodes.items() if project.column_of(key) == name for code in item.labels}
-    labels: dict[str, str] = {}
-    for code, label in (pair for column in columns for pair in column.labels.items()):
-        if folded(labels.setdefault(code, label)) != folded(label) and code not in settled:
-            raise GmseError(
-                f"The code {quoted([code])} of '{name}' is {quoted([labels[code]])} in one period's file and "
-                f"{quoted([label])} in another's. If they mean the same, give its label in the 'labels' of a recode. "
-                "If not, code the files alike."
-            )
-    return labels
+def _quantities(space: Workspace, sources: Sequence[Source], project: Project, name: str) -> list[str]:
+    """Each file has its own decimal mark. One that declares no missing codes takes those of the others."""
+    declared = {ends for source in sources for ends in source.column(name).missing if not isinstance(ends[0], str)}
+    values = []
+    for source in sources:
+        value = reparsed_sql(space, source, project, name)
+        if declared and not source.column(name).missing and project.missing_in(name) != ():
+            tests = (f"({value}) BETWEEN '{float(low)}'::DOUBLE AND '{float(high)}'::DOUBLE" for low, high in declared)
+            is_missing = f"isfinite({value}) AND ({' OR '.join(tests)})"
+            found = space.query(f"SELECT min({value}) FROM {source.relation} WHERE {is_missing}")[0][0].as_py()
+            if found is not None:
+                space.notices.append(
+                    f"In '{name}' of {source.name}, {found:g} was read as missing, since another period declares it "
+                    "so. If it is a real value, give the column an empty list in 'missing_values'."
+                )
+                value = f"CASE WHEN {is_missing} THEN NULL ELSE {value} END"
+        values.append(value)
+    return values

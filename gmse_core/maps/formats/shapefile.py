@@ -6,6 +6,7 @@ import re
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from encodings.aliases import aliases
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,33 @@ _HEADER_BYTES = 100
 _POINT_BYTES = {5: 16, 15: 24, 25: 24}
 # GDAL takes Latin-1 where Windows-1252 is meant. They differ only in what Latin-1 keeps for control characters.
 _WINDOWS_1252 = {code: bytes([code]).decode("cp1252", "ignore") for code in range(0x80, 0xA0)}
+# Python's names of code pages, by their spellings without punctuation; then those that only Windows or Apple use.
+_CODE_PAGES = {name.replace("_", ""): codec for alias, codec in aliases.items() for name in (alias, codec)} | {
+    name: codec
+    for codec, names in {
+        "mac_roman": "cp10000 mac macosroman",
+        "mac_arabic": "cp10004 macarabic",
+        "mac_greek": "cp10006",
+        "mac_cyrillic": "cp10007 cp10017 macukraine macukrainian",
+        "mac_romanian": "cp10010 macromania macromanian",
+        "mac_latin2": "cp10029 macce maccentraleuropean",
+        "mac_iceland": "cp10079 macicelandic",
+        "mac_turkish": "cp10081",
+        "mac_croatian": "cp10082 maccroatian",
+        "koi8_r": "cp20866",
+        "koi8_u": "cp21866 koi8u",
+        "iso8859_13": "cp28603",
+        "iso8859_15": "cp28605",
+        "cp932": "windows31j sjis shiftjis",
+        "euc_jp": "cp20932 cp51932",
+        "euc_kr": "cp51949",
+        "gb18030": "cp54936 gb18030",
+    }.items()
+    for name in names.split()
+}
+# A .dbf's language drivers for the Macintosh, which GDAL cannot decode.
+_MAC_DRIVERS = {0x04: "mac_roman", 0x96: "mac_cyrillic", 0x97: "mac_latin2", 0x98: "mac_greek"}
+_PRINTABLE = b"Az 09.-\\u0041"
 
 
 def read_shapefile(part: Callable[[str], bytes], name: str, tally: Tally) -> Iterator[Outlines]:
@@ -40,15 +68,15 @@ def read_shapefile(part: Callable[[str], bytes], name: str, tally: Tally) -> Ite
         archive.writestr("map.shp", shapes)
         archive.writestr("map.shx", shapes[:24] + length + shapes[28:_HEADER_BYTES] + index.astype(">u4").tobytes())
         archive.writestr("map.dbf", table)
-        if code_page := _code_page(part(".cpg")):  # without one, GDAL goes by the .dbf's language driver
-            archive.writestr("map.cpg", code_page)
-    # UTF-8 is decoded here, since a field's fixed width may have cut its last letter in two.
-    records, outlines = read_with_gdal(packed.getvalue(), "ISO-8859-1" if is_utf8 else None)
+    # Text is decoded here, since GDAL knows fewer code pages, and a field's width may have cut a letter in two.
+    # Where none is known, GDAL goes by the .dbf's language driver.
+    encoding = "utf-8" if is_utf8 else _code_page(part(".cpg")) or _MAC_DRIVERS.get(int.from_bytes(table[29:30]))
+    records, outlines = read_with_gdal(packed.getvalue(), "ISO-8859-1" if encoding else None)
 
     def text(value: Any) -> Any:
         if not isinstance(value, str) or value.isascii():
             return value
-        return value.encode("latin-1").decode(errors="ignore") if is_utf8 else value.translate(_WINDOWS_1252)
+        return (value.encode("latin-1").decode(encoding, "ignore") if encoding else value).translate(_WINDOWS_1252)
 
     yield Outlines(name, [{text(key): text(value) for key, value in record.items()} for record in records], outlines)
 
@@ -99,14 +127,15 @@ def _is_utf8(content: bytes) -> bool:
 
 
 def _code_page(declared: bytes) -> str | None:
-    """A .cpg's code page as GDAL spells it. Programs write '1250', 'ANSI 1250', 'OEM 866', '88592' or a name."""
-    name = re.sub(r"[^\w-]", "", declared[:100].decode("ascii", "ignore")).lower()
-    if part := re.search(r"(?:8859[-_]?|^2859)(\d+)$", name):
-        name = f"iso8859-{part[1]}"
-    elif number := re.fullmatch(r"(?:ansi|oem|windows|win|cp)?[-_]?(\d+)", name):
+    """Python's name for a .cpg's code page. Programs write '1250', 'ANSI 1250', 'OEM 866', '88592' or a name."""
+    name = re.sub(r"[\W_]", "", declared[:100].decode("ascii", "ignore")).lower().removeprefix("x")
+    if part := re.search(r"(?:8859|^2859)(\d+)$", name):
+        name = f"iso8859{part[1]}"
+    elif number := re.fullmatch(r"(?:ansi|oem|dos|ibm|ms|windows|win|cp|codepage)*(\d+)", name):
         name = f"cp{number[1]}"
-    with suppress(LookupError):
-        name = codecs.lookup(name).name
-        # The text has been found not to be UTF-8.
-        return None if name.startswith(("utf", "ascii")) else name.replace("euc_", "euc-")
+    with suppress(LookupError, ValueError):
+        name = codecs.lookup(_CODE_PAGES.get(name, name)).name
+        # The text has been found not to be UTF-8. And some of Python's codecs are no code pages.
+        if not name.startswith(("utf", "ascii")) and _PRINTABLE.decode(name, "replace") == _PRINTABLE.decode():
+            return name
     return None

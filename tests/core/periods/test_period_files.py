@@ -1,4 +1,3 @@
-import re
 import tomllib
 
 import numpy as np
@@ -96,13 +95,23 @@ def test_levels_of_only_some_periods_are_named_with_the_recode_that_joins_them()
     assert not any("only some periods" in notice for notice in read(register, **keys).notices)
 
 
-def test_the_recode_joins_a_level_to_one_of_its_own_region():
-    register = YEARS.assign(town=YEARS["province"] + (YEARS["id"] % 3).astype(str))
-    register.loc[(register["year"] == 2023) & (register["town"] == "FC0"), "town"] = "FC1"
-    register.loc[(register["year"] == 2023) & (register["town"] == "MI0") & (register["id"] > 30), "town"] = "MI1"
-    register = register[(register["year"] == 2022) | (register["town"] != "FC1") | (register["id"] % 2 == 0)]
-    (notice,) = (notice for notice in read(register, area="town").notices if "only some periods" in notice)
-    assert re.search(r'= \["FC0", "FC[12]"\]', notice)
+@pytest.mark.parametrize(
+    ("changes", "pair"),
+    [
+        ({"T0": "T4"}, '["T0", "T4"]'),
+        ({"T0": "T-0", "T4": "T4 new"}, '["T0", "T-0"]'),
+        ({"T0": None}, None),
+        ({"T0": "T1"}, None),  # in another province
+        ({"T0": "X", "T4": "Y"}, None),
+    ],
+)
+def test_a_merge_is_advised_only_on_evidence(changes, pair):
+    rows = pd.concat([FILES[2022]] * 5, ignore_index=True)
+    rows["town"] = "T" + (rows.index % 13 % 12).astype(str)
+    later = rows.assign(town=rows["town"].replace(changes)).dropna(subset="town")
+    rows, later = (item.assign(province=item["town"].isin(["T1", "T2"])) for item in (rows, later))
+    (notice,) = (item for item in read({2022: rows, 2023: later}, area="town").notices if "'town' has" in item)
+    assert f"= {pair}" in notice if pair else notice.endswith("joined in recodes.town.merge.")
 
 
 def test_such_levels_are_a_warning_only_beside_their_own_change():

@@ -153,7 +153,7 @@ def _fault(axes: Axes, printed: Printed, entries: Sequence[Entry]) -> str | None
                 return f"{fault} It has no category, so it is read as the domain's size. Name its category."
             blank = [name for name, texts in printed.stubs.items() if not texts[entry.row - 1]]
             fix = f" A blank in {quoted(blank)} was read as all levels: if it means one level, name that."
-            return f"{fault} Keep one." + fix * bool(blank)
+            return f"{fault} Keep one, or add the column that tells them apart." + fix * bool(blank)
     return None
 
 

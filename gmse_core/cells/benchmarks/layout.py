@@ -1,6 +1,8 @@
 """Find the table in the benchmarks' file: its sheet, the columns that name its rows, and those that hold figures."""
 
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 from gmse_core.cells.benchmarks.figures import read_figure
@@ -11,6 +13,8 @@ from gmse_core.register.formats import open_source
 from gmse_core.register.source import Column, SeveralTablesError, Source, Workspace, matches
 from gmse_core.text import NUMBER, level_text, tidy
 
+_LOWER_HEADERS = range(2, 6)
+_REMARKS = re.compile(r"(?i)((foot)?note|remark|comment|flag)s?|obs_status|obs_flag")
 _LAYOUT = (
     "The file needs a row for each total, with a column for each variable, then 'category' and 'total'; or in place of "
     "those two, a column for each category."
@@ -30,13 +34,25 @@ class Printed:
 def read_printed(space: Workspace, data: Data, project: Project, names: Mapping[str, Names]) -> Printed:
     """Of several sheets, the one that is laid out as benchmarks. The project's settings describe only the register."""
 
-    def read(table: str | None) -> Printed:
+    def opened(table: str | None, header_row: int | None) -> Source:
         space.pads_short_rows = True
         try:
-            source = open_source(space, data, Project(encoding=project.encoding, table=table), None)
-            return _printed(space, source, project, names)
+            return open_source(
+                space, data, Project(encoding=project.encoding, table=table, header_row=header_row), None
+            )
         finally:
             space.pads_short_rows = False
+
+    def read(table: str | None) -> Printed:
+        source = opened(table, None)
+        try:
+            return _printed(space, source, project, names)
+        except GmseError:
+            # A row of headings that each span several columns may have been taken for the header.
+            for header_row in _LOWER_HEADERS if source.last_rows else ():
+                with suppress(GmseError):
+                    return _printed(space, opened(table, header_row), project, names)
+            raise
 
     try:
         return read(None)
@@ -84,6 +100,7 @@ def _printed(space: Workspace, source: Source, project: Project, names: Mapping[
             position == 0 and _are_row_numbers(column, texts)
         ):
             others.append((column, texts))
+    others = [item for item in others if not _REMARKS.fullmatch(item[0].name) or _is_level(item[0].name, names)]
     heads = _heads([column.name for column, _ in others], stubs, project, names, file)
     period = names[project.outcome].cells.period
     if period and period not in {*stubs, *(head.variable for head in heads if head)}:
@@ -118,6 +135,10 @@ def _named_by(texts: list[str], names: Mapping[str, Names], taken: Mapping[str, 
     hits = {name: sum(bool(names[name].own(text)) for text in first) for name in names if name not in taken}
     best = [name for name, count in hits.items() if count and count == max(hits.values())]
     return best[0] if len(best) == 1 else None
+
+
+def _is_level(heading: str, names: Mapping[str, Names]) -> bool:
+    return any(own.own(heading) for own in names.values())
 
 
 def _are_row_numbers(column: Column, texts: list[str]) -> bool:

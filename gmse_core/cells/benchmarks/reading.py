@@ -138,7 +138,7 @@ def _zeros(axes: Axes, unknown: Mapping[Key, _ByParts], totals: Mapping[Key, flo
     for (key, entry), size, given, possible in zip(
         dashes.items(), facts.size, facts.given, facts.possible, strict=True
     ):
-        others = [totals.get((*key[:-1], k), np.nan) for k in np.flatnonzero(possible) if k != key[-1]]
+        others = [totals.get((*key[:-1], k), np.nan) for k in range(width) if possible[k] and k != key[-1]]
         rest, is_whole = size - np.nansum(others), not any(entry.parts)
         if is_whole and (given or not possible[key[-1]]):
             continue

@@ -1,15 +1,14 @@
 """The `gmse` command. Results go to standard output; progress and warnings to standard error."""
 
-import errno
 import gc
 import io
-import os
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from importlib import import_module
 
 from gmse_core.cli.parser import make_parser
+from gmse_core.cli.streams import guarded_streams
 from gmse_core.errors import GmseError
 from gmse_core.export.unfinished import cleaning_up_on_termination
 from gmse_core.names import software
@@ -44,22 +43,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if "run" not in options:
         parser.error("the following arguments are required: COMMAND")
     try:
-        with cleaning_up_on_termination():
-            status = _command(options.run)(options) or 0
-        sys.stdout.flush()
-    except GmseError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        return 2
-    except MemoryError:
-        print("Error: Out of memory. Use fewer variables or levels, or ask for a smaller table.", file=sys.stderr)
-        return 2
+        with cleaning_up_on_termination(), guarded_streams():
+            return _command(options.run)(options) or 0
     except KeyboardInterrupt:
         return 130
+    except GmseError as error:
+        message = str(error)
+    except MemoryError:
+        message = "Out of memory. Use fewer variables or levels, or ask for a smaller table."
     except OSError as error:
-        # The reader, such as `head`, has all that it wants. Windows calls a closed pipe an invalid argument.
-        if error.errno not in (errno.EPIPE, errno.EINVAL) or error.filename:
-            raise
-        with suppress(io.UnsupportedOperation):  # Python's last flush must not fail again
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
-    return status
+        what = f"'{error.filename}'" if error.filename else "a file"
+        message = f"The system could not read or write {what}: {error.strerror or error}. Check the drive."
+    with suppress(GmseError), guarded_streams():
+        print(f"Error: {message}", file=sys.stderr)
+    return 2

@@ -4,7 +4,7 @@ import os
 import shutil
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -21,6 +21,10 @@ def check_writable(path: Path) -> None:
     try:
         if path.exists() and not path.is_file():
             raise GmseError(f"Cannot write '{path}': it is a folder or a device. Name a file.")
+        if path.exists() and not os.access(path, os.W_OK):
+            raise GmseError(f"Cannot write '{path}': it is read-only. Allow writing to it, or name another file.")
+        with suppress(FileNotFoundError):  # Windows refuses a file that Excel has open, and a name with '?'
+            path.open("r+b").close()
         with unfinished_in(path.resolve().parent):
             pass
     except OSError as error:

@@ -3,15 +3,15 @@
 import os
 import re
 import secrets
-import shutil
 import signal
+import stat
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gmse_core.errors import quoted
+from gmse_core.errors import GmseError, quoted
 
 # New output ends in "partial". An earlier publication ends in "old" while the new one takes its place.
 _HIDDEN = re.compile(r"\.[0-9a-f]{16}\.(partial|old)")
@@ -63,6 +63,14 @@ def unfinished_in(folder: Path) -> Iterator[Path]:
                         fcntl.flock(held, fcntl.LOCK_EX)
                 try:
                     yield partial
+                except (OSError, GmseError) as error:
+                    if not remove(partial):
+                        cause = getattr(error, "strerror", None) or error
+                        raise GmseError(
+                            f"The output was not written ({cause}), and its unfinished copy '{partial}' cannot be "
+                            "removed. It may be confidential: close it if it is open, and delete it."
+                        ) from None
+                    raise
                 finally:
                     remove(partial)
         finally:
@@ -70,12 +78,21 @@ def unfinished_in(folder: Path) -> Iterator[Path]:
 
 
 def remove(path: Path) -> bool:
-    """Remove a file or a whole folder. Returns whether it is gone."""
+    """Remove a file or a whole folder, even if it is read-only. Returns whether it is gone."""
     with suppress(OSError):
         if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path, ignore_errors=True)
+            with suppress(OSError):  # only its owner may change its mode
+                path.chmod(stat.S_IRWXU)
+            for item in list(path.iterdir()):
+                remove(item)
+            path.rmdir()
         else:
-            path.unlink()
+            try:
+                path.unlink()
+            except PermissionError:  # Windows removes no read-only file
+                if not path.is_symlink():
+                    path.chmod(stat.S_IRUSR | stat.S_IWUSR)
+                    path.unlink()
     return not os.path.lexists(path)
 
 

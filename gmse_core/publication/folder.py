@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import shutil
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -15,6 +16,8 @@ from gmse_core.export.unfinished import clear_leftovers, remove, unfinished_in
 INDEX, QUALITY, MANIFEST, PUBLIC = "index.html", "quality.html", "manifest.json", "public.zip"
 # The manifest's "format". A reader of this version refuses a later one.
 FORMAT = "gmse-publication-1"
+# What Windows and macOS put in a folder that is looked at. These go with the earlier publication.
+_OF_THE_SYSTEM = re.compile(r"(eh)?thumbs\.db|desktop\.ini|\.ds_store|\._.+", re.IGNORECASE)
 
 
 def sha256(content: bytes) -> str:
@@ -68,6 +71,7 @@ def _check_contents(folder: Path) -> None:
         files = sorted(folder.iterdir()) if folder.exists() else []
     except OSError as error:
         raise GmseError(f"Cannot use '{folder}' as a folder: {error.strerror}. Name another.") from None
+    files = [file for file in files if not (_OF_THE_SYSTEM.fullmatch(file.name) and file.is_file())]
     manifest = read_manifest(folder)
     others = [file.name for file in files if not (manifest and (file.name == MANIFEST or is_unchanged(file, manifest)))]
     if others:
@@ -110,3 +114,8 @@ def _put_in_place(partial: Path, folder: Path) -> None:
             remove(old)
         elif old.exists():
             old.rename(folder)
+    if old.exists():
+        raise GmseError(
+            f"'{folder}' is written, but the earlier publication cannot be removed from the hidden folder '{old}', "
+            "and may still have its internal report. Close any of its files that are open, and delete that folder."
+        )

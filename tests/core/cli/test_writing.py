@@ -1,10 +1,13 @@
 """What every command that writes has in common: it asks first, and leaves nothing hidden behind."""
 
 import errno
+import io
 import os
 import signal
+import stat
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import pytest
@@ -129,3 +132,95 @@ def test_a_read_only_parent_is_named_as_the_cause_and_the_remedy_works(gmse, pro
     status, _, error = gmse("publish", project, "--output", place / "out")
     assert status == 2 and f"Cannot write in '{place.resolve()}'" in error and "folder inside 'out'" in error
     assert gmse("publish", project, "--output", place / "out" / "publication")[0] == 0
+
+
+@pytest.fixture
+def opened(monkeypatch):
+    """Windows' refusals: a file that is read-only, or whose name fits a pattern in this list, is not removed."""
+    patterns = []
+
+    def refusing(function, position):
+        def call(*arguments, **named):
+            path = Path(arguments[position])
+            if path.is_file() and (not path.stat().st_mode & stat.S_IWUSR or any(map(path.match, patterns))):
+                raise PermissionError(errno.EACCES, "Access is denied")
+            return function(*arguments, **named)
+
+        return call
+
+    monkeypatch.setattr(Path, "unlink", refusing(Path.unlink, 0))
+    monkeypatch.setattr(Path, "replace", refusing(Path.replace, 1))
+    monkeypatch.setattr(
+        os, "access", lambda path, mode: mode != os.W_OK or bool(Path(path).stat().st_mode & stat.S_IWUSR)
+    )
+    return patterns
+
+
+@pytest.mark.parametrize("command", ["impute", "release", "build"])
+def test_a_read_only_file_is_refused_before_the_work(gmse, project, place, opened, no_work, command):
+    (file := place / OUTPUTS[command]).write_text("old")
+    file.chmod(stat.S_IRUSR)
+    status, _, error = gmse(command, project, "--output", file)
+    assert status == 2 and "it is read-only" in error
+    assert names(place) == [file.name] and file.read_text() == "old"
+
+
+def test_an_open_file_stays_and_the_read_only_copy_of_the_register_goes(gmse, project, place, opened, monkeypatch):
+    (file := place / "out.csv").write_text("old")
+    file.chmod(stat.S_IRUSR)
+    opened.append("out.csv")
+    monkeypatch.setattr("gmse_core.export.files.check_writable", lambda path: None)  # as if it was locked later
+    status, _, error = gmse("impute", project, "--output", file)
+    assert status == 2 and "close the file if it is open" in error
+    assert names(place) == ["out.csv"] and file.read_text() == "old"
+
+    opened.append("*.partial")
+    status, _, error = gmse("impute", project, "--output", file)
+    assert status == 2 and f"{names(place)[0]}' cannot be removed" in error
+
+
+def test_read_only_files_and_the_system_s_own_do_not_hinder_publishing_again(gmse, project, place, opened):
+    assert gmse("publish", project, "--output", place / "out")[0] == 0
+    before = names(place / "out")
+    for name in ("Thumbs.db", "desktop.ini", "Desktop.ini", ".DS_Store", "._t.csv"):
+        (place / "out" / name).touch()
+    for file in (place / "out").iterdir():
+        file.chmod(stat.S_IRUSR)
+    assert gmse("publish", project, "--output", place / "out")[0] == 0
+    assert names(place) == ["out"] and names(place / "out") == before
+
+    opened.append("quality.html")
+    status, _, error = gmse("publish", project, "--output", place / "out")
+    assert status == 2 and f"{names(place)[0]}', and may still have its internal report" in error
+    assert names(place / "out") == before
+
+
+@pytest.mark.parametrize("form", ["table", "csv"])
+@pytest.mark.parametrize(("is_pipe", "status"), [(True, 0), (False, 2)])
+def test_an_invalid_argument_is_an_error_unless_it_is_a_pipe_s(gmse, project, place, form, is_pipe, status):
+    class Refusing(io.FileIO):
+        has_refused = False
+
+        def write(self, content):
+            if not self.has_refused:
+                self.has_refused = True
+                raise OSError(errno.EINVAL, "Invalid argument")
+            return super().write(content)
+
+    reader, end = os.pipe()
+    os.close(reader)
+    if not is_pipe:
+        os.close(end)
+        end = os.open(place / "file", os.O_WRONLY | os.O_CREAT)
+    with io.TextIOWrapper(io.BufferedWriter(Refusing(end, "w"))) as stream, redirect_stdout(stream):
+        found, _, error = gmse("release", project, "--format", form)
+    assert found == status and ("Cannot write to standard output" in error) == (not is_pipe)
+
+
+def test_an_invalid_argument_elsewhere_is_an_error(gmse, project, monkeypatch):
+    def refusing(*_):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr("gmse_core.opening.fit_cells", refusing)
+    status, _, error = gmse("estimate", project)
+    assert status == 2 and "Invalid argument" in error

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any, TextIO, cast
 
 from gmse_core.errors import GmseError
 
@@ -24,7 +24,7 @@ class _Guarded:
 
     @property
     def buffer(self) -> "_Guarded":
-        return _Guarded(cast(io.TextIOWrapper, self._stream).buffer, self._name)
+        return _Guarded(cast(TextIO, self._stream).buffer, self._name)
 
     def write(self, content: str | bytes) -> int:
         self._attempt("write", content)

@@ -64,12 +64,11 @@ def find_period(text: str, levels: Sequence[str]) -> str | None:
         return text
     wanted, ways = set(readings(text).values()), _ways_to_read(levels)
     meanings = [{way[i] for way in ways} or set(readings(level).values()) for i, level in enumerate(levels)]
-    found = [level for level, own in zip(levels, meanings, strict=True) if own & wanted]
+    possible = {level: own for level, own in zip(levels, meanings, strict=True) if not _are_swapped(text, level)}
+    found = [level for level, own in possible.items() if own & wanted]
     # Spreadsheets and SAS store a month as its first day.
     found = found or [
-        level
-        for level, own in zip(levels, meanings, strict=True)
-        if _first_days(own) & wanted or own & _first_days(wanted)
+        level for level, own in possible.items() if _first_days(own) & wanted or own & _first_days(wanted)
     ]
     return found[0] if len(found) == 1 else None
 
@@ -107,6 +106,12 @@ def _ways_to_read(levels: Sequence[str]) -> list[tuple[Period, ...]]:
     # 2009-10 and 2010-11 are two school years, not an October and a November.
     spans = [periods for periods in ways if periods[0].kind.startswith("span") and len(levels) > 1]
     return spans or list(dict.fromkeys(ways))
+
+
+def _are_swapped(first: str, second: str) -> bool:
+    """Whether two dates are one only if one of them is read day first and the other month first."""
+    days = [readings(name).get("day first") for name in (first, second)]
+    return None not in days and days[0] != days[1]
 
 
 def _first_days(periods: set[Period]) -> set[Period]:

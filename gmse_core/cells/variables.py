@@ -81,16 +81,16 @@ def variable_levels(groups: Groups, project: Project, name: str, used: Mask | No
 def read_variables(groups: Groups, project: Project, sampled: Mask, modelled: Mask) -> list[Variable]:
     """Covariates are needed for the `modelled` groups alone."""
     variables = {name: item for name in project.variables if (item := _read_variable(groups, project, name))}
-    periods = {"": modelled}
+    periods, latest = {"": modelled}, modelled
     if project.period and (period := variables.get(project.period)):
         if len(project.recode(period.name).order) < len(period.levels):
             period = variables[period.name] = in_time_order(groups, period)
-        found = _sampled_periods(groups, period, sampled)
+        found, latest = _periods(groups, period, sampled), period.codes == len(period.levels) - 1
         periods = {f" in the period '{level}'": inside & modelled for level, inside in found.items()}
     segments: dict[str | None, Mask] = {None: modelled}
     if project.segment and (segment := variables.get(project.segment)):
         for when, during in periods.items():
-            _check_covariate(groups, segment, during, sampled, when)
+            _check_covariate(groups, segment, during, sampled, latest, when)
         segments = {level: (segment.codes == code) & modelled for code, level in enumerate(segment.levels)}
         for stray in project.segment_covariates.keys() - segments.keys():
             error = unknown("segment", stray, segment.levels, "in 'segment_covariates'")
@@ -100,7 +100,7 @@ def read_variables(groups: Groups, project: Project, sampled: Mask, modelled: Ma
     for (level, inside), (when, during) in product(segments.items(), periods.items()):
         place = (f" in the segment '{level}'" if level else "") + when
         for name in filter(variables.__contains__, project.covariates_in(level)):
-            _check_covariate(groups, variables[name], inside & during, sampled, place)
+            _check_covariate(groups, variables[name], inside & during, sampled, latest, place)
     for name in (name for name in variables if name not in project.predictors):
         _check_external(groups, variables[name])
     return [_with_missing_level(variable) for variable in variables.values()]
@@ -113,12 +113,15 @@ def _read_variable(groups: Groups, project: Project, name: str) -> Variable | No
     return None if found is None else Variable(name, *found)
 
 
-def _check_covariate(groups: Groups, variable: Variable, inside: Mask, sampled: Mask, place: str) -> None:
-    """A covariate must be known for every unit, and each of its levels needs a sampled unit."""
+def _check_covariate(groups: Groups, variable: Variable, inside: Mask, sampled: Mask, latest: Mask, place: str) -> None:
+    """A covariate must be known for every unit, and each of its levels needs a sampled unit in the `latest` period.
+
+    In an earlier one, such a level is a gap, which only stops the questions that include it.
+    """
     name, known = variable.name, inside & (variable.codes != NONE)
     fix = "A covariate is needed for every unit: fill it in, or give those units a level such as 'Unknown'."
     groups.report(inside & ~known, name, f"is missing{place}", fix)
-    if not (known & sampled).any():
+    if not (known & sampled & latest).any():
         return
     if variable.values is not None:
         values = variable.values[known & sampled]
@@ -158,12 +161,12 @@ def _with_missing_level(variable: Variable) -> Variable:
     return Variable(variable.name, levels, codes, variable.values)
 
 
-def _sampled_periods(groups: Groups, period: Variable, sampled: Mask) -> dict[str, Mask]:
-    """The groups of each period that has a sample. Any other period is a problem, as is a unit without one."""
+def _periods(groups: Groups, period: Variable, sampled: Mask) -> dict[str, Mask]:
+    """The groups of each period. It is a problem if a unit has none, or if the latest has no sample."""
     groups.report(period.codes == NONE, period.name, "is missing", "Give every unit its period.")
     found = {}
     for code, level in enumerate(period.levels):
-        if ((inside := period.codes == code) & sampled).any():
+        if ((inside := period.codes == code) & sampled).any() or code < len(period.levels) - 1:
             found[level] = inside
         elif sampled.any():
             groups.record(

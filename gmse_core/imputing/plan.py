@@ -13,6 +13,7 @@ from gmse_core.cells.groups import encoded
 from gmse_core.imputing.balance import round_counts
 from gmse_core.imputing.meeting import meet_benchmarks
 from gmse_core.model.fitted import Fitted
+from gmse_core.model.gaps import check_cells
 from gmse_core.model.sums import CellSums
 
 SOURCES = ("observed", "known", "imputed")
@@ -69,6 +70,8 @@ class Plan:
 
 def make_plan(fitted: Fitted, reduction: Reduction, keys: list[str], seed: int) -> Plan:
     cells, outcome, random = fitted.register, reduction.outcome, np.random.default_rng(seed)
+    if not reduction.relation.register.periods:  # all periods are written
+        check_cells(fitted, True, "The imputed register", "Or give a file for each period, to impute only the latest.")
     columns = {key: encoded(reduction.groups.table[key]) for key in keys}
     source = np.select([outcome.known, outcome.sampled], [_KNOWN, _OBSERVED], _IMPUTED)
     # The order must not depend on that of the GROUP BY's rows, which changes from run to run.

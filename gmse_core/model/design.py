@@ -94,7 +94,7 @@ def build_design(cells: Cells, project: Project) -> Design:
 
     free, gaps = free_directions(matrix, sampled), None
     lost = moves_with(matrix, free)
-    check_combinations(lost, list(predictors.values()), units)
+    check_combinations(lost & cells.latest[member], list(predictors.values()), units)
     if slopes is not None:  # a pattern's units may have other numbers than their mean
         lost |= moves_with(slopes, free) & (units > sampled) & ~cells.latest[member]
     if cells.periods and lost.any():

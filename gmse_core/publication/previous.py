@@ -15,6 +15,7 @@ from gmse_core.domain.membership import build_domains
 from gmse_core.errors import GmseError, quoted
 from gmse_core.export.delimited import inert
 from gmse_core.model.fitted import Fitted
+from gmse_core.model.gaps import periods_with_gaps
 from gmse_core.project.tables import Table, parse_tables
 from gmse_core.publication.folder import MANIFEST, is_unchanged, read_manifest
 from gmse_core.publication.programme import Entry, Printed, check_table, file_names
@@ -168,7 +169,11 @@ def in_print(
             passed.append(table)
             continue
         try:
-            found[table] = _printed(previous, fitted, table)
+            printed = _printed(previous, fitted, table)
+            if is_near or periods_with_gaps(fitted).isdisjoint(table.periods):
+                found[table] = printed
+            elif printed.statuses:  # it cannot be judged again, so it is passed on as its file has it
+                passed.append(replace(table, withheld=[key for key, hidden in printed.statuses.items() if hidden]))
         except GmseError as error:
             if is_near:
                 tell(f"Today's tables could not be protected against the earlier table '{table.keys['name']}'. {error}")

@@ -179,7 +179,9 @@ def _benchmarks(fitted: Fitted, tables: Sequence[Published]) -> dict[str, object
     table = benchmark_table(fitted)
     others = [item.entry.name for item in tables if item.entry.question.estimator.name != "benchmarked"]
     is_used, moves = len(others) < len(tables), (table["met"] - table["total"]).abs()
-    largest = table.loc[table["moved_z"].abs().sort_values(ascending=False, kind="stable").index[:_MOST_LISTED]]
+    largest = table.loc[
+        table["moved_z"].dropna().abs().sort_values(ascending=False, kind="stable").index[:_MOST_LISTED]
+    ]
     rows = [
         {
             "Benchmark": " · ".join(filter(None, (row[key] for key in (*table.attrs["keys"], "category")))),

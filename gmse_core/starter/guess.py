@@ -11,7 +11,7 @@ from gmse_core.arrays import Ints, Mask
 from gmse_core.cells.sampling import NO, YES
 from gmse_core.errors import quoted
 from gmse_core.starter.names import is_named, named, numbered
-from gmse_core.starter.periods import guess_period
+from gmse_core.starter.periods import guess_period, latest_rows
 from gmse_core.starter.profile import Profile
 from gmse_core.starter.variables import guess_variables
 from gmse_core.text import level_key
@@ -44,7 +44,8 @@ def _guess_joined(register: Profile, sample: Profile) -> dict[str, Any]:
     free = [name for name in register.columns if name not in {*design, *keys["id"][:1]}]
     free = [name for name in free if not _is_of_sample_alone(register, name, sampled)]
     period, timed = guess_period(register, [name for name in free if name in shared])
-    variables = guess_variables(register, [name for name in free if name not in timed], sampled, register.n_rows)
+    free = [name for name in free if name not in timed]
+    variables = guess_variables(register, free, sampled, register.n_rows, latest_rows(register, period))
     return {key: names[0] for key, names in keys.items() if names} | period | variables
 
 
@@ -89,7 +90,11 @@ def _guess_alone(profile: Profile) -> dict[str, Any]:
     period, timed = guess_period(profile, free)
     free = [name for name in free if name not in timed]
     mean_count = np.nanmean(profile.numbers[keys["count"]]) if "count" in keys else 1
-    return keys | period | guess_variables(profile, free, sampled, profile.n_rows * mean_count)
+    return (
+        keys
+        | period
+        | guess_variables(profile, free, sampled, profile.n_rows * mean_count, latest_rows(profile, period))
+    )
 
 
 def _has_a_samples_gaps(known: Mask, flag: Mask | None) -> bool:

@@ -1,13 +1,13 @@
 """Guess the reference period. If it is missed, the same people count once for each period."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gmse_core.arrays import Ints
+from gmse_core.arrays import Ints, Mask
 from gmse_core.cells.calendar_words import FREQUENCY_OF, months_called, tokens
-from gmse_core.cells.times import read_times, years_of
+from gmse_core.cells.times import read_times, time_order, years_of
 from gmse_core.starter.names import is_named, named
 from gmse_core.starter.profile import Profile
 
@@ -48,6 +48,17 @@ def guess_period(profile: Profile, names: Sequence[str]) -> tuple[dict[str, str]
         return {}, []
     codes = _crossed(*(profile.codes[name] for name in keys.values()))
     return keys, [name for name in names if _follows(profile, name, codes)]
+
+
+def latest_rows(profile: Profile, keys: Mapping[str, str]) -> Mask:
+    """Those of the latest period, by the keys of `guess_period`. All rows, if there is none or its order is unknown."""
+    rows, year = np.ones(profile.size, dtype=bool), ""
+    for name in filter(None, (keys.get("period_year"), keys.get("period"))):
+        codes = {year + profile.texts[name][code]: code for code in np.unique(profile.codes[name][rows])}
+        if order := time_order(list(codes)) or time_order([text.removeprefix(year) for text in codes]):
+            rows &= profile.codes[name] == codes[year + order[-1].removeprefix(year)]
+            year = f"{order[-1]} "
+    return rows
 
 
 def _holds_periods(profile: Profile, name: str) -> bool:

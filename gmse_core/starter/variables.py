@@ -22,8 +22,11 @@ _BAND = re.compile(r"(?i)[<>≤≥]|^[\[(]?\d[\d.,]* ?(-|–|to|,) ?\d[\d.,]*[])
 _DATE = re.compile(r"^((1[89]|20)\d\d ?[-/:QM]+\d\d?([-/]\d\d?([ T].*)?)?|\d\d?[-/.]\d\d?[-/.]\d{4}( .*)?)$")
 
 
-def guess_variables(profile: Profile, names: list[str], sampled: Mask, units: float) -> dict[str, Any]:
-    """The keys `covariates`, `domains`, `numeric` and `area`, from these columns of a register of so many units."""
+def guess_variables(profile: Profile, names: list[str], sampled: Mask, units: float, latest: Mask) -> dict[str, Any]:
+    """The keys `covariates`, `domains`, `numeric` and `area`, from these columns of a register of so many units.
+
+    `latest` has the rows of the latest period, whose sample must be able to estimate every covariate.
+    """
     columns = _Columns(profile, [name for name in names if profile.distinct[name] > 1], units)
 
     def can_predict(name: str) -> bool:
@@ -32,8 +35,9 @@ def guess_variables(profile: Profile, names: list[str], sampled: Mask, units: fl
             return False
         n_sampled_levels = len(np.unique(codes[sampled]))
         if name in columns.quantities:
-            return n_sampled_levels > 1
-        return n_sampled_levels == profile.distinct[name] <= _MOST_COVARIATE_LEVELS
+            return len(np.unique(codes[sampled & latest])) > 1
+        is_seen = bool(np.isin(codes[latest], codes[sampled & latest]).all())
+        return is_seen and n_sampled_levels == profile.distinct[name] <= _MOST_COVARIATE_LEVELS
 
     kept = [name for name in columns.names if name in columns.quantities or name in columns.groupings]
     covariates = set(filter(can_predict, kept))

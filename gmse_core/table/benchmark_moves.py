@@ -9,6 +9,7 @@ from gmse_core.cells.benchmarks.constraints import Constraints
 from gmse_core.domain.membership import Domains
 from gmse_core.errors import GmseError, counted
 from gmse_core.model.fitted import Fitted
+from gmse_core.model.gaps import rows_in_gaps
 from gmse_core.table.estimates import Columns, stacked
 from gmse_core.table.estimation import Estimation
 from gmse_core.table.frame import by_column
@@ -36,8 +37,11 @@ def benchmark_table(fitted: Fitted) -> pd.DataFrame:
         return {"mean": interval.mean, "z": interval.quantile_of(wanted[rows])}
 
     question = parse_question(fitted, estimator="multilevel")
-    found = stacked(fitted, Domains(weights.tocsr().sorted_indices(), {}, None, ()), question, work)
-    mean, score = (found[name][domain, benchmarks.category] for name in ("mean", "z"))
+    in_gap = rows_in_gaps(fitted, weights)[:, None]  # these have no estimate to be set beside
+    weights = weights.multiply(~in_gap).tocsr()
+    weights.eliminate_zeros()
+    found = stacked(fitted, Domains(weights.sorted_indices(), {}, None, ()), question, work)
+    mean, score = (np.where(in_gap, np.nan, found[name])[domain, benchmarks.category] for name in ("mean", "z"))
     keys = {
         by_column(name, _COLUMNS): np.array([*fitted.cells.variables[name].levels, ""], dtype=object)[codes]
         for name, codes in zip(benchmarks.variables, benchmarks.levels.T, strict=True)

@@ -11,6 +11,7 @@ from gmse_core.arrays import Floats, Ints, Mask, divide, dot, sums
 from gmse_core.domain.membership import Domains
 from gmse_core.errors import GmseError
 from gmse_core.model.fitted import Fitted
+from gmse_core.model.gaps import check_cells
 from gmse_core.model.multilevel.gradients import Gradients
 from gmse_core.model.multilevel.terms import term_levels
 from gmse_core.model.multinomial import Covariance
@@ -70,6 +71,7 @@ def plans(
     with the unsampled share. Clusters keep their design effect.
     """
     inside = _planned_cells(fitted, tables)
+    check_cells(fitted, inside, "A plan for this period's sample", "Or plan for another period.")
     n_units = float(fitted.register.units @ inside)
     if factors is None:
         largest = max(2, n_units / fitted.register.inclusion[inside].sum())

@@ -9,6 +9,7 @@ from gmse_core.arrays import Ints
 from gmse_core.domain.membership import Domains
 from gmse_core.estimators import ESTIMATORS
 from gmse_core.model.fitted import Fitted
+from gmse_core.model.gaps import check_rows
 from gmse_core.table.estimates import Columns, stacked
 from gmse_core.table.estimation import Estimation
 from gmse_core.table.frame import long_table
@@ -31,5 +32,6 @@ def estimator_table(fitted: Fitted, domains: Domains, question: Question) -> pd.
             columns |= {"gap": gap, "gap_z": gap / np.sqrt(np.maximum(interval.variance, interval.step**2))}
         return columns
 
+    check_rows(fitted, domains.membership, is_raked=True)
     notices = [ASSUMPTION] * bool(fitted.project.imputed)
     return long_table(domains, question.columns, stacked(fitted, domains, question, work), notices)

@@ -23,7 +23,9 @@ def moves(engine: Engine) -> None:
     )
     keys = table.attrs["keys"]
     shown = table[[*keys, "category", *_TITLES]].assign(
-        contradicted=np.where(table["contradicted"], "⚠ Contradicts", "Agrees")
+        contradicted=np.select(
+            [table["contradicted"], table["moved"].isna()], ["⚠ Contradicts", "Cannot tell"], "Agrees"
+        )
     )
     shown[keys] = shown[keys].replace("", "(all)")
     titles = {name: engine.label(name) for name in keys if name in engine.variables}

@@ -37,7 +37,8 @@ class Importance:
 
 def importance(project: Project, cells: Cells, fitted: Multilevel) -> list[Importance]:
     """Of each fitted term, the largest first. A place's figures have its context in them."""
-    layout, (cell, shares) = fitted.layout, _representatives(cells)
+    gaps = fitted.model.design.gaps
+    layout, (cell, shares) = fitted.layout, _representatives(cells.units if gaps is None else cells.units * ~gaps)
     if not layout.terms:
         return []
     p_values, level = _likelihood_ratio_tests(fitted), _FALSE_ALARM / len(layout.components)
@@ -96,11 +97,11 @@ def _leading(cells: Cells, fitted: Multilevel, place: str, number: int) -> tuple
     return tuple(sorted(strength, key=lambda name: -strength[name])[:_NAMED_PREDICTORS])
 
 
-def _representatives(cells: Cells) -> tuple[Ints, Floats]:
+def _representatives(units: Floats) -> tuple[Ints, Floats]:
     """All cells, or those of evenly spaced units, with the share of the register that each stands for."""
-    if len(cells) <= _MOST_CELLS:
-        return np.arange(len(cells)), cells.units / cells.units.sum()
-    ends = np.cumsum(cells.units)
+    if len(units) <= _MOST_CELLS:
+        return np.arange(len(units)), units / units.sum()
+    ends = np.cumsum(units)
     cell, times = np.unique(
         np.searchsorted(ends, (np.arange(_MOST_CELLS) + 0.5) / _MOST_CELLS * ends[-1]), return_counts=True
     )

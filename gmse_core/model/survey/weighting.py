@@ -58,7 +58,7 @@ def choose_weighting(cells: Cells, model: Model, tree: Tree, wanted: bool | None
     if not wanted and not weights_fit(cells):
         return Weighting("unfit")
     # Only their sum's being clearly off is corrected, so that a unit that was sure to be sampled keeps w − 1 = 0.
-    scale = float(cells.units.sum() / sample.weights[0].sum())
+    scale = float(_surveyed(cells).sum() / sample.weights[0].sum())
     scale = scale if abs(scale - 1) > 0.1 else 1.0
     others = Weighting("asked", scale, np.ones(len(sample.count))).of_entries(cells)[0]  # Σ (w − 1)
     if not others.any():
@@ -71,6 +71,12 @@ def choose_weighting(cells: Cells, model: Model, tree: Tree, wanted: bool | None
     return Weighting("uninformative")
 
 
+def _surveyed(cells: Cells) -> Floats:
+    """The units that the weights stand for: all but those of a period without a sample."""
+    period = cells.periods
+    return cells.units if period is None else cells.units * (sums(period.codes, cells.sampled, 0) > 0)[period.codes]
+
+
 def weights_fit(cells: Cells) -> bool:
     """Whether the weighted sample is about as like the register as the unweighted one is, or more so."""
     sample = cells.sample
@@ -78,13 +84,13 @@ def weights_fit(cells: Cells) -> bool:
     together = 1.0
     if cells.clusters is not None:
         together = (np.bincount(cells.clusters.cluster, cells.clusters.count) ** 2).sum() / cells.sample_size
-    size, total = cells.units.sum(), sample.weights[0].sum()
+    size, total = (units := _surveyed(cells)).sum(), sample.weights[0].sum()
     # Too small a sum may be non-response. Too large a one has no such cause.
     if total / size - 1 > max(0.1, 6 * total / size * np.sqrt(square.sum() * together)):
         return False
     for variable in cells.predictive.values():
         width, level = len(variable.levels), variable.codes[sample.cell]
-        shares = sums(variable.codes, cells.units, width) / size
+        shares = sums(variable.codes, units, width) / size
         weighted, plain = (
             ((sums(level, item, width) - shares) ** 2).sum() for item in (weight, sample.count / cells.sample_size)
         )

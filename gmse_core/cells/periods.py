@@ -90,8 +90,11 @@ def _partner(
     for parent in parents() if parents else ():
         is_sibling &= parent == parent[code]
     successors = np.flatnonzero(is_sibling & exists[:, absent] & ~(exists & exists[code]).any(axis=1)).tolist()
-    if len(alike := [other for other in successors if _letters(levels[other]) == _letters(levels[code])]) == 1:
-        return alike[0], "it takes its place under nearly the same name"
+    letters = _letters(levels[code])
+    # A word may be a slip beside its right spelling. In a short code, such as B+ or 1.1, every sign counts.
+    candidates = np.flatnonzero(is_sibling).tolist() if letters.isalpha() and len(letters) > 3 else successors
+    if len(alike := [other for other in candidates if _letters(levels[other]) == letters]) == 1:
+        return alike[0], "it has nearly the same name"
     is_only_one = len(successors) == 1 and (is_sibling & exists[:, present] & ~exists[:, absent]).sum() == 0
     if parents is None:
         return (successors[0], "it alone takes its place") if is_only_one else None

@@ -153,8 +153,10 @@ def _group_by(
         values["w"] = number(project.weight, exact=False)
         values["p"] = f"1 / nullif({values['w']}, 0)"
     if "p" in values:
-        is_typed = relation.columns[project.inclusion_probability or project.weight or ""][1].is_number
-        state = _state("p", "p > 0 AND p <= 1", nan, ABSENT if is_typed else NOT_A_NUMBER)
+        source, column = relation.columns[project.inclusion_probability or project.weight or ""]
+        state = _state("p", "p > 0 AND p <= 1", nan, ABSENT if column.is_number else NOT_A_NUMBER)
+        if source.periods and not source.remote:  # stacking has parsed the files, and made their texts infinite
+            state = f"CASE WHEN isinf({'w' if 'w' in values else 'p'}) THEN {NOT_A_NUMBER} ELSE {state} END"
         # Files give unsampled units a weight of 0, and calibration gives some sampled ones less than 1.
         of_weight = f"CASE WHEN w = 0 THEN {ZERO} WHEN w > 0 AND w < 1 THEN {BELOW_ONE} ELSE {state} END"
         keys["pi_state"] = of_weight if project.weight else state

@@ -25,6 +25,8 @@ def stack(
     sources = {level: opened(item) for level, item in data.items()}
     sources = {level: replace(item, name=f"{item.name} (period {level})") for level, item in sources.items()}
     for level, source in sources.items():
+        if not space.query(f"SELECT 1 FROM {source.relation} LIMIT 1").num_rows:  # the period would vanish
+            raise GmseError(f"There are no data rows in {source.name}. Export it again, or leave that period out.")
         _check_own_period(space, source, period, level)
     columns = [Column(period, space.fresh_name())]
     selected = [[f"{space.constant([level])}[1] AS {columns[0].sql}"] for level in sources]

@@ -129,6 +129,20 @@ def test_what_is_ambiguous_is_refused(old, new, message):
         read(old, new)
 
 
+@pytest.mark.parametrize(
+    ("new", "message"),
+    [(NEW[:0], r"no data rows in the DataFrame \(period 2023\)"), (NEW.assign(pi="share"), "'pi' is not a number")],
+)
+def test_a_faulty_file_is_named_for_its_fault(new, message):
+    with pytest.raises(GmseError, match=message):
+        read(OLD, new)
+
+
+def test_a_slip_in_one_file_is_paired_with_its_right_spelling():
+    notices = read(OLD, NEW.assign(age=NEW["age"].mask(NEW["id"] % 2 == 0, "young."))).notices
+    assert any('= ["young.", "young"]' in notice for notice in notices)
+
+
 def test_the_remedies_for_two_codings_work():
     new, merge = NEW.assign(gender=NEW["gender"].str[0]), {"Male": ["Male", "M"], "Female": ["Female", "F"]}
     assert_alike(OLD, new, recodes={"gender": {"merge": merge}})

@@ -48,7 +48,7 @@ def labelled_source(
     if kind == "xpt":
         path = one_member(space, path, name, project.table, wanted)
     file = _File(path, name, kind, Decoder(space, name, _own_encoding(path, name, kind), project.encoding))
-    header = file.read(metadataonly=True, user_missing=_PROGRAMS[kind] == "spss")[1]
+    header = file.read(metadataonly=True, **({"user_missing": True} if _PROGRAMS[kind] == "spss" else {}))[1]
     raw_names = header.column_names
     names = list(file.texts(raw_names).values())
     used = raw_names if wanted is None else [raw_names[index] for item in wanted for index in matches(item, names)]

@@ -90,7 +90,7 @@ class _File:
 
     def read(self, **options: Any) -> tuple[Any, Any]:
         read = READERS[self.kind]
-        if self.kind in _UNDOCUMENTED and options.get("user_missing"):
+        if self.kind in _UNDOCUMENTED and "user_missing" in options:
             read = partial(pyreadstat.pyreadstat.parser_entry_point, parser_format=_UNDOCUMENTED[self.kind])
         try:
             return read(self.path, **options, **({} if self.kind == "por" else _BYTES))

@@ -24,7 +24,7 @@ def test_the_tutorial_runs_as_written(gmse, tmp_path, monkeypatch):
             status, _, notes[words[0]] = gmse(*words)
             assert status == 0, notes[words[0]]
     assert "--estimator multilevel" in notes["estimate"]
-    assert re.search(r"The multilevel estimate: its 95% intervals hold 9[3-7]%", notes["validate"])
+    assert re.search(r"The multilevel estimate: [^.]*\. Its 95% intervals hold 9[3-7]%", notes["validate"])
 
     published = pd.read_excel("education.xlsx", "Data")
     Path("first.toml").write_text(keys[: keys.index("register.2025")], "utf-8")

@@ -30,7 +30,7 @@ def test_a_format_gives_the_clean_table(tmp_path, register, engine, name):
 def test_nan_in_a_parquet_file_is_missing(tmp_path, register, column):
     """Arrow stores NaN as a value, apart from null."""
     register = register.assign(years=np.linspace(20, 60, len(register)))
-    register[column] = register[column].where(register["sampled"] == 1)
+    register[column] = register[column].where(register["sampled"] == 1 if column == "pi" else register.index % 3 > 0)
     table = pa.Table.from_pandas(register.drop(columns=column)).append_column(column, [register[column].to_numpy()])
     assert table[column].null_count == 0
     pq.write_table(table, tmp_path / "r.parquet")

@@ -25,6 +25,7 @@ from gmse_core.project.tables import Table, parse_tables
 from gmse_core.project.values import fraction
 from gmse_core.table import estimates
 from gmse_core.table.benchmark_moves import benchmark_notices
+from gmse_core.table.covariance import full_covariance, papers_covariance
 from gmse_core.table.differences import difference_table
 from gmse_core.table.estimates import find_rows
 from gmse_core.table.frame import long_table
@@ -159,8 +160,9 @@ class Engine:
         """Estimates and their errors, one row for each non-empty domain and category.
 
         `where` filters the register, `domains` names parts of it that may overlap, and `by` breaks each down.
-        `categories` names sums of categories to report instead of the single ones. `measure` is "total" or
-        "share"; with `among`, a share is of those categories' total instead of the domain's size.
+        `categories` names sums of categories to report instead of the single ones. Each is a list, or gives its
+        categories values, as {"Years": {"Primary": 5, "PhD": 21}} does. `measure` is "total"; or "share" or "mean",
+        for the total over the domain's size. With `among`, a share is of those categories' total instead.
         `estimator` is one of `estimators`; by default the project's.
         `components` adds the parts of `gmse_full`. Sentences that belong beside the table are in `attrs["notices"]`.
         """
@@ -210,9 +212,17 @@ class Engine:
         return long_table(rows, None, columns)
 
     def covariance(
-        self, by: By = None, where: Filter | None = None, *, domains: Mapping[str, Filter] | None = None
+        self,
+        by: By = None,
+        where: Filter | None = None,
+        *,
+        domains: Mapping[str, Filter] | None = None,
+        full: bool = False,
     ) -> pd.DataFrame:
-        """The covariance of all totals, in the order of `estimate`'s rows. Its diagonal is `gmse`."""
+        """The covariance of all totals, in the order of `estimate`'s rows. Its diagonal is the paper's `gmse`.
+
+        With `full`, it is the covariance of the multilevel estimate's errors, and its diagonal that one's `gmse_full`.
+        """
         fitted, rows = find_rows(self._fitted, by, where, domains)
         if len(rows) * len(self.categories) > limits.COVARIANCE_ROWS:
             raise GmseError(
@@ -221,7 +231,8 @@ class Engine:
             )
         labels = long_table(rows, self.categories, {})
         index = labels.set_index(list(labels.columns)).index
-        return pd.DataFrame(estimates.covariance(fitted, rows), index=index, columns=index)
+        matrix = (full_covariance if full else papers_covariance)(fitted, rows)
+        return pd.DataFrame(matrix, index=index, columns=index)
 
     def release(
         self,

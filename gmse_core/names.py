@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-MEASURES = ("total", "share")
+MEASURES = ("total", "share", "mean")
 METHODS = ("bootstrap", "model", "design", "monte-carlo", "holdout")
 SEPARATORS = (",", ";", "\t", "|")
 # The CVs above which a figure gets a caution, and is suppressed.

@@ -58,7 +58,9 @@ def add_selection(parser: argparse.ArgumentParser) -> None:
 
 
 def add_question(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--measure", choices=MEASURES, default="total", help="totals, or shares within each domain")
+    parser.add_argument(
+        "--measure", choices=MEASURES, default="total", help="totals, or shares or means within each domain"
+    )
     parser.add_argument(
         "--among",
         action="append",

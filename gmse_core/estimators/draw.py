@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from gmse_core.estimators import expected
 from gmse_core.estimators.record import Estimator
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ ESTIMATOR = Estimator(
     estimate=estimate,
     gmse=gmse,
     source="paper",
+    own_variance=expected.own_variance,
     is_drawn=True,
     is_variant=True,
 )

@@ -19,6 +19,11 @@ def gmse(posterior: Posterior) -> Floats:
     return posterior.paper("units").gmse
 
 
+def own_variance(posterior: Posterior) -> Floats:
+    """2 φ L. This estimate also misses the left-out effects in the sampled units, which the unsampled ones share."""
+    return 2 * posterior.odds * posterior.left_out_variance
+
+
 ESTIMATOR = Estimator(
     name="expected",
     label="The paper's estimate",
@@ -27,4 +32,5 @@ ESTIMATOR = Estimator(
     estimate=estimate,
     gmse=gmse,
     source="paper",
+    own_variance=own_variance,
 )

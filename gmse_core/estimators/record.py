@@ -23,6 +23,8 @@ class Estimator:
     gmse: Callable[["Posterior"], "Floats"]
     # Where the categories of the unsampled units come from: one of the two models, or a column of the register.
     source: Literal["paper", "multilevel", "given"]
+    # What it adds to s², if its error goes with that of m in a way which (θ̂ − m)² does not show.
+    own_variance: Callable[["Posterior"], "Floats"] | None = None
     # The project's key that it needs, and what that key names.
     needs: tuple[str, str] | None = None
     # Whether each sampled unit is sure to count as it answered.

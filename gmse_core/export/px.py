@@ -205,6 +205,7 @@ def _data(release: Release, sizes: Sequence[int], positions: Ints, is_percent: S
     data[:] = [_text(_UNDEFINED if percent else _NIL) for percent in is_percent]
     places = np.ravel_multi_index(tuple(positions[:, kept]), sizes[:-1])
     dots = table["status"].map({status: _text(dots) for status, dots in _WITHHELD.items()})
+    dots = dots.fillna(_text(_UNDEFINED))  # a published total of zero has no CV
     for column, (name, percent) in enumerate(zip(release.figures, is_percent, strict=True)):
         texts = (table[name] * (100 if percent else 1)).map(("{:.1f}" if percent else "{:.0f}").format)
         data[places, column] = texts.mask(table[name].isna(), dots)[kept]

@@ -1,6 +1,7 @@
 """A contrast: all that the formulas know of a question."""
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,7 +16,8 @@ class Contrast:
     """The figures θ = Σ_i γ_i bᵀy_i over the units i, for several γ (the *rows*) and several b (the *columns*).
 
     `weights` is γ, (rows × cells) with sorted indices: 1 on a domain's cells, or signed for a difference.
-    `merge` is b, (categories × columns): 1 for the categories that a column adds up. None keeps them apart.
+    `merge` is b, (categories × columns): each category's value in each column. That is 1 or 0 for a sum of
+    categories, and any number for a score such as years of schooling. None stands for the single categories.
     """
 
     weights: Sparse
@@ -48,8 +50,32 @@ class Contrast:
         return self.memo.once("parts", lambda: {sign: self.on((self.weights * sign).maximum(0)) for sign in (1, -1)})
 
     @lazy
+    def extremes(self) -> tuple[Floats, Floats]:
+        """The least and the greatest value of b in each column."""
+        return (np.zeros(1), np.ones(1)) if self.merge is None else (self.merge.min(axis=0), self.merge.max(axis=0))
+
+    @lazy
+    def is_count(self) -> bool:
+        """Whether each column counts units, so that its b is 0 or 1."""
+        return self.merge is None or bool(np.isin(self.merge, (0, 1)).all())
+
+    @lazy
+    def layers(self) -> tuple["Contrast", Floats]:
+        """The columns as counts: those of the units above each value of b, and their heights, (counts × columns).
+
+        b is its least value plus these counts times their heights. They serve where a formula is made for counts.
+        """
+        assert self.merge is not None
+        counts, heights = [np.zeros(len(self.merge))], [np.zeros(self.merge.shape[1])]
+        for column, values in enumerate(self.merge.T):
+            for low, high in pairwise(np.unique(values)):
+                counts.append((values > low) * 1.0)
+                heights.append((high - low) * (np.arange(self.merge.shape[1]) == column))
+        return replace(self, merge=np.transpose(counts)), np.array(heights)
+
+    @lazy
     def step(self) -> Floats:
-        """The most by which one unit can move each row, (rows × 1)."""
+        """The largest |γ| of each row, (rows × 1)."""
         if self.is_plain:
             return np.ones((len(self), 1))
         return np.reshape(abs(self.weights).max(axis=1).toarray(), (-1, 1))

@@ -11,9 +11,9 @@ from gmse_core.cells.data import Cells
 from gmse_core.cells.selection import Filter
 from gmse_core.lazy import lazy
 from gmse_core.model.contrast import Contrast
+from gmse_core.model.multilevel.covariance import EffectCovariance
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.fit import fit_multilevel
-from gmse_core.model.multilevel.hessian import Hessian
 from gmse_core.model.multilevel.tree import grow_tree
 from gmse_core.model.multinomial import ZERO_SHARE, Covariance, Model, model_at
 from gmse_core.model.raking import rake
@@ -60,9 +60,9 @@ class Fitted:
         return self.sums.cells
 
     @property
-    def hessians(self) -> list[Hessian]:
-        """Of the multilevel model's splits."""
-        return self.sums.hessians(self.multilevel, None)
+    def effect_covariance(self) -> EffectCovariance:
+        """The posterior covariance of the multilevel model's effects."""
+        return self.sums.effect_covariance(self.multilevel, None)
 
     def within(self, where: Filter | None = None, *filters: Filter) -> "Fitted":
         """For tables within `where` that may use these filters too."""

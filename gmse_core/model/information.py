@@ -120,3 +120,16 @@ def whole_root(matrix: Floats, floor: float) -> Floats | None:
     factor, failed = lapack.dpotrf(matrix)
     root = None if failed or not matrix.size else lapack.dtrtri(factor)[0]
     return root if root is not None and np.vdot(root, root) * floor < 1 else None
+
+
+def unit_variances(shares: Floats, values: Floats | None) -> Floats:
+    """v = Σ_k p_k b_k² − (Σ_k p_k b_k)², the variance of one unit's bᵀy: (units × columns).
+
+    `shares` is p, (units × categories), and `values` is b, (categories × columns); None stands for the single
+    categories. It is taken as (M − p̄)(p̄ − m) − Σ p (M − b)(b − m), with M and m for b's extremes. For a b of 0 and 1
+    that is p (1 − p), with no digits lost near 0 or 1.
+    """
+    if values is None:
+        return np.maximum(shares * (1 - shares), 0)
+    below, above = values.max(axis=0) - values, values - values.min(axis=0)
+    return np.maximum((shares @ below) * (shares @ above) - shares @ (below * above), 0)

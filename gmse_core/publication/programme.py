@@ -88,6 +88,7 @@ def check_tables(fitted: Fitted, tables: Sequence[Table]) -> list[Entry]:
 def check_table(fitted: Fitted, table: Table) -> Entry:
     by, where, across = table.get("by", []), table.get("where"), table.get("columns", "category")
     question = parse_question(fitted, **{key: table[key] for key in QUESTION_KEYS if key in table})
+    question.refuse_values("A release table")
     cells = fitted.within(where).cells
     if not len(domains := build_domains(cells, by, where)):
         raise GmseError(domains.notices[0])

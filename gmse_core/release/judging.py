@@ -79,6 +79,7 @@ def judge(
 
     Each period is judged and protected as a table of its own, so there is no margin over periods.
     """
+    question.refuse_values("A release table")
     fitted = fitted.within(where)
     cells, context = cells or fitted.cells, context or Context()
     names = tuple(dict.fromkeys([by] if isinstance(by, str) else () if by is None else by))

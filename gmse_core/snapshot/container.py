@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from gmse_core.errors import GmseError
 from gmse_core.names import SNAPSHOT_SUFFIX
 
-VERSION = 4
+VERSION = 5
 _MARK = b"GMSE snapshot\r\n\x1a"
 # A zip member's header ends with the lengths of its name and of an extra field, which come before its content.
 _LENGTHS = struct.Struct("<26xHH")

@@ -99,7 +99,7 @@ def read_snapshot(path: Path, progress: Progress = quietly) -> Fitted:
         coefficients, convergence = arrays["coefficients"], Convergence(**metadata["convergence"])
         if coefficients.shape != (len(design.terms), len(cells.categories)):
             raise ValueError
-        is_current = "correlations" in metadata.get("multilevel", ())
+        is_current = metadata.get("multilevel", {}).get("variances") == effects.VARIANCES
         stored = effects.parse(arrays, metadata["multilevel"], cells) if is_current else None
         sums = {name.removeprefix(_SUMS): item for name, item in arrays.items() if name.startswith(_SUMS)}
         if any(item.dtype != np.float64 or not np.isfinite(item.sum()) for item in sums.values()):

@@ -23,6 +23,9 @@ from gmse_core.model.survey.weighting import REASONS, Weighting
 from gmse_core.project.settings import Project
 from gmse_core.snapshot.container import Arrays
 
+# How the variances were estimated. A snapshot that has others gets its multilevel model fitted again.
+VARIANCES = "variational"
+
 
 def describe(survey: SurveyDesign, fitted: Multilevel) -> tuple[dict[str, Any], Arrays]:
     specification = fitted.layout.specification
@@ -32,6 +35,7 @@ def describe(survey: SurveyDesign, fitted: Multilevel) -> tuple[dict[str, Any], 
         "contexts": list(specification.contexts),
         "correlations": fitted.correlations.tolist(),
         "left_out": list(fitted.left_out.items()),
+        "variances": VARIANCES,
         "converged": fitted.converged,
         "weighting": [survey.weighting.reason, survey.weighting.scale],
     }

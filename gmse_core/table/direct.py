@@ -42,8 +42,20 @@ class Direct:
     @lazy
     def _poisson_variance(self) -> Floats:
         """Σ w (w − 1) (y − ȳ)²"""
-        hits, weight, share = self.hits(2) - self.hits(1), self.weight(2) - self.weight(1), self._share
-        return np.maximum(hits * (1 - 2 * share) + weight * share**2, 0)
+        return self._squares(self._by_category[2] - self._by_category[1], self._share)
+
+    def _squares(self, weights: Floats, centre: Floats) -> Floats:
+        """Σ weight · (b − centre)², from the weights of each row and single category."""
+        values = self.posterior.contrast.merged(np.eye(weights.shape[1]))
+        found = weights @ values**2 - 2 * centre * (weights @ values) + centre**2 * weights.sum(axis=1, keepdims=True)
+        return np.maximum(found, 0)
+
+    @property
+    def sample_size(self) -> Floats:
+        """The sampled units in each column that counts units; for a score, all the row's."""
+        contrast = self.posterior.contrast
+        is_count = True if contrast.merge is None else np.isin(contrast.merge, (0, 1)).all(axis=0)
+        return np.where(is_count, self.hits(0), self.weight(0))
 
     @lazy
     def _residual_variance(self) -> Floats:
@@ -74,9 +86,11 @@ class Direct:
 
     @property
     def has_variance(self) -> Mask:
-        """The formula gives a false 0 with no sampled unit in the column, or no other, or a single cluster.
+        """The formula gives a false 0 if all sampled units have the same value, or lie in a single cluster.
 
         So it does if all of them were sure to be sampled, and the domain has others.
         """
-        is_mixed = (self.hits(0) > 0) & (self.hits(0) < self.weight(0))
+        low, high = self.posterior.contrast.extremes
+        is_mixed = self._squares(self._by_category[0], divide(self.hits(0), self.weight(0))) > 1e-9 * (high - low) ** 2
+        is_mixed &= high > low
         return is_mixed & ((self._residual_variance > 1e-9 * self._poisson_variance) | self.is_census)

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gmse_core.arrays import Floats, Ints, Sparse, blocks, one_per_row, row_view
+from gmse_core.arrays import Ints, Sparse, blocks, one_per_row, row_view
 from gmse_core.domain.filters import Filter
 from gmse_core.domain.membership import Domains, build_domains
 from gmse_core.model.contrast import Contrast
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.gaps import check_rows
-from gmse_core.names import MEASURES
 from gmse_core.parallel import on_all_cores, one_blas_thread
 from gmse_core.table import notices
 from gmse_core.table.estimation import Estimation
@@ -34,7 +33,7 @@ def stacked(
     """Apply `work` to the numbers and errors of the domains, so many at a time that memory stays bounded."""
     check_rows(fitted, domains.membership, question.estimator.is_bound)
     with one_blas_thread():  # these are made once, not in each thread
-        columns, _ = fitted.sums.columns(fitted.multilevel, question.counted), fitted.hessians
+        columns, _ = fitted.sums.columns(fitted.multilevel, question.counted), fitted.effect_covariance
     layout, weights, order = columns.layout, domains.membership, np.arange(len(domains))
     row_blocks = list(
         blocks(len(order), max(fitted.covariance.width, len(columns.links) * layout.border.shape[1] // 2))
@@ -103,15 +102,7 @@ def estimate_table(fitted: Fitted, domains: Domains, question: Question, with_pa
     columns = estimate_columns(fitted, domains, question, with_parts)
     shown = {name: values for name, values in columns.items() if name not in WORKINGS}
     table = long_table(domains, question.columns, shown, notices.for_estimates(fitted, columns, question))
-    table.attrs.update(multilevel_gain=notices.multilevel_gain(columns), measure=MEASURES[question.share])
+    table.attrs.update(multilevel_gain=notices.multilevel_gain(columns), measure=question.measure_name)
     if question.among:
         table.attrs["among"] = list(question.among)
     return table
-
-
-def covariance(fitted: Fitted, domains: Domains) -> Floats:
-    """g_dkᵀ V g_d'k' for every pair of totals, ordered by domain, then category."""
-    check_rows(fitted, domains.membership)
-    gradients = fitted.predict(Contrast(domains.membership), "units").gradients
-    rows = gradients.reshape(gradients.shape[0] * gradients.shape[1], gradients.shape[2])
-    return rows @ rows.T

@@ -28,9 +28,15 @@ class Estimation:
         return self.estimator.gmse(self.posterior)
 
     @lazy
+    def variance(self) -> Floats:
+        """s², and any error that the estimator has of its own."""
+        own = self.estimator.own_variance
+        return self.posterior.variance + (own(self.posterior) if own else 0)
+
+    @lazy
     def gmse_full(self) -> Floats:
         """E(θ̂ − θ)² given the sample: (θ̂ − m)² + s²."""
-        return (self.estimate - self.posterior.mean) ** 2 + self.posterior.variance
+        return (self.estimate - self.posterior.mean) ** 2 + self.variance
 
     @property
     def imputed(self) -> Prediction:
@@ -48,8 +54,10 @@ class Estimation:
     @lazy
     def is_exact(self) -> Mask:
         """Where known values and the rules leave no doubt at all."""
-        posterior, open_units = self.posterior, self.posterior.modelled
-        if posterior.fitted.model.design.allowed is not None:
+        posterior = self.posterior
+        if posterior.fitted.model.design.allowed is None:
+            open_units = posterior.modelled * posterior.is_open(slice(None))
+        else:
             is_open = Quantity(
                 "open", self.estimate.shape[1], lambda _, rows: np.multiply(posterior.is_open(rows), 1.0)
             )

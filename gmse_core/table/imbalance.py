@@ -32,10 +32,10 @@ class Imbalance:
     _memo: Memo = field(default_factory=lambda: Memo(0), init=False)
 
     def variance(self, terms: Mapping[Term, float], whole: bool = False) -> Floats:
-        """Σ σ² G² Π δ² over these terms with their σ², (rows × columns).
+        """Σ σ² ((1 − ρ) Σ_j G_j² + ρ (Σ_j G_j)²) Π δ² over these terms, (rows × columns).
 
-        G is the row's summed slope, and δ² the squared distance between its shares of a variable's levels and the
-        register's. The product is exact for a row that is defined by conditions on independent variables.
+        G_j is the row's summed slope in split j, and δ² the squared distance between its shares of a variable's levels
+        and the register's. The product is exact for a row that is defined by conditions on independent variables.
 
         That is what the terms add to s², which has their margins and each unit's own variance already. With `whole`,
         it is all that they could move the row: effects lose only their overall mean, and a unit pairs with itself.
@@ -49,8 +49,11 @@ class Imbalance:
             alike = {term: size for term, size in terms.items() if len(term) == length}
             members, sizes = np.array([list(map(names.index, term)) for term in alike]), np.array([*alike.values()])
             factors += np.tensordot(sizes, distances[members].prod(axis=1) - means[members].prod(axis=1), 1)
-        by_link = np.einsum("prl,rpq,qrl->rl", slopes, factors, slopes)
-        return np.maximum(self.gradients.columns.links.to_columns(by_link), 0)
+        links, correlation = self.gradients.columns.links, max(self.gradients.fitted.correlation, 0)
+        apart, together = (
+            np.einsum("prl,rpq,qrl->rl", item, factors, item) for item in (slopes, links.to_columns(slopes))
+        )
+        return np.maximum((1 - correlation) * links.to_columns(apart) + correlation * together, 0)
 
     @lazy
     def _slopes(self) -> Floats:

@@ -16,6 +16,9 @@ _SKEW = (1 - USUAL_QUANTILE**-2) / 6
 # Towards the nearer end of the range the variance falls at only this share of Wilson's rate, as a beta distribution's
 # does. A category is more often nearly absent from an area than a normal effect on the logit allows.
 _TOWARDS_THE_END = 0.5
+# Wilson's interval narrows around one half much more than a beta distribution's does. By Cornish and Fisher's term for
+# its kurtosis, the beta's has this share of that narrowing.
+_FLATNESS = (1 - 3 / USUAL_QUANTILE**2) / 2
 
 
 def is_zero(total: Floats, units: Floats) -> Mask:
@@ -151,7 +154,7 @@ class Interval:
         bend = bend * np.where(outwards < 0, _TOWARDS_THE_END, 1)
         skew = 2 * _SKEW * divide(self.outcome_variance, size * self.variance) * self.step * inside
         room = (self.below if sign < 0 else self.above) / USUAL_QUANTILE**2
-        return _Side(self.variance, outwards * (bend + skew), bend, room)
+        return _Side(self.variance, outwards * (bend + skew), _FLATNESS * bend, room)
 
 
 def total_interval(estimation: Estimation) -> Interval:
@@ -161,11 +164,11 @@ def total_interval(estimation: Estimation) -> Interval:
     return Interval(
         estimation.estimate,
         posterior.mean,
-        posterior.variance,
+        estimation.variance,
         posterior.outcome_variance,
         posterior.predicted - least,
         most - least,
-        posterior.contrast.step,
+        posterior.contrast.step * np.ptp(posterior.contrast.extremes, axis=0),
         below,
         above,
         *estimation.range,

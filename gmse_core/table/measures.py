@@ -93,7 +93,8 @@ class Measure(ABC):
         }
         if not is_exact.any():
             return found
-        exact = self.value(self.estimation.estimate.round())
+        totals = self.estimation.estimate
+        exact = self.value(totals.round() if self.estimation.posterior.contrast.is_count else totals)
         return {name: np.where(is_exact, exact * name.startswith(("est", "ci")), item) for name, item in found.items()}
 
 
@@ -118,8 +119,10 @@ class Total(Measure):
         return {name: part / self._divisor**2 + unseen.get(name, 0) for name, part in parts.items()}
 
     def cv(self, error: Floats) -> Floats:
-        is_nothing = is_zero(self.estimation.estimate, self.estimation.posterior.units)
-        return np.sqrt(error) / np.where(is_nothing, np.nan, self.estimate)
+        posterior = self.estimation.posterior
+        largest = np.abs(posterior.contrast.extremes).max(axis=0)
+        is_nothing = is_zero(np.abs(self.estimation.estimate), posterior.units * largest)
+        return np.sqrt(error) / np.where(is_nothing, np.nan, np.abs(self.estimate))
 
     def _interval(self) -> Interval:
         return total_interval(self.estimation).over(self._divisor)
@@ -131,15 +134,16 @@ class Total(Measure):
     def of_sample(self) -> dict[str, Floats]:
         direct = Direct(self.estimation.posterior)
         return {
-            "sample_size": direct.hits(0),
+            "sample_size": direct.sample_size,
             "direct": self.value(direct.total),
             "direct_se": np.where(direct.has_variance, np.sqrt(direct.variance) / self._divisor, np.nan),
             "check_p": check(self.estimation, direct),
         }
 
     def is_separated(self) -> Mask:
-        imputed = self.estimation.imputed
-        return is_zero(imputed.total, imputed.size) | is_zero(imputed.size - imputed.total, imputed.size)
+        imputed, (low, high) = self.estimation.imputed, self.estimation.posterior.contrast.extremes
+        span = imputed.size * (high - low)
+        return is_zero(imputed.total - imputed.size * low, span) | is_zero(imputed.size * high - imputed.total, span)
 
     def is_exact(self) -> Mask:
         return self.estimation.is_exact

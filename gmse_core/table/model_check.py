@@ -1,5 +1,7 @@
 """The check of the model against a domain's own sample."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import gammainc
 
@@ -19,6 +21,11 @@ def check(estimation: Estimation, direct: Direct) -> Floats:
     false alarms wherever few units are expected. It is NaN where the row has no sample.
     """
     posterior, hits = estimation.posterior, direct.hits(1)
+    if not posterior.contrast.is_count:  # a score is checked by its layers, with Bonferroni's correction
+        layers, heights = posterior.contrast.layers
+        counts = replace(estimation, posterior=posterior.on(layers))
+        p_values = np.where(heights > 0, check(counts, Direct(counts.posterior))[:, :, None], 1)
+        return np.minimum(p_values.min(axis=1) * np.maximum((heights > 0).sum(axis=0), 1), 1)
     raw, up, down = np.hsplit(posterior.paper("square").of(Quantity("tails", 3 * hits.shape[1], _tails)), 3)
     residual, variance = hits - posterior.paper("weight").total, raw - posterior.paper("weight").realised_gmse
     if estimation.estimator.source != "paper":  # the multilevel fit absorbs more, so the test is on the safe side
@@ -28,12 +35,7 @@ def check(estimation: Estimation, direct: Direct) -> Floats:
     jump = divide(direct.weight(3), direct.weight(2))
     # Where the model holds the domain and weights are equal, T is 0 by construction and tests nothing.
     testable = (variance > 1e-6 * raw) & (variance > 1e-6 * jump**2)
-    survey = posterior.fitted.survey
-    inflation: Floats | float = 1.0
-    if survey.psus or survey.cells.strata:
-        inflation = posterior.design.design_effect
-    elif survey.cells.pairs is not None:
-        inflation = 1 + divide(posterior.design.cluster_covariance(2, weighted=True), raw)
+    inflation = 1.0 if posterior.fitted.survey.is_simple else posterior.design.check_inflation(raw)
 
     step = jump * np.maximum(inflation, 1) * np.maximum(np.sqrt(divide(np.where(residual > 0, up, down), raw)), 0.1)
     mean = np.where(testable, divide(variance * inflation, step**2), 1)

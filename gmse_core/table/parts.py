@@ -26,15 +26,20 @@ def components(estimation: Estimation) -> dict[str, Floats]:
     for term, bias in zip(fitted.multilevel.layout.components, by_term, strict=True):
         for name in (owners := _owners(fitted, term, missed)):
             missed[name] = missed[name] + bias / len(owners)
+    own_variance = estimation.variance - posterior.variance
+    missed = {
+        name: part + own_variance * share
+        for (name, part), share in zip(missed.items(), _shares(np.array([*missed.values()])), strict=True)
+    }
     design = np.maximum(1 - 1 / posterior.gradients.dispersion, 0) * _from_own_terms(posterior)
     others = sum(missed.values()) + design + selection
     return {
-        "error_coefficients": np.maximum(effects + posterior.effect_variance - others, 0),
+        "error_coefficients": np.maximum(effects + posterior.effect_variance + own_variance - others, 0),
         "error_outcomes": posterior.independent_variance,
         "error_overlap": overlap,
         "error_draw": own * (not own_part),
         **({own_part: own} if own_part else {}),
-        "error_cluster": design + posterior.own_design_variance + posterior.cluster_covariance,
+        "error_cluster": design + posterior.variance - posterior.effect_variance - posterior.independent_variance,
         "error_selection": selection,
         **missed,
     }

@@ -204,14 +204,14 @@ def _multilevel_at(fitted: Fitted, factor: float, inside: Mask) -> tuple[float, 
     added = sum(part * _fractions(fitted, name, "unsampled", known=True) for name, part in planned.items())
     added, kept = np.minimum(added, 1) * inside, min(factor, 1)
     sample = {"sampled": np.where(inside, kept, 1.0), "unsampled": added}
-    hessians = fitted.sums.hessians(main, None if factor == 1 else sample)
+    covariance = fitted.sums.effect_covariance(main, None if factor == 1 else sample)
     rest = fitted.cells.unsampled * (1 - fitted.sums.on_cells(added))
 
     def work(_: Ints, estimation: Estimation) -> Columns:
         posterior = estimation.posterior
         # Units that leave the sample are taken to be like the row's unsampled ones.
         sizes, growth = posterior.contrast.by_cell(rest), 1 + (1 - kept) * posterior.odds
-        gmse = growth**2 * Gradients(main, hessians, posterior.columns, sizes).variance
+        gmse = growth**2 * Gradients(main, covariance, posterior.columns, sizes).variance
         full = gmse + growth * (sizes @ posterior.columns.variances)
         return {"gmse": gmse, "full": full, "imputed": growth * sizes.sum(axis=1)[:, None]}
 

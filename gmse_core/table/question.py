@@ -18,8 +18,11 @@ from gmse_core.table.measures import Measure, Total
 from gmse_core.table.rates import Rate, rate_columns
 from gmse_core.text import level_text
 
+# A sum's categories, or the value of each.
+Members = Sequence[str] | Mapping[str, float]
 # Sums of categories by their names, or the name of one of the project's `sums`.
-CategorySums = Mapping[str, Sequence[str]] | str
+CategorySums = Mapping[str, Members] | str
+_LARGEST_VALUE = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,20 @@ class Question:
             return divide(totals, units, np.nan) if self.share else totals
         own, rest = totals[..., self._rates[1][0]], totals[..., self._rates[1][1]]
         return divide(own, own + rest, np.nan)
+
+    @property
+    def has_values(self) -> bool:
+        """Whether some column is a score, such as years of schooling, and no count of units."""
+        return self.merge is not None and not np.isin(self.merge, (0, 1)).all()
+
+    @property
+    def measure_name(self) -> str:
+        """A score's total over the domain's size is its mean, whichever word was used to ask for it."""
+        return "total" if not self.share else "mean" if self.has_values else "share"
+
+    def refuse_values(self, what: str) -> None:
+        if self.has_values:
+            raise GmseError(f"{what} is for counts of units, so its categories take no values. List their names alone.")
 
     def totals(self) -> "Question":
         """The same columns as plain totals."""
@@ -89,13 +106,15 @@ def parse_question(
     names = () if inside is None else tuple(name for name, flag in zip(known, inside, strict=True) if flag)
     categories = {name: [name] for name in names} if names and categories is None else categories
     merge = None if categories is None else _merge(known, categories)
+    if merge is not None and inside is not None and not np.isin(merge, (0, 1)).all():
+        raise GmseError("A rate counts units, so its categories take no values. List their names, or remove 'among'.")
     if merge is not None and inside is not None and (outside := np.flatnonzero(merge.any(axis=1) > inside)).size:
         raise GmseError(
             f"A rate's categories must be among those that it is of, but {quoted(known[k] for k in outside)} is not. "
             "Add it to 'among', or take it out of the sum."
         )
     columns = tuple(known if categories is None else map(str, categories))
-    share, chosen = measure == "share", ESTIMATORS[estimator]
+    share, chosen = measure != "total", ESTIMATORS[estimator]
     return Question(columns, merge, share, chosen, float(confidence), names, inside, is_summed)
 
 
@@ -108,17 +127,22 @@ def _denominator(categories: Sequence[str], among: Sequence[str], measure: str) 
     return inside
 
 
-def _merge(categories: Sequence[str], sums: Mapping[str, Sequence[str]]) -> Floats:
+def _merge(categories: Sequence[str], sums: Mapping[str, Members]) -> Floats:
+    """Each category's value in each sum, (categories × sums). A listed category has 1, and one that is left out 0."""
     if not isinstance(sums, Mapping) or not sums:
         raise GmseError('Sums of categories look like {"Any degree": ["Bachelor", "Master"]}. Give at least one.')
     merge = np.zeros((len(categories), len(sums)))
     for column, (name, members) in enumerate(sums.items()):
-        if isinstance(members, Mapping):
-            raise GmseError(f"The sum '{name}' gives its categories values, which is not supported. List their names.")
-        for member in map(level_text, as_list(members)):
-            if member not in categories:
-                raise unknown("category", member, categories)
-            merge[categories.index(member), column] = 1
-        if not merge[:, column].any():
+        values = members if isinstance(members, Mapping) else dict.fromkeys(map(level_text, as_list(members)), 1)
+        if not values:
             raise GmseError(f"The sum '{name}' has no category. List at least one.")
+        for member, value in values.items():
+            if (category := level_text(member)) not in categories:
+                raise unknown("category", category, categories)
+            if not isinstance(value, Real) or not abs(float(value)) < _LARGEST_VALUE:
+                raise GmseError(
+                    f"In the sum '{name}', the value of {quoted([category])} must be a number under 10¹⁵ in size, "
+                    f"not {quoted([value])}."
+                )
+            merge[categories.index(category), column] = value
     return merge

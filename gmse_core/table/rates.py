@@ -4,19 +4,18 @@ Its error is that of the contrast (a − R b) / B. With C = B − A for the rest
 from those of three plain totals: ((1 − R) Var A + R Var C − R (1 − R) Var B) / B².
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Ints, Mask, divide, dot
+from gmse_core.arrays import Floats, Ints, Mask, divide
 from gmse_core.lazy import lazy
 from gmse_core.table.direct import Direct
 from gmse_core.table.estimation import Estimation
 from gmse_core.table.intervals import Interval, is_zero, total_interval
 from gmse_core.table.measures import Measure
 from gmse_core.table.model_check import check
-from gmse_core.table.own_sample import OwnSample
-from gmse_core.table.posterior import Posterior
 from gmse_core.table.separation import separation_margins
 
 # A denominator may well be zero if its own interval at this level comes within half a unit of that.
@@ -85,56 +84,14 @@ class Rate(Measure):
         return np.sqrt(error) / np.where(self.may_be_empty | is_zero(self.estimate, np.ones(1)), np.nan, self.estimate)
 
     def _at_mean(self, variances: Floats) -> Floats:
-        return self.delta(variances, self.estimation.posterior.mean)
-
-    @lazy
-    def quadratic_variance(self) -> Floats:
-        return self._at_mean(_quadratic_terms(self.estimation.posterior))
-
-    @lazy
-    def _dispersion(self) -> Floats:
-        gradients = self.estimation.posterior.gradients
-        return divide(self._at_mean(gradients.dispersion * gradients.variance), self._at_mean(gradients.variance), 1.0)
-
-    @lazy
-    def _own_design_variance(self) -> Floats | float:
-        """From the rate's own sums: B's term, if it is by chance the largest, would cancel those of A and C."""
-        posterior = self.estimation.posterior
-        if posterior.fitted.survey.is_simple:
-            return 0.0
-        totals, independent = posterior.own_sample, posterior.design.independent
-        least = np.minimum(*self._parts(divide(totals.residuals, independent, 1.0))[:2]).clip(max=1)
-        residuals = np.maximum(self._at_mean(totals.residuals), least * self._at_mean(independent))
-        effects, outcomes, information = map(self._at_mean, (totals.effects, totals.outcomes, totals.information))
-        return OwnSample(effects, self._dispersion, outcomes, information, residuals).design_variance
-
-    @lazy
-    def gmse_from_totals(self) -> Floats:
-        """With the own design that the totals have, as a covariance between two rates has it."""
-        return self.delta(self.estimation.gmse, self.estimation.estimate)
-
-    @lazy
-    def gmse(self) -> Floats:
-        estimation = self.estimation
-        if estimation.estimator.source != "multilevel":
-            return self.gmse_from_totals
-        rest = self.delta(estimation.gmse - estimation.posterior.own_design_variance, estimation.estimate)
-        return np.maximum(rest + self._own_design_variance, 0)
-
-    @lazy
-    def _variances(self) -> tuple[Floats, Floats]:
-        posterior = self.estimation.posterior
-        by_split, independent, outcomes = map(
-            self._at_mean, (posterior.gradients.by_split, posterior.independent_variance, posterior.outcome_variance)
-        )
-        splits = posterior.between_splits(by_split, independent * self._dispersion)
-        variance = np.maximum(self.quadratic_variance + splits + self._own_design_variance, 0)
-        # The variance of a rate that could be anything in its range.
+        """`delta` at the multilevel rate. If the denominator may be empty, at least that of any possible rate."""
         least, most = self._range
-        return np.where(self.may_be_empty, np.fmax(variance, (most - least) ** 2 / 12), variance), outcomes
+        found = self.delta(variances, self.estimation.posterior.mean)
+        return np.where(self.may_be_empty, np.fmax(found, (most - least) ** 2 / 12), found)
 
     def posterior_variances(self) -> tuple[Floats, Floats]:
-        return self._variances
+        posterior = self.estimation.posterior
+        return self._at_mean(posterior.variance), self.delta(posterior.outcome_variance, posterior.mean)
 
     @lazy
     def _range(self) -> tuple[Floats, Floats]:
@@ -145,14 +102,14 @@ class Rate(Measure):
 
     def _interval(self) -> Interval:
         posterior = self.estimation.posterior
-        whole, (variance, outcomes) = self._divisor(posterior.mean), self._variances
+        whole, variance = self._divisor(posterior.mean), self._at_mean(self.estimation.variance)
         (own, _, size), (down, up) = self._parts(posterior.predicted), map(self._parts, separation_margins(posterior))
         below, above = ((1 - self.mean) * one[0] + self.mean * other[1] for one, other in ((down, up), (up, down)))
         return Interval(
             estimate=self.estimate,
             mean=self.mean,
             variance=variance,
-            outcome_variance=np.minimum(outcomes, variance),
+            outcome_variance=np.minimum(self.posterior_variances()[1], variance),
             position=own / whole,
             size=size / whole,
             step=1 / whole,
@@ -183,12 +140,10 @@ class Rate(Measure):
         return is_zero(own, whole) | is_zero(rest, whole)
 
     def is_exact(self) -> Mask:
-        return self.estimation.is_exact[:, self.index[:2]].all(axis=1) & ~self.may_be_empty
-
-
-def _quadratic_terms(posterior: Posterior) -> Floats:
-    """s² without the splits' covariance and the own design, which are no quadratic forms of the contrast."""
-    return posterior.variance - posterior.split_covariance - posterior.own_design_variance
+        """Where A and C are both certain, or one of them is certain to be nothing: the rate is then 0 or 100%."""
+        own, rest, _ = self._parts(self.estimation.is_exact)
+        no_own, no_rest, _ = self._parts(self.estimation.is_exact & (self.estimation.estimate < 0.5))
+        return (own & rest | no_own | no_rest) & ~self.may_be_empty
 
 
 def rate_difference(first: Rate, second: Rate, net: Estimation, scales: Floats) -> tuple[Floats, Interval]:
@@ -197,28 +152,20 @@ def rate_difference(first: Rate, second: Rate, net: Estimation, scales: Floats) 
     `net` is the first domain's totals less the second's, each multiplied by its own of `scales`, (2 × rows × 1).
     """
 
-    def covariance(one: Floats, other: Floats, of_net: Floats, totals: list[Floats]) -> Floats:
+    def correlation(variance: Callable[[Estimation], Floats], totals: list[Floats], skew: Floats | float = 0) -> Floats:
+        one, other, of_net = map(variance, (*sides, net))
         both = (scales[0] ** 2 * one + scales[1] ** 2 * other - of_net) / (2 * scales[0] * scales[1])
-        return first.covariance(both, totals[0], second, totals[1])
+        shared = first.covariance(both, totals[0], second, totals[1]) + skew
+        return np.clip(divide(shared, np.sqrt(first.delta(one, totals[0]) * second.delta(other, totals[1]))), -1, 1)
 
-    sides = first.estimation, second.estimation
-    shared = covariance(sides[0].gmse, sides[1].gmse, net.gmse, [side.estimate for side in sides])
+    sides, skew = (first.estimation, second.estimation), np.zeros(1)
     if not net.estimator.keeps_sample:  # the paper's gradients give the part that `Rate.covariance` leaves out
         (own, _, whole), (other, _, others) = (
             rate._parts(rate.estimation.imputed.gradients.transpose(2, 0, 1)) for rate in (first, second)
         )
-        skew = dot(np.moveaxis(own, 0, -1), np.moveaxis(others, 0, -1)) - (whole * other).sum(axis=0)
         divisor = first._divisor(sides[0].estimate) * second._divisor(sides[1].estimate)
-        shared = shared + (first.estimate - second.estimate) / 2 * skew / divisor
-
-    shared = _correlation(shared, first.gmse_from_totals, second.gmse_from_totals) * np.sqrt(first.gmse * second.gmse)
-
-    posteriors = [item.posterior for item in (*sides, net)]
-    one, other, of_net = map(_quadratic_terms, posteriors)
-    together = covariance(one, other, of_net, [item.mean for item in posteriors])
-    correlation = _correlation(together, first.quadratic_variance, second.quadratic_variance)
-    return np.maximum(first.gmse + second.gmse - 2 * shared, 0), first.interval.less(second.interval, correlation)
-
-
-def _correlation(covariance: Floats, first: Floats, second: Floats) -> Floats:
-    return np.clip(divide(covariance, np.sqrt(first * second)), -1, 1)
+        skew = (first.estimate - second.estimate) / 2 * (own * others - whole * other).sum(axis=0) / divisor
+    of_fit = correlation(lambda side: side.gmse, [side.estimate for side in sides], skew)
+    gmse = np.maximum(first.gmse + second.gmse - 2 * of_fit * np.sqrt(first.gmse * second.gmse), 0)
+    of_truth = correlation(lambda side: side.posterior.variance, [side.posterior.mean for side in sides])
+    return gmse, first.interval.less(second.interval, of_truth)

@@ -15,11 +15,14 @@ USUAL_QUANTILE = 1.96
 
 def separation_margins(posterior: Posterior) -> tuple[Floats, Floats]:
     """Downwards and upwards, at 95%. A unit at 1 can only lower a total, or raise one that it is subtracted from."""
-    margins, merge = np.zeros((2, *posterior.observed.shape)), posterior.contrast.merge
+    margins = np.zeros((2, *posterior.observed.shape))
+    if not posterior.contrast.is_count and posterior.fitted.separated:
+        layers, heights = posterior.contrast.layers
+        below, above = separation_margins(posterior.on(layers))
+        return below @ heights, above @ heights
     for sign, part in posterior.contrast.parts.items() if posterior.fitted.separated else ():
         domain = posterior.on(part if part.is_plain else part.on((part.weights > 0) * 1.0))
         falling, rising = np.hsplit(_unseen(domain), 2)
-        falling = falling * (1 if merge is None else ~merge.all(axis=0))  # everyone is in the sum
         margins += np.array([falling, rising])[::sign] * part.step
     return margins[0], margins[1]
 

@@ -124,6 +124,7 @@ class Replicates:
 
 
 def check_size(rows: Domains, question: Question) -> None:
+    question.refuse_values("Validation")
     if (size := len(rows) * len(question.columns)) > limits.VALIDATED_ROWS:
         raise GmseError(
             f"This table has {size:,} rows, and {limits.VALIDATED_ROWS:,} can be validated at once. Break down by "

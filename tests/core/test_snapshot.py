@@ -56,7 +56,7 @@ def test_a_snapshot_is_the_engine_without_its_sources(gmse, tmp_path):
     assert tmp_path.name.encode() not in (tmp_path / "project.gmse").read_bytes()
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_the_file_of_each_version_opens_whole(tmp_path, version):
     stored = gmse_core.load(ROOT / f"tests/stored/snapshot-v{version}.gmse")
     assert_same_engine(stored, gmse_core.load(rich_project(tmp_path)))
@@ -67,11 +67,11 @@ def test_later_versions_keep_the_clusters_for_validation_and_the_latest_needs_no
         gmse_core.load(STORED).validate("bootstrap", replicates=8)
     assert len(gmse_core.load(STORED.with_name("snapshot-v2.gmse")).validate("bootstrap", replicates=8)) == 3
     monkeypatch.setattr("gmse_core.model.fitted.fit_multilevel", None)
-    assert len(gmse_core.load(STORED.with_name("snapshot-v4.gmse")).estimate()) == 3
+    assert len(gmse_core.load(STORED.with_name("snapshot-v5.gmse")).estimate()) == 3
 
 
 def test_a_table_from_a_snapshot_loads_no_reader_of_files():
-    command = [sys.executable, "-X", "importtime", "-m", "gmse_core", "estimate", STORED.with_name("snapshot-v4.gmse")]
+    command = [sys.executable, "-X", "importtime", "-m", "gmse_core", "estimate", STORED.with_name("snapshot-v5.gmse")]
     imported = subprocess.run(command, capture_output=True, text=True, check=True, cwd=ROOT).stderr
     assert {"pandas", "duckdb", "pyreadstat", "xlsxwriter"} & set(imported.split()) == {"pandas"}
 
@@ -108,9 +108,9 @@ def test_any_cut_or_changed_byte_is_an_error(tmp_path_factory, position, cut):
 
 def test_a_newer_version_says_so(tmp_path):
     content = bytearray(STORED.read_bytes())
-    content[16] = 5
+    content[16] = 6
     (tmp_path / "new.gmse").write_bytes(content)
-    with pytest.raises(GmseError, match="format version 5, from a newer"):
+    with pytest.raises(GmseError, match="format version 6, from a newer"):
         gmse_core.load(tmp_path / "new.gmse")
 
 

@@ -76,6 +76,22 @@ class Dense:
         )
         self.correlation = fitted.correlations.mean() if len(sizes) else 0
 
+        def inverse(data, variances):
+            return np.linalg.inv(data + block_diag(fitted._ridge, np.diag(1 / np.repeat(variances, sizes))))
+
+        sigma2, rho = fitted.variances, fitted.correlations
+        self.own = [inverse(data, row * (1 - rho)) for data, row in zip(information, sigma2, strict=True)]
+        self.shared, self.loadings = np.zeros((n_effects, n_effects)), np.ones(n_splits)
+        if rho.any():
+            precision = np.outer(weights.sum(axis=1), 1 / np.array(sizes)) * sigma2
+            left_open = sigma2 / (1 + precision.mean(axis=0))
+            squares = left_open.sum(axis=1) / left_open.sum(axis=1).mean()
+            informed = 1 + precision * (1 - rho) @ left_open.sum(axis=0) / left_open.sum()
+            self.loadings = np.sqrt(squares) * informed.mean() / informed
+            pooled, typical = np.tensordot(squares, information, 1) / n_splits, (sigma2.T / squares).mean(axis=1)
+            wide, narrow = (inverse(pooled, typical * item) for item in (1 + (n_splits - 1) * rho, 1 - rho))
+            self.shared = (wide - narrow) / n_splits
+
     def probabilities(self, logits):
         left = expit(logits)[:, :, None]
         return np.where(self.sides[:, None] > 0, left, np.where(self.sides[:, None] < 0, 1 - left, 1)).prod(axis=0)
@@ -92,7 +108,17 @@ class Dense:
         return (gamma * ~self.sampled * self.slopes(b)) @ self.z
 
     def by_split(self, gamma, b):
-        return np.array([g @ inverse @ g for g, inverse in zip(self.gradients(gamma, b), self.inverses, strict=True)])
+        """g_jᵀ H_j⁻¹ g_j"""
+        return np.array([g @ inverse @ g for g, inverse in zip(self.gradients(gamma, b), self.own, strict=True)])
+
+    def effects(self, gamma, b):
+        """E"""
+        pooled = self.loadings @ self.gradients(gamma, b)
+        return self.by_split(gamma, b).sum() + pooled @ self.shared @ pooled
+
+    def exact_effects(self, gamma, b):
+        """What E stands for: gᵀ H⁻¹ g with the joint Hessian of all splits."""
+        return (gradient := self.gradients(gamma, b).ravel()) @ np.linalg.solve(self.joint_hessian, gradient)
 
     def _distance(self, name, first, second, is_same):
         """δ, between two parts of a row."""
@@ -102,58 +128,42 @@ class Dense:
         own = (first**2).sum() / first.sum() ** 2 * (first @ (centred**2).sum(axis=1)) / first.sum()
         return max(found - own, 0) if is_same else found
 
-    def _past_the_budget(self, gamma, b):
+    def past_the_budget(self, gamma, b):
+        """L"""
         parts = {sign: part for sign in (1, -1) if (part := np.maximum(sign * gamma, 0) * ~self.sampled).any()}
         total = 0
         for (one, first), (other, second) in product(parts.items(), repeat=2):
             distances = {name: self._distance(name, first, second, one == other) for name in self.units}
             terms = sum(size * np.prod([distances[name] for name in term]) for term, size in self.left_out.items())
-            total += one * other * (self.slopes(b) @ first) @ (self.slopes(b) @ second) * terms
+            left, right, rho = self.slopes(b) @ first, self.slopes(b) @ second, max(self.correlation, 0)
+            total += one * other * ((1 - rho) * left @ right + rho * left.sum() * right.sum()) * terms
         return max(total, 0)
 
-    def _sums(self, gamma, b):
-        """m and what s² is made of, by the page's letters. I is Σ γ² ω v over the sample, and E has each split's."""
-        p, y = self.probabilities(self.logits) @ b, self.y @ b
-        inside, outside, v, e = gamma * self.sampled, gamma * ~self.sampled, p * (1 - p), (y - p) * self.sampled
-        odds = (inside**2).sum() / (outside**2).sum()
-        sums = {
-            "E": self.by_split(gamma, b),
-            "O": outside**2 @ v,
-            "I": inside**2 * self.design.omega @ v,
-            "D0": self.design.independent(inside, e, v),
-            "D": self.design.own_variance(inside, e, v, self.freedom),
-        }
-        clusters = max(self.design.unsampled_covariance(gamma, e, v, self._influence(sums)), -sums["O"])
-        quadratic = sums["E"].sum() + (1 + 2 * odds) * self._past_the_budget(gamma, b) + sums["O"] + clusters
-        return sums | {"m": inside @ y + outside @ p, "odds": odds, "quadratic": quadratic}
-
-    def _dispersion(self, sums):
-        """d̄"""
-        return sums["E"] @ self.design_effects / sums["E"].sum()
-
-    def _influence(self, sums):
-        """κ"""
-        fit = sums["E"].sum() / self._dispersion(sums)
-        return min(fit / sums["O"], np.sqrt(fit / sums["I"]) if sums["I"] else 0)
-
-    def _variance(self, sums):
-        fit, effect = sums["E"].sum(), self._dispersion(sums)
-        shared = max(1 - fit * sums["odds"] / (effect * sums["O"]), 0)
-        splits = max(self.correlation, 0.5) * shared * (np.sqrt(sums["E"]).sum() ** 2 - fit)
-        return sums["quadratic"] + splits + self._influence(sums) ** 2 * (sums["D"] - effect * sums["I"])
+    def _design_scales(self, gamma):
+        """The factors of E and of O, from the single categories."""
+        inside, outside, sums = gamma * self.sampled, gamma * ~self.sampled, np.zeros((2, 2))
+        for b, p, y in zip(np.eye(self.y.shape[1]), self.probabilities(self.logits).T, self.y.T, strict=True):
+            v, e, by_split = p * (1 - p), (y - p) * self.sampled, self.by_split(gamma, b)
+            effects, outcomes, information = self.effects(gamma, b), outside**2 @ v, inside**2 * self.design.omega @ v
+            dispersion = by_split @ self.design_effects / by_split.sum()
+            fit = effects / dispersion
+            influence = min(fit / outcomes, np.sqrt(fit / information) if information else 0)
+            own = influence**2 * (self.design.own_variance(inside, e, v, self.freedom) - dispersion * information)
+            sums += [[own, effects], [self.design.unsampled_covariance(gamma, e, v, influence), outcomes]]
+        return np.maximum(1 + sums[:, 0] / sums[:, 1], 0)
 
     def posterior(self, gamma, b):
         """m and s² of Σ gamma · bᵀy."""
-        sums = self._sums(gamma, b)
-        return sums["m"], self._variance(sums)
+        p, outside = self.probabilities(self.logits), gamma * ~self.sampled
+        terms = self.effects(gamma, b), outside**2 @ (p @ b**2 - (p @ b) ** 2)
+        return gamma @ self.y @ b + outside @ p @ b, self._design_scales(gamma) @ terms + self.past_the_budget(gamma, b)
+
+    def odds(self, gamma):
+        """φ"""
+        return gamma**2 @ self.sampled / (gamma**2 @ ~self.sampled)
 
     def rate(self, gamma, own, among):
-        """m and s² of the share of the categories `own` in `among`."""
-        a, c, b = (self._sums(gamma, categories) for categories in (own, among - own, among))
-        rate = a["m"] / b["m"]
-        sums = {
-            name: np.maximum((1 - rate) * a[name] + rate * c[name] - rate * (1 - rate) * b[name], 0) / b["m"] ** 2
-            for name in ("E", "O", "I", "D0", "D", "quadratic")
-        }
-        sums["D"] = max(sums["D"], sums["D0"] * min(1, a["D"] / a["D0"], c["D"] / c["D0"]))
-        return rate, self._variance(sums | {"odds": a["odds"]})
+        """m and s² of the share of the categories `own` in `among`: those of its linearised contrast."""
+        whole = self.posterior(gamma, among)[0]
+        rate = self.posterior(gamma, own)[0] / whole
+        return rate, self.posterior(gamma, (own - rate * among) / whole)[1]

@@ -17,16 +17,20 @@ class Binomial(EffectMatrix):
     hits: Floats
     trials: Floats
     offset: Floats  # the logit under the paper's model
+    # λ of each cell. The mean of expit(η + noise) is close to expit(λ η), so with λ < 1 the likelihood is averaged over
+    # the doubt about the cell's logit.
+    attenuation: Floats | float = 1.0
 
     def at(self, effects: Floats) -> Point:
         """The negative log-likelihood and its score. The curvature is each cell's weight."""
         logits = self.offset + self.change(effects)
         sizes, (residuals, weights) = np.abs(logits), self.residuals(logits)
-        loss = self.trials @ (np.maximum(logits, 0) + np.log1p(np.exp(-sizes))) - self.hits @ logits
+        softplus = np.maximum(logits, 0) + np.log1p(np.exp(-sizes * self.attenuation)) / self.attenuation
+        loss = self.trials @ softplus - self.hits @ logits
         return Point(effects, float(loss), self.add_up(residuals), sizes.max(initial=0), weights)
 
     def residuals(self, logits: Floats) -> tuple[Floats, Floats]:
         """y − n q, and its variance n q (1 − q), which is the row's weight."""
-        share = expit(logits)
+        share = expit(logits * self.attenuation)
         expected = self.trials * share
-        return self.hits - expected, expected * (1 - share)
+        return self.hits - expected, expected * (1 - share) * self.attenuation

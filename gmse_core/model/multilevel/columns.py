@@ -6,6 +6,7 @@ import numpy as np
 
 from gmse_core.arrays import BLOCK, Floats, Ints
 from gmse_core.lazy import lazy
+from gmse_core.model.information import unit_variances
 from gmse_core.model.multilevel.layout import Layout
 from gmse_core.model.multilevel.tree import Links
 from gmse_core.parallel import filled
@@ -18,21 +19,17 @@ _MOST_SLOPES = 8 * BLOCK
 class Columns:
     layout: Layout  # where each cell's effects lie
     links: Links
-    probabilities: Floats  # p̃, (cells × columns)
-    variances: Floats  # p̃ (1 − p̃)
+    probabilities: Floats  # bᵀp̃, (cells × columns)
+    variances: Floats  # ṽ, the variance of a unit's bᵀy
     # The cells' `Links.slopes`; or else their p̃ of each single category, from which those follow.
     source: Floats
     source_is_slopes: bool
 
     @classmethod
     def of(cls, layout: Layout, links: Links, shares: Floats) -> "Columns":
-        inside = shares if links.are_single else shares @ links.merge
-
-        def variances(rows: slice) -> Floats:
-            rest = 1 - shares[rows] if links.are_single else shares[rows] @ (1 - links.merge)
-            return np.maximum(rest, 0) * inside[rows]
-
-        return cls(layout, links, inside, filled(variances, *inside.shape), shares, source_is_slopes=False)
+        means, values = (shares, None) if links.are_single else (shares @ links.merge, links.merge)
+        variances = filled(lambda rows: unit_variances(shares[rows], values), *means.shape)
+        return cls(layout, links, means, variances, shares, source_is_slopes=False)
 
     @classmethod
     def from_means(cls, layout: Layout, links: Links, shares: Floats, variances: Floats, slopes: Floats) -> "Columns":

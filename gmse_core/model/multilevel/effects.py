@@ -10,9 +10,11 @@ from gmse_core.lazy import lazy
 from gmse_core.memo import Memo
 from gmse_core.model.multilevel.binomial import Binomial
 from gmse_core.model.multilevel.columns import Columns
+from gmse_core.model.multilevel.covariance import EffectCovariance
 from gmse_core.model.multilevel.hessian import Hessian, Prior
 from gmse_core.model.multilevel.joint import Joint
 from gmse_core.model.multilevel.layout import Layout
+from gmse_core.model.multilevel.matrix import EffectMatrix
 from gmse_core.model.multilevel.mode import Split
 from gmse_core.model.multilevel.terms import Term
 from gmse_core.model.multilevel.tree import Links, Tree
@@ -53,13 +55,8 @@ class Multilevel:
 
     @lazy
     def correlation(self) -> float:
-        """The average component's ρ."""
+        """The average component's ρ, which also serves for the terms that were not fitted."""
         return float(self.correlations.sum() / max(len(self.correlations), 1))
-
-    @lazy
-    def shares(self) -> Floats:
-        """Of the categories, in the sample."""
-        return np.asarray(self.counts.sum(axis=0) / self.counts.sum())
 
     @lazy
     def _ridge(self) -> Floats:
@@ -98,8 +95,22 @@ class Multilevel:
         """The same effects beside another sample."""
         return replace(self, counts=counts)
 
+    def covariance_at(self, matrix: EffectMatrix, curvature: Floats) -> EffectCovariance:
+        """For a sample with this Σ q (1 − q) in each split and each of the matrix's cells."""
+        return EffectCovariance.of(matrix, curvature, [*map(self.prior, range(len(self.tree)))], self.correlations)
+
+    @lazy
+    def covariance(self) -> EffectCovariance:
+        """The posterior covariance of the effects, given `counts`."""
+        sampled = self._sample[0]
+        curvature = np.zeros((len(self.tree), len(sampled)))
+        for row, split in zip(curvature, self.splits(), strict=True):
+            row[np.searchsorted(sampled, split.binomial.cell)] = split.binomial.residuals(split.logits)[1]
+        return self.covariance_at(EffectMatrix(self.layout, sampled), curvature)
+
     @lazy
     def hessians(self) -> list[Hessian]:
+        """Of each split by itself, as if no other had been sampled."""
         with on_all_cores() as mapper:
             return list(mapper(lambda number: self.split(number).hessian(), range(len(self.tree))))
 
@@ -113,7 +124,7 @@ class Multilevel:
     def absorbed(self) -> Floats:
         """The regression of each term's effects on the project's own terms, (splits × own terms × terms)."""
         layout, coefficients = self.layout, []
-        own = layout.border[:, : layout.n_fixed]
+        own = layout.own_terms
         for split in self.splits():
             binomial = split.binomial
             weights = binomial.residuals(split.logits)[1]

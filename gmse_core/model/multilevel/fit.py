@@ -9,7 +9,7 @@ from gmse_core.arrays import Floats, Sparse
 from gmse_core.cells.data import Cells
 from gmse_core.model.multilevel.context import FEWEST_AREAS, area_context
 from gmse_core.model.multilevel.effects import Multilevel
-from gmse_core.model.multilevel.joint import Joint, correlations
+from gmse_core.model.multilevel.joint import correlations
 from gmse_core.model.multilevel.layout import lay_out
 from gmse_core.model.multilevel.mode import fit_variances
 from gmse_core.model.multilevel.selection import Budget, screen
@@ -66,8 +66,8 @@ def fit_multilevel(
         )
         splits = [item.split for item in rounds]
         together = correlations(splits, [item.evidence for item in rounds])
-        effects = Joint(splits, together, [item.hessian for item in rounds], mapper).most_likely()
-        current = replace(current.at(splits), correlations=together, effects=effects)
+        current = replace(current.at(splits), correlations=together)
+        current = replace(current, effects=current.joint([item.hessian for item in rounds], mapper).most_likely())
     left_out = {term: variance for term, variance in others.items() if term not in current.layout.terms}
     return replace(current, left_out=left_out, converged=converged)
 

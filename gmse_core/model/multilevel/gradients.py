@@ -4,7 +4,7 @@ g sums the slopes of a domain's unsampled units for each effect. It is kept for 
 and for the slots of each region that it meets, so that no array of domains × effects is needed.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy import sparse
 from gmse_core.arrays import Floats, Ints, Sparse, added, blocks, divide, dot, group, in_rows, run_edges, sums_by_column
 from gmse_core.lazy import lazy
 from gmse_core.model.multilevel.columns import Columns
+from gmse_core.model.multilevel.covariance import EffectCovariance
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.hessian import Hessian
 from gmse_core.model.multilevel.layout import Region
@@ -29,13 +30,13 @@ class Gradients:
     """
 
     fitted: Multilevel
-    hessians: Sequence[Hessian]
+    covariance: EffectCovariance
     columns: Columns
     sizes: Sparse
 
     @lazy
     def _visits(self) -> tuple[Ints, Ints, Ints]:
-        """Each entry's visit; and each visit's row and block, in that order."""
+        """Group the entries of `sizes` by (row, block). Returns each entry's group, and each group's row and block."""
         block = self.columns.layout.block_of_cell.take(self.sizes.indices)
         edges = run_edges(block[1:] != block[:-1], length=len(block), also=self.sizes.indptr)
         row, block = np.searchsorted(self.sizes.indptr, edges[:-1], side="right") - 1, block.take(edges[:-1])
@@ -44,7 +45,7 @@ class Gradients:
 
     @lazy
     def _stays(self) -> tuple[Ints, Ints, Ints]:
-        """Each visit's stay; and each stay's row and region."""
+        """Group the visits by (row, region). Returns each visit's group, and each group's row and region."""
         _, row, block = self._visits
         region = self.columns.layout.region_of_block[block]
         stay, member = group([row, region], len(row))
@@ -65,7 +66,7 @@ class Gradients:
 
     @lazy
     def _local(self) -> Floats:
-        """(visits × width × links)"""
+        """g for each block's own effects, (visits × width × links)."""
         layout, (visit, row, _) = self.columns.layout, self._visits
 
         def targets(part: slice) -> Iterator[Ints]:
@@ -77,7 +78,7 @@ class Gradients:
 
     @lazy
     def _slots(self) -> Floats:
-        """(stays × links × slots)"""
+        """g for the border, by each region's slots: (stays × links × slots)."""
         layout, (stay, row, _), n_links = self.columns.layout, self._stays, len(self.columns.links)
         first_slot = stay * layout.n_slots
         if layout.slot_of_pattern is None:  # there is one region, so the entries are in the order of their stays
@@ -123,63 +124,98 @@ class Gradients:
 
     @lazy
     def variance(self) -> Floats:
-        """gᵀ H⁻¹ g, summed over the splits, as (rows × columns)."""
-        return self.columns.links.to_columns(self._by_link)
+        """E, the variance of each figure that comes from doubt about the effects: (rows × columns)."""
+        own, *shared = self._squares
+        total = self.columns.links.to_columns(own)
+        return np.maximum(
+            sum((part * factor for part, (_, factor) in zip(shared, self.covariance.shared, strict=True)), total), 0
+        )
 
     @lazy
     def dispersion(self) -> Floats:
-        """The splits' design effects, each as far as its split makes up `variance`."""
-        links = self.columns.links
-        return divide(links.to_columns(self._by_link * self.fitted.dispersion[links.split]), self.variance, 1.0)
+        """d̄: the mean of the splits' design effects, each as far as its split makes up the variance."""
+        links, own = self.columns.links, self._squares[0]
+        return divide(links.to_columns(own * self.fitted.dispersion[links.split]), links.to_columns(own), 1.0)
 
     @lazy
-    def by_split(self) -> Floats:
-        """gᵀ H⁻¹ g of each split, (splits × rows × columns)."""
+    def _pooling(self) -> Floats:
+        """From the links' gradients g_j to each column's ḡ = Σ ℓ_j g_j, (links × columns)."""
         links = self.columns.links
-        found = np.zeros((len(links.tree), self.sizes.shape[0], links.merge.shape[1]))
-        found[links.split, :, links.column] = self._by_link.T
-        return found
+        return links.to_columns(np.diag(self.covariance.loadings[links.split]))
 
     @lazy
-    def _by_link(self) -> Floats:
-        """|t|² + hᵀ S⁻¹ h, as (rows × links)."""
-        layout, hessians, links = self.columns.layout, self.hessians, self.columns.links
+    def _squares(self) -> list[Floats]:
+        """gᵀ H⁻¹ g: of each link with its split's Hessian, and then of each column's ḡ with each shared Hessian."""
+        links, covariance, local, slots = self.columns.links, self.covariance, self._local, self._slots
+        found = [self._quadratic(local, slots, [(covariance.own[split], part) for split, part in links.by_split])]
+        if covariance.shared:
+            local, slots = local @ self._pooling, self._pooling.T @ slots
+        return found + [
+            self._quadratic(local, slots, [(item, slice(0, slots.shape[1]))]) for item, _ in covariance.shared
+        ]
+
+    def _quadratic(self, local: Floats, slots: Floats, hessians: list[tuple[Hessian, slice]]) -> Floats:
+        """gᵀ H⁻¹ g = |t|² + hᵀ S⁻¹ h, in the letters of `hessian.py`: (rows × vectors).
+
+        `local` and `slots` hold several vectors g for each row, and each Hessian serves a slice of those.
+        """
+        layout, n_vectors = self.columns.layout, slots.shape[1]
         (_, visit_row, block), (stay, stay_row, region_of_stay) = self._visits, self._stays
-        whitened = np.empty_like(self._local)
-        for split, part in links.by_split:
+        whitened = np.empty_like(local)
+        for hessian, part in hessians:
             product = np.multiply if layout.width == 1 else np.matmul
-            product(hessians[split].whitening[block], self._local[:, :, part], out=whitened[:, :, part])
+            product(hessian.whitening[block], local[:, :, part], out=whitened[:, :, part])
         variance = self._by_row(visit_row, np.einsum("vwl,vwl->vl", whitened, whitened))
 
-        reduced, n_stays = self._slots.copy(), np.bincount(stay_row, minlength=len(variance))
+        reduced, n_stays = slots.copy(), np.bincount(stay_row, minlength=len(variance))
         for number, region, stays in self._regions():
             visits = np.flatnonzero(region_of_stay[stay] == number)
-            # t as one matrix, whose rows are the links and then the stays.
+            # t as one matrix, whose rows are the vectors and then the stays.
             effects = ((block[visits, None] - region.blocks.start) * layout.width + np.arange(layout.width)).ravel()
-            starts = np.searchsorted(stay[visits], stays) * layout.width + len(effects) * np.arange(len(links))[:, None]
-            values = whitened[visits].reshape(len(effects), len(links)).T.ravel()
+            starts = np.searchsorted(stay[visits], stays) * layout.width + len(effects) * np.arange(n_vectors)[:, None]
+            values = whitened[visits].reshape(len(effects), n_vectors).T.ravel()
             n_effects = (region.blocks.stop - region.blocks.start) * layout.width
-            matrix = added(values, np.tile(effects, len(links)), np.append(starts, len(values)), n_effects)
+            matrix = added(values, np.tile(effects, n_vectors), np.append(starts, len(values)), n_effects)
             own = np.ascontiguousarray(reduced[stays].transpose(1, 0, 2))
-            alone = n_stays[stay_row[stays]] == 1
+            alone = n_stays[stay_row[stays]] == 1  # a row within one region needs no more than that region's slots
             squares = np.zeros(own.shape[:2])
-            for split, part in links.by_split:
+            for hessian, part in hessians:
                 rows = own[part].reshape(-1, layout.n_slots)
                 if layout.width:
-                    rows -= matrix[part.start * len(stays) : part.stop * len(stays)] @ hessians[split].coupling_in(
-                        region
-                    )
+                    rows -= matrix[part.start * len(stays) : part.stop * len(stays)] @ hessian.coupling_in(region)
                 if alone.any():
-                    squares[part] = dot(rows @ hessians[split].regional[number], rows).reshape(-1, len(stays))
+                    squares[part] = dot(rows @ hessian.regional[number], rows).reshape(-1, len(stays))
             variance[stay_row[stays]] += (squares * alone).T
             reduced[stays] = own.transpose(1, 0, 2)
 
         spanning = np.flatnonzero(n_stays > 1)
         border = self._to_border(reduced, spanning)
-        for split, part in links.by_split if len(spanning) else ():
+        for hessian, part in hessians if len(spanning) else ():
             rows = border[:, part].reshape(-1, border.shape[2])
-            variance[spanning, part] += dot(rows @ hessians[split].inverse, rows).reshape(len(spanning), -1)
+            variance[spanning, part] += dot(rows @ hessian.inverse, rows).reshape(len(spanning), -1)
         return np.maximum(variance, 0)
+
+    def covariances(self) -> Floats:
+        """E between all figures, ordered by row and then by column."""
+        links, covariance, n_columns = self.columns.links, self.covariance, self._pooling.shape[1]
+        identity, by_link = sparse.eye_array(self.sizes.shape[0]), self._matrix()
+        picks = [links.to_columns(np.diag((links.split == split) * 1.0)) for split in range(len(covariance.own))]
+        terms = [(pick, hessian, 1.0) for pick, hessian in zip(picks, covariance.own, strict=True)]
+        total = np.zeros((self.sizes.shape[0] * n_columns,) * 2)
+        for pick, hessian, factor in [*terms, *((self._pooling, *item) for item in covariance.shared)]:
+            vectors = Sparse(sparse.kron(identity, pick.T) @ by_link)
+            used = np.flatnonzero(np.diff(vectors.indptr))
+            for part in blocks(len(used), vectors.shape[1]) if len(used) else ():
+                total[:, used[part]] += factor * (vectors @ hessian.solve(vectors[used[part]].toarray().T))
+        return (total + total.T) / 2
+
+    def _matrix(self) -> Sparse:
+        """g of each row and link in full, (rows · links × effects)."""
+        layout, n_links, (_, row, block) = self.columns.layout, len(self.columns.links), self._visits
+        visit, place, link = np.indices(self._local.shape).reshape(3, -1)
+        places = row[visit] * n_links + link, block[visit] * layout.width + place
+        local = Sparse((self._local.ravel(), places), (self.sizes.shape[0] * n_links, layout.n_local))
+        return sparse.hstack([local, Sparse(self.border.reshape(local.shape[0], -1))], format="csr")
 
     def summed_slopes(self, sizes: Sparse) -> Floats:
         """Σ size · slope, (rows × links), for any sizes of these cells."""

@@ -108,9 +108,14 @@ class Layout:
         return self.border.toarray() if self.border.shape[0] * self.border.shape[1] <= 20_000 else None
 
     @lazy
+    def own_terms(self) -> Sparse:
+        """Each pattern's row of the paper's design, with each number at its mean there."""
+        return self.border[:, : self.n_fixed]
+
+    @lazy
     def own_mean_square(self) -> Floats:
         """Of the project's own terms, over the patterns."""
-        own = self.border[:, : self.n_fixed]
+        own = self.own_terms
         return (own.T @ own).toarray() / own.shape[0]
 
     @lazy

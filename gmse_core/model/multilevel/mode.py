@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gmse_core.arrays import Floats
+from gmse_core.arrays import Floats, divide, sums
 from gmse_core.model.multilevel.binomial import Binomial
 from gmse_core.model.multilevel.hessian import Hessian, Prior, factorise
 from gmse_core.model.multilevel.variances import Evidence, variance_step
@@ -16,6 +16,8 @@ _MOST_ROUNDS, _TOLERANCE = 30, 1e-10
 # The variances have converged when each log σ² is within this share of its posterior standard deviation of its goal.
 # That deviation counts as at least the second figure: a few per cent of σ² change no error that matters.
 _NEAR, _LEAST_SPREAD = 0.15, 0.3
+# The c with which expit(x) is closest to Φ(√c x) (Zeger, Liang and Albert 1988), and a change in λ that is negligible.
+_PROBIT, _SETTLED = (16 * np.sqrt(3) / (15 * np.pi)) ** 2, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +65,28 @@ class Round:
         start = split.at(split.effects)
         hessian = factorise(split.binomial, start.curvature, split.prior)
         found = minimise(split, start, _TOLERANCE, hessian.step, iterations=1)
-        split = replace(split, effects=found.point.parameters)
-        return cls(split, hessian, Evidence.of(hessian, split.prior, split.effects), bool(found.decrement < 1))
+        evidence = Evidence.of(hessian, split.prior, found.point.parameters)
+        attenuation = _attenuation(split, hessian, start.curvature)
+        is_settled = found.decrement < 1 and np.abs(attenuation - split.binomial.attenuation).max() < _SETTLED
+        binomial = replace(split.binomial, attenuation=attenuation)
+        return cls(
+            replace(split, binomial=binomial, effects=found.point.parameters), hessian, evidence, bool(is_settled)
+        )
+
+
+def _attenuation(split: Split, hessian: Hessian, weights: Floats) -> Floats:
+    """λ = 1 / √(1 + c s²) of each cell, with s² for the posterior variance of the logits in its block.
+
+    Σ W s² over some cells is the number of effective parameters that they have, so s² needs no further solve.
+    """
+    layout = split.binomial.layout
+    freedom = (1 - split.prior.diagonal * hessian.variances) * (split.prior.diagonal > 0)
+    block = layout.block_of_cell.take(split.binomial.cell)
+    local = freedom[: layout.n_local].reshape(layout.n_blocks, layout.width).sum(axis=1)
+    variance = divide(local, sums(block, weights, layout.n_blocks)) + freedom[layout.n_local :].sum() / (
+        weights.sum() + 1
+    )
+    return 1 / np.sqrt(1 + _PROBIT * variance.clip(0, split.prior.variances.sum())).take(block)
 
 
 def fit_variances(

@@ -133,15 +133,21 @@ class Budget:
 def screen(cells: Cells, splits: Sequence[Split], terms: Sequence[Term], block: str) -> dict[Term, tuple[float, float]]:
     """A moment estimate of each term's σ² and its standard error, from the residuals of a model without it.
 
-    A level's summed residual r has the variance w + σ² w². It is taken within the levels of the pair's own
+    A level's summed residual r has the variance w + σ² (w² − Σ w_i²), with w = Σ w_i over its units: the effect
+    makes two units alike, but adds nothing to one unit's own variance. r is taken within the levels of the pair's own
     variables, or within the blocks, since the model has fitted those.
     """
     sampled = np.flatnonzero(cells.sampled)
-    moments = np.zeros((len(splits), 3, len(sampled)))
+    moments = np.zeros((len(splits), 4, len(sampled)))
     for own, split in zip(moments, splits, strict=True):
         residual, weight = split.binomial.residuals(split.logits)
-        kurtosis = weight * np.maximum(1 - 6 * weight / split.binomial.trials, 0)
-        own[:, np.searchsorted(sampled, split.binomial.cell)] = residual, weight, kurtosis
+        own_squares = weight**2 / split.binomial.trials
+        own[:, np.searchsorted(sampled, split.binomial.cell)] = (
+            residual,
+            weight,
+            own_squares,
+            np.maximum(weight - 4 * own_squares, 0),
+        )
 
     scores = {}
     for term in terms:
@@ -157,7 +163,7 @@ def screen(cells: Cells, splits: Sequence[Split], terms: Sequence[Term], block: 
 
 def _excess(moments: Sequence[Floats], margins: Sequence[Ints], level: Ints) -> tuple[float, float, float]:
     """Σ r² − w over the levels, its slope in σ², and its variance without an effect."""
-    residual, weight, kurtosis = moments
+    residual, weight, own_squares, kurtosis = moments
     kept, reach = np.ones(len(weight)), np.ones(len(weight))
     for codes in margins:
         share = divide(weight, sums(codes, weight, 0)[codes])
@@ -165,5 +171,5 @@ def _excess(moments: Sequence[Floats], margins: Sequence[Ints], level: Ints) -> 
         reach = reach * (1 - 2 * share + sums(codes, share**2, 0)[codes])
     residual, noise = sums(level, residual, 0), sums(level, weight * kept, 0)
     # A level's residual has what is left of its own effect, and the effects of those that it was taken within.
-    signal = noise @ noise + weight**2 @ (reach - kept**2)
+    signal = noise @ noise + weight**2 @ (reach - kept**2) - own_squares @ reach
     return float(residual @ residual - noise.sum()), float(signal), float(2 * signal + kurtosis @ kept**2)

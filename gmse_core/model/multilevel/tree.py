@@ -100,8 +100,8 @@ class Links:
     @classmethod
     def of(cls, tree: Tree, merge: Floats | None) -> "Links":
         merge = np.eye(tree.sides.shape[1]) if merge is None else merge
-        inside = np.abs(tree.sides) @ merge
-        return cls(tree, merge, *np.nonzero((inside > 0) & (inside < np.abs(tree.sides).sum(axis=1, keepdims=True))))
+        # A column moves with a split unless all the split's categories have the same value in it.
+        return cls(tree, merge, *np.nonzero([np.ptp(merge[side != 0], axis=0) for side in tree.sides]))
 
     def __len__(self) -> int:
         return len(self.split)
@@ -137,12 +137,6 @@ class Links:
         products = self.tree.branches(shares).take(single.other_branch, axis=0)
         products *= shares.take(single.column, axis=0)
         return products.T * self.from_single.diagonal() if self.are_single else products.T @ self.from_single
-
-    def directions(self, shares: Floats) -> Floats:
-        """Whether a column rises or falls with a split's logit at these shares: ±1 or 0, (splits × columns)."""
-        found = np.zeros((len(self.tree), self.merge.shape[1]))
-        found[self.split, self.column] = np.sign(self.slopes(shares[None])[0])
-        return found
 
     def to_columns(self, values: Floats) -> Floats:
         """Add up the last axis, from links to columns."""

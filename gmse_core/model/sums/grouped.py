@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from gmse_core.arrays import Floats, Sparse, divide, group, one_per_row, row_kronecker, scrambled
+from gmse_core.arrays import Floats, Ints, Sparse, divide, group, one_per_row, row_kronecker, scrambled
 from gmse_core.cells.data import Cells
 from gmse_core.cells.selection import Filter, range_ends
 from gmse_core.lazy import lazy
 from gmse_core.model.contrast import Contrast
 from gmse_core.model.information import covariances
 from gmse_core.model.multilevel.columns import Columns
+from gmse_core.model.multilevel.covariance import EffectCovariance
 from gmse_core.model.multilevel.effects import Multilevel
-from gmse_core.model.multilevel.hessian import Hessian, factorise
 from gmse_core.model.multilevel.matrix import EffectMatrix
 from gmse_core.model.multilevel.tree import Links
 from gmse_core.model.multinomial import Covariance, Model
@@ -27,7 +27,6 @@ from gmse_core.model.sums.moments import curvature, effect_sums, group_informati
 from gmse_core.model.sums.plain import cell_keys, draw, weights_of
 from gmse_core.model.sums.points import Points
 from gmse_core.model.sums.totals import GroupTotals
-from gmse_core.parallel import on_all_cores
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,16 +65,13 @@ class GroupSums:
             return group_information(base, {weighting: np.ones(len(base.member))})
         return group_information(base, {name: factor[base.member] for name, factor in weighting.items()})
 
-    def hessians(self, multilevel: Multilevel, sample: Mapping[str, Floats] | None) -> list[Hessian]:
+    def effect_covariance(self, multilevel: Multilevel, sample: Mapping[str, Floats] | None) -> EffectCovariance:
         """A group's units have the same effects, so they are one row of Z."""
         base = self.totals.base
 
-        def factorised(weights: Floats) -> list[Hessian]:
-            matrix = EffectMatrix(multilevel.layout, base.member)
-            with on_all_cores() as mapper:
-                return list(mapper(lambda j: factorise(matrix, weights[:, j], multilevel.prior(j)), range(n_splits)))
+        def factorised(weights: Floats) -> EffectCovariance:
+            return multilevel.covariance_at(EffectMatrix(multilevel.layout, base.member), weights.T)
 
-        n_splits = len(multilevel.tree)
         if sample is None:
             return base.memo.once(("hessians", multilevel), lambda: factorised(curvature(base, multilevel, "sampled")))
         parts = [factor[base.member, None] * curvature(base, multilevel, name) for name, factor in sample.items()]
@@ -178,6 +174,9 @@ class _ByGroup(Prediction):
         total = covariances(self.contrast.squared.weights @ products[:, 0], shares.shape[1])
         merge = self.contrast.merged(np.eye(total.shape[1]))
         return np.maximum(((total @ merge) * merge).sum(axis=1), 0)
+
+    def pair_products(self, cell: Ints) -> Floats:
+        return self._moments[1][cell, 0]
 
     def category_gradients(self) -> Floats:
         shares, products = self._moments

@@ -5,16 +5,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
-from gmse_core.arrays import Floats, Ints, Sparse, dot
+from gmse_core.arrays import Floats, Ints, Sparse, dot, sums_by_column
 from gmse_core.cells.data import Cells
 from gmse_core.cells.selection import Filter
 from gmse_core.lazy import lazy
 from gmse_core.model.contrast import Contrast
+from gmse_core.model.information import covariances
 from gmse_core.model.multilevel.columns import Columns
+from gmse_core.model.multilevel.covariance import EffectCovariance
 from gmse_core.model.multilevel.effects import Multilevel
-from gmse_core.model.multilevel.hessian import Hessian
 from gmse_core.model.multinomial import Covariance
 
 # The weight u of each unit in a sum: one of `Cells.weighting`; or several, each with a factor for each of the
@@ -64,7 +66,7 @@ class Prediction(ABC):
     @property
     @abstractmethod
     def outcome_variance(self) -> Floats:
-        """Σ γ² u p (1 − p), by which a true total scatters around its expectation (Theorem 1, part II)."""
+        """Σ γ² u v, by which a true total scatters around its expectation (Theorem 1, part II)."""
 
     @abstractmethod
     def category_gradients(self) -> Floats:
@@ -77,6 +79,10 @@ class Prediction(ABC):
     @abstractmethod
     def by_term(self, quantity: Quantity) -> Floats:
         """Σ γ u q x, with x the unit's row of the design: (rows × width × terms)."""
+
+    @abstractmethod
+    def pair_products(self, cell: Ints) -> Floats:
+        """Σ u p p′ over the units of each of these cells, for each pair of different categories: (cells × pairs)."""
 
     @lazy
     def gradients(self) -> Floats:
@@ -92,8 +98,27 @@ class Prediction(ABC):
     @lazy
     def realised_gmse(self) -> Floats:
         """The same with the information of the sample that was drawn."""
-        slopes = self.gradients @ self.covariance.realised(lambda: self.sums.information("sampled"))
+        slopes = self._realised(self.gradients)
         return dot(slopes, slopes)
+
+    def _realised(self, gradients: Floats) -> Floats:
+        return gradients @ self.covariance.realised(lambda: self.sums.information("sampled"))
+
+    def gradients_around(self, means: Sparse, mean_of_cell: Ints) -> Floats:
+        """What the gradient loses if each unit's x is replaced by a mean: (rows × columns × rank).
+
+        `means` is (kinds of cell × terms). The result is whitened, so that its square is a variance.
+        """
+        weights, n_categories = self.contrast.weights, len(self.sums.cells.categories)
+        row = np.repeat(np.arange(weights.shape[0]), np.diff(weights.indptr))
+
+        def products(part: slice) -> Floats:
+            return self.pair_products(weights.indices[part]) * weights.data[part, None]
+
+        shape = weights.shape[0], n_categories * (n_categories - 1) // 2
+        total = sums_by_column(means, mean_of_cell.take(weights.indices), row, products, shape)
+        lost = self.category_gradients() - self.covariance.whitened(covariances(total, n_categories))
+        return self._realised(lost if self.contrast.merge is None else self.contrast.merge.T @ lost)
 
 
 class Sums(Protocol):
@@ -118,8 +143,8 @@ class Sums(Protocol):
     def information(self, weighting: Weighting) -> Floats:
         """I = Σ u S ⊗ x xᵀ over the whole register."""
 
-    def hessians(self, multilevel: Multilevel, sample: Mapping[str, Floats] | None) -> list[Hessian]:
-        """H of each split, for today's sample or for another.
+    def effect_covariance(self, multilevel: Multilevel, sample: Mapping[str, Floats] | None) -> EffectCovariance:
+        """The posterior covariance of the effects, for today's sample or for another.
 
         That is a weighting of the "sampled" units, and of the "unsampled" with the outcomes that p̃ expects.
         """
@@ -128,7 +153,7 @@ class Sums(Protocol):
         """What the average unsampled unit of each cell adds to the columns, under the multilevel model."""
 
     def in_sample(self, multilevel: Multilevel, contrast: Contrast, weighting: str, of_variance: bool) -> Floats:
-        """Σ γ u p̃, or else Σ γ u p̃ (1 − p̃), for one of the sample's weightings."""
+        """Σ γ u p̃, or else Σ γ u ṽ, for one of the sample's weightings."""
 
     def score(self, multilevel: Multilevel) -> Floats:
         """Σ x ⊗ (p̃ − p) over the unsampled, (terms × categories): what they would add to the paper's score."""

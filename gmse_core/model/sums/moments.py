@@ -77,7 +77,7 @@ def group_information(totals: GroupTotals, weighting: Mapping[str, Floats]) -> F
 
 
 def effect_sums(totals: GroupTotals, multilevel: Multilevel, merge: Floats | None, weighting: str) -> list[Floats]:
-    """Σ u p̃, Σ u p̃ (1 − p̃), and for the unsampled the slopes too.
+    """Σ u p̃, Σ u ṽ, and for the unsampled the slopes too.
 
     All are linear in the sums of p̃ p̃′ and of the single categories' slopes, so any `merge` is served by one pass.
     """
@@ -85,8 +85,8 @@ def effect_sums(totals: GroupTotals, multilevel: Multilevel, merge: Floats | Non
     links, (first, second) = Links.of(multilevel.tree, merge), _all_pairs(width)
     found = totals.summed(_effects(totals, multilevel, with_slopes), weighting)
     products, slopes = np.hsplit(found, [len(first)])
-    is_apart = (links.merge[first] != links.merge[second]).astype(np.float64)
-    sums = [products @ (_to_shares(width) @ links.merge), products @ is_apart]
+    squared_gaps = (links.merge[first] - links.merge[second]) ** 2
+    sums = [products @ (_to_shares(width) @ links.merge), products @ squared_gaps]
     return [*sums, slopes @ links.from_single] if with_slopes else sums
 
 

@@ -14,10 +14,10 @@ from gmse_core.cells.selection import Filter
 from gmse_core.lazy import lazy
 from gmse_core.memo import Memo
 from gmse_core.model.contrast import Contrast
-from gmse_core.model.information import information
+from gmse_core.model.information import information, unit_variances
 from gmse_core.model.multilevel.columns import Columns
+from gmse_core.model.multilevel.covariance import EffectCovariance
 from gmse_core.model.multilevel.effects import Multilevel
-from gmse_core.model.multilevel.hessian import Hessian
 from gmse_core.model.multinomial import Covariance, Model
 from gmse_core.model.sums.interface import Prediction, Quantity, Tilt, Weighting
 from gmse_core.parallel import in_blocks
@@ -51,13 +51,13 @@ class CellSums:
         sizes = design.pattern_sums(weights_of(self.cells, weighting))
         return information(design.matrix, self.model.probabilities, sizes)
 
-    def hessians(self, multilevel: Multilevel, sample: Mapping[str, Floats] | None) -> list[Hessian]:
+    def effect_covariance(self, multilevel: Multilevel, sample: Mapping[str, Floats] | None) -> EffectCovariance:
         if sample is None:
-            return multilevel.hessians
+            return multilevel.covariance
         counts = Sparse(multilevel.counts.multiply(sample["sampled"][:, None]))
         if (added := self.cells.unsampled * sample["unsampled"]).any():
             counts = Sparse(counts + added[:, None] * multilevel.probabilities)
-        return multilevel.with_counts(counts).hessians
+        return multilevel.with_counts(counts).covariance
 
     def columns(self, multilevel: Multilevel, merge: Floats | None) -> Columns:
         return multilevel.columns(merge).prepared()
@@ -163,7 +163,12 @@ class _ByPattern(Prediction):
     @lazy
     def outcome_variance(self) -> Floats:
         sizes = self._sizes if self.contrast.is_plain else self._by_pattern(self.contrast.squared)
-        return sizes @ np.maximum(self._shares * (1 - self._shares), 0)
+        return sizes @ unit_variances(self.model.probabilities, self.contrast.merge)
+
+    def pair_products(self, cell: Ints) -> Floats:
+        shares = self.model.probabilities.take(self.model.design.pattern_of_cell.take(cell), axis=0)
+        first, second = np.triu_indices(shares.shape[1], 1)
+        return (shares * weights_of(self.cells, self.weighting).take(cell)[:, None])[:, first] * shares[:, second]
 
     def category_gradients(self) -> Floats:
         return self.covariance.gradients(self._sizes)

@@ -1,5 +1,6 @@
 """A domain's own sample, by its design: the variance of its summed residuals, and that of its direct estimate."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from gmse_core.lazy import lazy
 from gmse_core.model.contrast import Contrast, RowSample
 from gmse_core.model.multilevel.columns import Columns
 from gmse_core.model.multilevel.effects import Multilevel
+from gmse_core.model.multilevel.gradients import Gradients
 from gmse_core.model.survey.clusters import pair_sums
 from gmse_core.model.survey.design import SurveyDesign
 
@@ -137,6 +139,40 @@ class RowDesign:
         gain = divide(pieces.by_row(divide(totals**2 - chance, others)), self.independent)
         return 1 - np.clip(gain, 0, 1)
 
+    def scales(self, gradients: Gradients, outcomes: Floats, on_cells: Callable[[Ints], Ints]) -> tuple[Floats, Floats]:
+        """The factors for E and for O of each row, (rows × 1), from its single categories added up.
+
+        E takes every row's sample to have the whole sample's design effect. The first factor puts the row's own in
+        its place. The second adds the covariances of the unsampled units of one cluster or PSU.
+        """
+        effects, assumed = gradients.variance, gradients.dispersion * self.information
+        # The part of E that is chance in the row's own sample. It needs the bound where sampling rates differ.
+        own = np.minimum(divide(effects, gradients.dispersion * outcomes) ** 2 * assumed, effects)
+        added = own * (divide(self.independent * self.design_effect, assumed) - 1)
+
+        survey, clustered = self.survey, np.zeros_like(outcomes)
+        if survey.psus:
+            place = on_cells(survey.psus.place_of_cell)
+            clustered = self.psu_variance * survey.psus.unsampled_pairs(
+                gradients.sizes, place, gradients.columns.variances
+            )
+        if survey.cells.pairs is not None:
+            pairs, influence = self.cluster_covariance(0), np.sqrt(divide(own, assumed))
+            clustered = (
+                np.maximum(clustered, pairs) if survey.psus else pairs
+            ) - 2 * influence * self.cluster_covariance(1)
+
+        def factor(change: Floats, whole: Floats) -> Floats:
+            return np.maximum(1 + divide(change.sum(axis=1), whole.sum(axis=1)), 0)[:, None]
+
+        return factor(added, effects), factor(clustered, outcomes)
+
+    def check_inflation(self, independent: Floats) -> Floats | float:
+        """The design effect of the model check's Σ w (y − p), whose variance for independent units is given."""
+        if self.survey.psus or self.survey.cells.strata:
+            return self.design_effect
+        return 1 + divide(self.cluster_covariance(2, weighted=True), independent)
+
     def stratified_variance(self, share: Floats) -> Floats:
         """Of Σ w (y − share), for PSUs or units drawn within strata, as R's `survey` has it.
 
@@ -152,7 +188,8 @@ class RowDesign:
         squares = totals**2
         if cells.clusters is None:
             squared = pieces.add_up(design.square, category, with_size)
-            squares = squared[:, :-1] * (1 - 2 * mean) + squared[:, -1:] * mean**2
+            squares = pieces.add_up(design.square, category, merge**2) - 2 * mean * squared[:, :-1]
+            squares += squared[:, -1:] * mean**2
 
         strata, stratum = design.strata(cells.clusters is not None), design.stratum[pieces.cluster]
         number, member = group([pieces.row, stratum], len(stratum))

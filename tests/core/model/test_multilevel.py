@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import minimize
 from scipy.sparse import csr_array
 from scipy.special import expit
 from scipy.stats import binom, norm
@@ -45,15 +46,15 @@ def test_the_fast_algebra_equals_the_dense(seed, n_categories, keys, few_pattern
         for hessian, inverse in zip(fitted.hessians, dense.inverses, strict=True):
             np.testing.assert_allclose(np.sort(hessian.variances[own]), np.sort(inverse.diagonal()), rtol=1e-4)
 
-        # Single cells, neighbours, scattered and signed cells, and all; single categories and a sum.
+        # Single cells, neighbours, scattered and signed cells, and all; single categories and a score.
         size = len(engine._cells)
         gammas = np.array([np.arange(size) == 3, np.arange(size) < 9, random.integers(-1, 2, size), np.ones(size)])
-        for merge in (None, random.permutation(np.arange(n_categories) % 2)[:, None] * 1.0):
+        for merge in (None, random.normal(size=(n_categories, 1))):
             found = Gradients(
-                fitted, fitted.hessians, fitted.columns(merge), csr_array(gammas * engine._cells.unsampled)
+                fitted, fitted.covariance, fitted.columns(merge), csr_array(gammas * engine._cells.unsampled)
             ).variance
             columns = np.eye(n_categories) if merge is None else merge.T
-            expected = [[dense.by_split(gamma[dense.cell], b).sum() for b in columns] for gamma in gammas]
+            expected = [[dense.effects(gamma[dense.cell], b) for b in columns] for gamma in gammas]
             np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-9)
 
 
@@ -96,6 +97,23 @@ def test_a_variance_is_its_posterior_mean(deviation):
     )
     found = gmse_core.fit(register, outcome="y", covariates=[], area="area")._fitted.multilevel.variances.item()
     assert found == pytest.approx(posterior @ np.exp(logs) / posterior.sum(), rel=0.1)
+
+
+@pytest.mark.parametrize("intercept", [0, -1.5])
+def test_with_five_sampled_in_each_area_a_variance_is_near_that_of_quadrature(intercept):
+    """With 2,000 areas the prior hardly counts. Penalised quasi-likelihood gives about 0.7 of the true 1 here."""
+    random, area = np.random.default_rng(0), np.arange(20_000) % 2_000
+    truth = random.logistic(size=len(area)) < intercept + random.normal(size=2_000)[area]
+    register = pd.DataFrame({"area": area, "y": pd.Series(truth).where(np.arange(len(area)) < 10_000)})
+    areas_with = np.bincount(np.bincount(area[:10_000], truth[:10_000]).astype(int), minlength=6)
+    effects, weights = np.polynomial.hermite_e.hermegauss(40)
+
+    def loss(point):
+        chances = binom.pmf(np.arange(6)[:, None], 5, expit(point[0] + np.exp(point[1] / 2) * effects))
+        return -areas_with @ np.log(chances @ weights)
+
+    found = gmse_core.fit(register, outcome="y", covariates=[], area="area")._fitted.multilevel.variances.item()
+    assert found == pytest.approx(np.exp(minimize(loss, [0, 0]).x[1]), rel=0.1)
 
 
 @pytest.mark.parametrize(("shared", "apart", "correlation", "most"), [(0.4, 0.1, 0.85, 0.85), (0, 0.5, 0, 1.03)])
@@ -228,15 +246,19 @@ def test_past_the_budget_clear_pairs_are_fitted_and_the_others_still_count(monke
     assert close["gmse_full"].sum() < 0.2 * far["gmse_full"].sum()
 
 
-def test_a_second_variable_with_thousands_of_levels_is_named_and_counted():
+@pytest.mark.parametrize("fraction", [0.05, 0.5])
+def test_a_second_variable_with_thousands_of_levels_is_named_and_counted(fraction):
     random = np.random.default_rng(0)
     register = pd.DataFrame({"town": random.integers(3_500, size=200_000), "job": random.integers(3_000, size=200_000)})
     truth = (random.normal(0, 0.8, 3_000)[register["job"]] + random.logistic(size=len(register)) > 0).astype(int)
-    register["y"] = pd.Series(truth).where(random.random(len(register)) < 0.2)
+    register["y"] = pd.Series(truth).where(random.random(len(register)) < fraction)
     engine = gmse_core.fit(register, outcome="y", covariates=[], domains=["job"], area="town")
     assert "no room for the many levels of 'job'" in engine.notices[-1]
-    table, true = engine.estimate("job"), pd.crosstab(register["job"], truth).to_numpy().ravel()
-    assert 0.9 < ((table["ci_low"] <= true) & (true <= table["ci_high"])).mean() < 0.98
+    true = pd.crosstab(register["job"], truth).to_numpy().ravel()
+    for estimator in ("expected", "multilevel"):
+        table = engine.estimate("job", estimator=estimator)
+        assert 0.92 < ((table["ci_low"] <= true) & (true <= table["ci_high"])).mean() < 0.98, estimator
+        assert table["gmse_full"].sum() == pytest.approx(((table["estimate"] - true) ** 2).sum(), rel=0.2), estimator
 
 
 def test_a_census_is_exact():

@@ -56,16 +56,28 @@ def test_totals_shares_sums_rates_and_differences_have_the_error_of_the_methods_
         engine = fit(register, **PLACES, **design, use_weights=weighted)
     assert engine._fitted.survey.is_weighted == weighted
     assert bool(engine._fitted.multilevel.left_out) == cramped and engine._fitted.multilevel.layout.context.size
-    dense, b = Dense(engine, register), np.arange(width) % 2
-    options = {"categories": {"sum": engine.categories[1::2]}, "measure": "share" if share else "total"}
+    dense, b = (
+        Dense(engine, register),
+        np.random.default_rng(seed).normal(0, 5, width) if seed % 2 else np.arange(width) % 2,
+    )
+    options = {
+        "categories": {"sum": dict(zip(engine.categories, b, strict=True))},
+        "measure": "share" if share else "total",
+    }
     where = NORTH | {"job": "farm"}
     inside = (register["province"].isin(NORTH["province"]) & (register["job"] == "farm"), register["age"] == "old")
     north, old = (gamma.to_numpy(float) / (gamma.sum() if share else 1) for gamma in inside)
+    posteriors = [
+        (*dense.posterior(gamma, b), dense.odds(gamma) * dense.past_the_budget(gamma, b))
+        for gamma in (north, north - old)
+    ]
     for estimator in ESTIMATORS:
         single = engine.estimate(where=where, **options, estimator=estimator)
         difference = engine.difference(where, OLD, **options, estimator=estimator)
-        for table, name, gamma in ((single, "estimate", north), (difference, "difference", north - old)):
-            mean, variance = dense.posterior(gamma, b)
+        for table, name, (mean, variance, own) in zip(
+            (single, difference), ("estimate", "difference"), posteriors, strict=True
+        ):
+            variance += 2 * own * (estimator in ("expected", "draw"))
             assert table["gmse_full"].item() == pytest.approx((table[name].item() - mean) ** 2 + variance, rel=1e-4)
         assert difference["first"].item() == pytest.approx(single["estimate"].item())
         assert difference["difference"].item() == pytest.approx((difference["first"] - difference["second"]).item())
@@ -75,38 +87,23 @@ def test_totals_shares_sums_rates_and_differences_have_the_error_of_the_methods_
         assert rate[["estimate", "gmse_full"]].iloc[0].tolist() == pytest.approx(expected, rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_error_of_the_fit_is_near_that_of_the_joint_hessian(seed):
-    """The engine has only each split's own Hessian, and allows for their correlation to first order."""
-    register = with_a_latent_scale(seed, shared=0.5, apart=0.15, units=3_000, n_areas=20)
+@pytest.mark.parametrize(("seed", "shared", "apart"), [(0, 0.5, 0.15), (1, 0.5, 0.15), (2, 0.3, 0.3), (3, 0, 0.5)])
+def test_the_error_of_the_fit_is_near_that_of_the_joint_hessian(seed, shared, apart):
+    """For single categories, whose splits may offset each other, and for a score, whose splits add up."""
+    register = with_a_latent_scale(seed, shared, apart, units=3_000, n_areas=20)
     engine = fit(register, covariates=["age"], domains=[], area="town", inclusion_probability=None)
-    dense, table = Dense(engine, register), engine.estimate("town", estimator="multilevel")
-    inverse, exact, apart = np.linalg.inv(dense.joint_hessian), [], []
-    for town, category in zip(table["town"], table["category"], strict=True):
-        question = (register["town"] == town).to_numpy(float), np.equal(engine.categories, category) * 1.0
-        exact.append((gradient := dense.gradients(*question).ravel()) @ inverse @ gradient)
-        apart.append(dense.by_split(*question).sum())
-    ours, without = (np.abs(np.sqrt(np.divide(item, exact)) - 1) for item in (table["gmse"], apart))
-    assert ours.max() < 0.2 and ours.mean() < without.mean()
-
-
-def test_a_rate_has_the_error_of_its_linearised_contrast():
-    register = with_places(units=1_200, n_categories=4, effect=0.4)
-    engine, gamma = fit(register, **PLACES), (register["town"] == "MI1").to_numpy(float)
-    dense, own, among = Dense(engine, register), np.eye(4)[0], np.array([1, 0, 1, 1])
-    whole = dense.posterior(gamma, among)[0]
-    rate = dense.posterior(gamma, own)[0] / whole
-    b, p, rest = (own - rate * among) / whole, dense.probabilities(dense.logits), gamma * ~dense.sampled
-    by_split, outcomes = dense.by_split(gamma, b), rest @ (p @ b**2 - (p @ b) ** 2)
-    shared = max(1 - by_split.sum() * (gamma @ dense.sampled) / rest.sum() / outcomes, 0)
-    expected = (
-        by_split.sum()
-        + max(dense.correlation, 0.5) * shared * (np.sqrt(by_split).sum() ** 2 - by_split.sum())
-        + outcomes
-    )
-    options = {"measure": "share", "among": ["level 1", "level 3", "level 4"], "estimator": "multilevel"}
-    row = engine.estimate(where={"town": "MI1"}, **options).iloc[0]
-    assert [row["estimate"], row["gmse_full"]] == pytest.approx([rate, expected], rel=1e-4)
+    dense, width = Dense(engine, register), len(engine.categories)
+    columns = dict(enumerate([*np.eye(width), np.arange(width) ** 1.5]))
+    sums = {name: dict(zip(engine.categories, b, strict=True)) for name, b in columns.items()}
+    for by in ("town", "age"):
+        table = engine.estimate(by, categories=sums, estimator="multilevel")
+        rows = zip(table[by], table["category"], strict=True)
+        exact = [
+            dense.exact_effects((register[by].astype(str) == level).to_numpy(float), columns[int(name)])
+            for level, name in rows
+        ]
+        gaps = np.abs(np.sqrt(table["gmse"] / exact) - 1)
+        assert gaps.max() < 0.12 and gaps.mean() < 0.04, by
 
 
 @given(seeds, st.booleans())

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from gmse_core.cells.data import Cells
+from gmse_core.cells.data import Cells, only_sampled
 from gmse_core.domain.filters import is_operator
 from gmse_core.engine import Engine
 from gmse_core.errors import DataError, GmseError, Problem, quoted
@@ -80,7 +80,7 @@ def _checked_with_map(
         cells = read()
     except DataError as error:
         raise DataError([*error.problems, *problems]) from None
-    if problems:
+    if problems := [*(Problem(name, only_sampled(name)) for name in cells.sample_only), *problems]:
         raise DataError(problems)
     nesting = Nesting(cells, project.minimum_units)
     return cells, [*nesting.notices(nesting.order), *(_map_notices(layers, cells, project) if layers else [])]

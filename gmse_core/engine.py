@@ -88,7 +88,7 @@ class Engine:
     @property
     def variables(self) -> tuple[str, ...]:
         """All that a domain may be built from: the covariates, then the external variables."""
-        return tuple(self._cells.variables)
+        return tuple(name for name in self._cells.variables if name not in self._cells.sample_only)
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -277,7 +277,7 @@ class Engine:
         confidence: float = 0.95,
     ) -> None:
         """Write `release`'s table in the format of the path's ending."""
-        from gmse_core.export.files import replacing
+        from gmse_core.export.files import check_writable, replacing
         from gmse_core.export.formats import export
         from gmse_core.release import brief, make_release
 
@@ -285,6 +285,7 @@ class Engine:
             raise GmseError(f"'{path}' must end in one of {', '.join(item.suffix for item in FORMATS.values())}.")
         if Path(path).resolve() in {file.resolve() for file in self._project.files}:
             raise GmseError(f"'{path}' is one of the project's own files. Name another.")
+        check_writable(Path(path))
         asked = parse_question(self._fitted, categories, measure, estimator, confidence, among=among)
         release = make_release(self._fitted, by, where, asked)[0]
         summary = brief(self._fitted, release.rules, asked.estimator.name, among=asked.among) if briefing else None

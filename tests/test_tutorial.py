@@ -44,7 +44,9 @@ def test_the_tutorial_runs_as_written(gmse, tmp_path, monkeypatch):
     )
     foreigners = pd.read_csv("register.csv").query("citizen != 'Yes'")["municipality"].value_counts()
     few = foreigners.index[foreigners < 10]
-    assert len(few) > 20 and (everyone - citizens)[few].isna().all() and (everyone - citizens).count() > 200
+    assert len(few) > 20 and (everyone - citizens)[few].isna().all()
+    # Foreigners under 100 with one or two real answers are protected too. Where they are more, nearly all are shown.
+    assert (everyone - citizens)[foreigners.index[foreigners >= 100]].notna().mean() > 0.9
     assert "by_municipality and citizens" in Path("publication/quality.html").read_text("utf-8")
     assert Path("publication/public.zip").exists()
 

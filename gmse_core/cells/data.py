@@ -10,13 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gmse_core.arrays import Floats, Ints, Mask, Sparse, blocks, divide, freeze, group, one_per_row, sums
-from gmse_core.errors import counted, unknown
+from gmse_core.errors import GmseError, counted, unknown
 from gmse_core.lazy import lazy
 from gmse_core.project.settings import Project
 
 MISSING = "(missing)"
 _NEARLY_ALL = 0.9
 _MOST_BUNDLED = 2_000
+SAMPLE_ONLY = (
+    "A table by it would give the sample's own counts as totals, with no error. Take it out of the variables. To "
+    "estimate it, make it the 'outcome' of another project, alone or combined with this outcome in one column."
+)
+
+
+def only_sampled(name: str) -> str:
+    return f"'{name}' is known only for the sample: no other unit has a value. {SAMPLE_ONLY}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -248,6 +256,21 @@ class Cells:
     def predictive(self) -> dict[str, Variable]:
         """The variables that the models may use: all but those that are known for the sample alone."""
         return {name: item for name, item in self.variables.items() if not self._is_of_the_sample(item)}
+
+    @lazy
+    def sample_only(self) -> list[str]:
+        """The variables that some sampled units have a value of, and no unsampled one. They define no domain."""
+
+        def is_so(variable: Variable) -> bool:
+            has_value = variable.codes != variable.positions.get(MISSING, -1)
+            return bool(self.unsampled.any() and self.sampled @ has_value and not self.unsampled @ has_value)
+
+        return [name for name, item in self.variables.items() if MISSING in item.positions and is_so(item)]
+
+    def check_whole(self, name: str) -> None:
+        """It is an error to ask for domains by a variable that only the sample has."""
+        if name in self.sample_only:
+            raise GmseError(only_sampled(name))
 
     @lazy
     def coarse_to_fine(self) -> list[str]:

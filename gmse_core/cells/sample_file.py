@@ -14,10 +14,6 @@ from gmse_core.register.source import Column, Remote, Source, Workspace
 from gmse_core.text import level_text
 
 # Why a variable that is known for the sample alone is refused, and what to do.
-SAMPLE_ONLY = (
-    "A table by it would give the sample's own counts as totals, with no error. Take it out of the variables. To "
-    "estimate it, make it the 'outcome' of another project, alone or combined with this outcome in one column."
-)
 _ONE_ROW = "Keep one row for each unit."
 _REPEATED, _UNKNOWN = "is repeated in the register", "of the sample's file is not in the register"
 _FIXES = {

@@ -11,9 +11,8 @@ import numpy as np
 from scipy.special import betainc
 
 from gmse_core.arrays import Floats, Ints, Mask, sums
-from gmse_core.cells.data import MISSING, Variable
+from gmse_core.cells.data import MISSING, SAMPLE_ONLY, Variable, only_sampled
 from gmse_core.cells.groups import Groups
-from gmse_core.cells.sample_file import SAMPLE_ONLY
 from gmse_core.errors import Problem, counted, quoted
 from gmse_core.project.settings import Project
 from gmse_core.text import level_key
@@ -39,7 +38,11 @@ class Draw:
 
 
 def refuse_sample_only(groups: Groups, project: Project, variables: Sequence[Variable], draw: Draw) -> None:
-    """Record a problem for each such variable, in place of its other problems, which follow from this one."""
+    """Record a problem for each such variable, in place of its other problems, which follow from this one.
+
+    An external variable that no unsampled unit has gets a notice instead. No model uses it, so a stored project that
+    lists it still opens, and only `gmse check` and the questions that name it are refused.
+    """
     by_name = {variable.name: variable for variable in variables}
     period, segment = by_name.get(project.period or ""), by_name.get(project.segment or "")
     periods: dict[str, Ints | slice] = {"": slice(None)}
@@ -48,6 +51,11 @@ def refuse_sample_only(groups: Groups, project: Project, variables: Sequence[Var
     for variable in variables:
         name, units = variable.name, groups.units
         if name == project.period or project.column_of(name) == project.sample:
+            continue
+        has_value = (variable.codes != variable.positions.get(MISSING, -1)) & (units > 0)
+        is_of_sample = has_value.any() and draw.sampled[has_value].all() and not draw.sampled[units > 0].all()
+        if is_of_sample and name not in project.predictors and name != project.area:
+            groups.notices.append(only_sampled(name))
             continue
         if segment and name in project.predictors and name != segment.name:
             units = units * np.array([name in project.covariates_in(level) for level in segment.levels])[segment.codes]

@@ -36,6 +36,8 @@ def select(cells: Cells | Variables, where: Filter | None, depth: int = 0) -> Ma
             if key in ("and", "or", "not") and key not in cells.variables:
                 raise GmseError(f"'{key}' takes {'a filter' if key == 'not' else 'a list of filters'}.")
             variable = cells.variable(key)
+            if isinstance(cells, Cells):
+                cells.check_whole(key)
             if isinstance(value, Mapping) and isinstance(cells, Cells) and cells.has_means:
                 raise TypeError("A range needs the units' exact numbers: take the cells from `Fitted.within`.")
             mask &= (

@@ -47,6 +47,8 @@ def build_domains(
 
     Each domain is of one period, unless the caller confines its parts itself and asks for it `across_periods`.
     """
+    for name in [by] if isinstance(by, str) else () if by is None else by:
+        cells.check_whole(name)
     return all_domains(cells, by, where, named, across_periods, limits.TABLE_ROWS)
 
 

@@ -146,7 +146,11 @@ def _passes(judged: Judged) -> bool:
 def _breakdowns(trials: _Trials) -> list[Step]:
     """Every breakdown in which each variable is kept, dropped, or replaced by one that it nests in."""
     by, period = trials.by, trials.fitted.cells.period
-    variables = {name: item for name, item in trials.fitted.cells.variables.items() if name != period}
+    variables = {
+        name: item
+        for name, item in trials.fitted.cells.variables.items()
+        if name != period and name not in trials.fitted.cells.sample_only
+    }
 
     def coarser(name: str) -> list[str | None]:
         if name == period:

@@ -104,7 +104,7 @@ def _breakdowns(fitted: Fitted) -> list[tuple[str, ...]]:
     """The whole, the external variables, some covariates, and the coarsest place crossed with two."""
     cells = fitted.cells
     names = sorted(
-        (name for name, item in cells.variables.items() if len(item.levels) > 1 and name != cells.period),
+        (name for name, item in cells.predictive.items() if len(item.levels) > 1 and name != cells.period),
         key=lambda name: len(cells.variables[name].levels),
     )
     external = [name for name in names if name not in fitted.project.predictors]

@@ -123,7 +123,8 @@ def _time(fitted: Fitted, columns: Mapping[str, str], where: Filter | None, take
     if (name := fitted.project.period) is None:
         return None
     level = None if name in columns else next(iter(filter_by_period(fitted.cells, (), where)), None)
-    return Time(columns.get(name) or by_column(name, taken), fitted.label(name), level)
+    periods = fitted.cells.variables[name].levels
+    return Time(columns.get(name) or by_column(name, taken), fitted.label(name), level, periods)
 
 
 def _own_codes(fitted: Fitted, name: str) -> dict[str, str]:

@@ -47,7 +47,7 @@ def tied_variables(fitted: Fitted) -> list[str]:
         return bool(connected_components(links @ links.T, directed=False)[0] > 1)
 
     whole = fitted.within()
-    names = [name for name, item in whole.cells.variables.items() if 1 < len(item.levels) <= _MOST_TIED_LEVELS]
+    names = [name for name, item in whole.cells.predictive.items() if 1 < len(item.levels) <= _MOST_TIED_LEVELS]
     return fitted.model.memo.once(
         "tied", lambda: [name for name in names if name != whole.cells.period and is_tied(name)]
     )

@@ -20,6 +20,7 @@ class Time:
     column: str
     label: str
     level: str | None  # the table's one period, if it has no column for that
+    periods: tuple[str, ...]  # all the register's, which tell how a name such as 2010-11 is read
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +186,7 @@ class Release:
         return replace(
             self,
             table=table,
-            order={name: (level, by_column("Total", [level])), **self.order},
+            order={name: (*self.time.periods, by_column("Total", self.time.periods)), **self.order},
             labels={**self.labels, name: self.time.label},
             above={**self.above, name: []},
             time=replace(self.time, level=None),

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from gmse_core.cells.build import read_cells
-from gmse_core.errors import DataError
+from gmse_core.checking import check_project
+from gmse_core.errors import DataError, GmseError
 from gmse_core.notes import is_grave
 from gmse_core.project.settings import parse_project
-from tests.support.registers import KEYS, random_register, with_years
+from tests.support.registers import KEYS, assert_same_table, fit, random_register, with_years
 
 REGISTER = random_register(units=3000).assign(id=np.arange(3000))
 SAMPLED = REGISTER["sampled"] == 1
@@ -36,7 +37,19 @@ def read(register, **keys):
 )
 def test_another_answer_of_the_survey_is_refused(health, role, design):
     with pytest.raises(DataError, match=r"^'health' is known only for the sample: .* own counts as totals"):
-        read(REGISTER.assign(health=health), **{role: [*KEYS[role], "health"]}, **design)
+        keys = KEYS | {role: [*KEYS[role], "health"]} | design
+        check_project(parse_project({"register": REGISTER.assign(health=health), **keys}))
+
+
+def test_a_stored_project_with_such_a_variable_opens_and_refuses_only_the_questions_that_name_it(engine, register):
+    health = np.where(register["sampled"] == 1, register.index % 3, np.nan)
+    wide = fit(register.assign(health=health), domains=[*KEYS["domains"], "health"])
+    assert wide.variables == engine.variables and any("'health' is known only" in note for note in wide.notices)
+    assert_same_table(wide.estimate("province"), engine.estimate("province"), 1e-6)
+    for question in ({"by": "health"}, {"where": {"not": {"health": 1}}}):
+        for ask in (wide.estimate, wide.release):
+            with pytest.raises(GmseError, match="'health' is known only for the sample"):
+                ask(**question)
 
 
 def test_so_is_a_quantity_that_is_zero_outside_the_sample():

@@ -28,6 +28,8 @@ def test_px_has_consecutive_periods_as_its_time(tmp_path, names, timeval):
     assert read(tmp_path / "t.px")[0]["TIMEVAL", "Year"] == timeval
     engine.export(tmp_path / "t.px", "year", {"year": names[:1]})
     assert read(tmp_path / "t.px")[0]["TIMEVAL", "Year"] == timeval[:1]
+    engine.export(tmp_path / "t.px", "age", {"year": names[:1]})
+    assert read(tmp_path / "t.px")[0]["TIMEVAL", "Year"] == timeval[:1]
 
 
 @pytest.mark.parametrize("names", [["2011", "2021"], ["2022Q3", "2023Q1"], ["2022-12-31", "2023-12-31"]])

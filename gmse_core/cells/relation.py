@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from gmse_core.cells.data import SAMPLE_ONLY
 from gmse_core.cells.period_columns import with_whole_period
 from gmse_core.cells.replicate_weights import replicate_notices
-from gmse_core.cells.sample_file import SAMPLE_ONLY, join_locally, join_remotely
+from gmse_core.cells.sample_file import join_locally, join_remotely
 from gmse_core.errors import DataError, GmseError, Problem
 from gmse_core.project.settings import Data, Project
 from gmse_core.register.formats import open_side_file, open_source

@@ -65,6 +65,6 @@ def benchmark_notices(fitted: Fitted) -> list[str]:
     names = Constraints(fitted.register, benchmarks).names(rows)
     notice = (
         f"The sample contradicts {counted(len(rows), 'benchmark')}: {names}. "
-        "The benchmarked estimate is adjusted to them all the same, and its errors count the gap. Check their definitions."
+        "The benchmarked estimate follows them all the same, and its errors count the gap. Check their definitions."
     )
     return [notice] * bool(len(rows))

@@ -1,11 +1,11 @@
 """The difference between two domains, which may overlap."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from gmse_core.arrays import Floats, Ints, Sparse
+from gmse_core.arrays import Floats, Ints, Sparse, divide
 from gmse_core.cells.periods import level_notices
 from gmse_core.domain.filters import Filter, select
 from gmse_core.domain.membership import Domains, Label, build_domains
@@ -15,10 +15,10 @@ from gmse_core.model.gaps import check_rows
 from gmse_core.table.estimates import Columns, stacked
 from gmse_core.table.estimation import Estimation
 from gmse_core.table.frame import long_table
-from gmse_core.table.intervals import total_interval
+from gmse_core.table.intervals import Interval, total_interval
+from gmse_core.table.measures import Measure
 from gmse_core.table.model_check import holm
 from gmse_core.table.question import Question
-from gmse_core.table.rates import Rate, rate_difference
 
 
 def difference_table(
@@ -68,10 +68,7 @@ def _columns(net: Estimation, sides: list[Sparse], scales: Floats, question: Que
     first, second = (
         question.measure(Estimation(posterior.on(posterior.contrast.on(side)), net.estimator)) for side in sides
     )
-    if isinstance(first, Rate) and isinstance(second, Rate):
-        gmse, interval = rate_difference(first, second, net, scales)
-    else:
-        gmse, interval = net.gmse, total_interval(net)
+    gmse, interval = _errors(first, second, net, scales)
     low, high = interval.limits(question.confidence)
     return {
         "first": first.estimate,
@@ -83,3 +80,32 @@ def _columns(net: Estimation, sides: list[Sparse], scales: Floats, question: Que
         "ci_high": high,
         "p_value": interval.p_value(),
     }
+
+
+def _errors(first: Measure, second: Measure, net: Estimation, scales: Floats) -> tuple[Floats, Interval]:
+    """The gmse and the interval of the first figure less the second.
+
+    `net` is the first domain's totals less the second's, each multiplied by its own of `scales`, (2 × rows × 1). With
+    known divisors that is the difference itself. Two rates each have their own values (a − R b) / B for the categories,
+    so theirs is no single contrast, and `net` gives only the covariance of the two domains' totals.
+    """
+    if not first.is_rate:
+        return net.gmse, total_interval(net)
+
+    def correlation(variance: Callable[[Estimation], Floats], totals: list[Floats], skew: Floats | float = 0) -> Floats:
+        one, other, of_net = map(variance, (*sides, net))
+        both = (scales[0] ** 2 * one + scales[1] ** 2 * other - of_net) / (2 * scales[0] * scales[1])
+        shared = first.covariance(both, totals[0], second, totals[1]) + skew
+        return np.clip(divide(shared, np.sqrt(first.delta(one, totals[0]) * second.delta(other, totals[1]))), -1, 1)
+
+    sides, skew = (first.estimation, second.estimation), np.zeros(1)
+    if not net.estimator.keeps_sample:  # the paper's gradients give the part that `Measure.covariance` leaves out
+        (own, _, whole), (other, _, others) = (
+            rate.parts(rate.estimation.imputed.gradients.transpose(2, 0, 1)) for rate in (first, second)
+        )
+        divisor = first.divisor(sides[0].estimate) * second.divisor(sides[1].estimate)
+        skew = (first.estimate - second.estimate) / 2 * (own * others - whole * other).sum(axis=0) / divisor
+    of_fit = correlation(lambda side: side.gmse, [side.estimate for side in sides], skew)
+    gmse = np.maximum(first.gmse + second.gmse - 2 * of_fit * np.sqrt(first.gmse * second.gmse), 0)
+    of_truth = correlation(lambda side: side.posterior.variance, [side.posterior.mean for side in sides])
+    return gmse, first.interval.less(second.interval, of_truth)

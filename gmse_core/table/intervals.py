@@ -1,6 +1,6 @@
 """Intervals that are centred on the estimate, stay in the contrast's range, and stay open for rare categories."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -91,11 +91,6 @@ class Interval:
         """How many standard errors this value lies above m, with each side's own."""
         gap = np.where(np.abs(value - self.mean) < 0.01 * self.step, 0, value - self.mean)
         return np.where(gap == 0, 0, np.where(gap < 0, -self._side(-1).quantile(-gap), self._side(1).quantile(gap)))
-
-    def over(self, divisor: Floats) -> "Interval":
-        """That of the figure divided by a known number."""
-        names = (item.name for item in fields(self) if item.name != "is_unknown")
-        return replace(self, **{name: getattr(self, name) / divisor ** (1 + ("variance" in name)) for name in names})
 
     def less(self, other: "Interval", correlation: Floats) -> "Interval":
         """That of this figure less another, whose errors have this correlation."""

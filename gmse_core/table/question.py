@@ -14,8 +14,7 @@ from gmse_core.lazy import lazy
 from gmse_core.model.fitted import Fitted
 from gmse_core.names import MEASURES
 from gmse_core.table.estimation import Estimation
-from gmse_core.table.measures import Measure, Total
-from gmse_core.table.rates import Rate, rate_columns
+from gmse_core.table.measures import Measure, rate_columns
 from gmse_core.text import level_text
 
 # A sum's categories, or the value of each.
@@ -48,7 +47,7 @@ class Question:
 
     def measure(self, estimation: Estimation) -> Measure:
         """What the table shows, from an estimation of the `counted` totals."""
-        return Total(estimation, self.share) if self._rates is None else Rate(estimation, self._rates[1])
+        return Measure(estimation, self.share, None if self._rates is None else self._rates[1])
 
     def value(self, totals: Floats, units: Floats) -> Floats:
         """What the table would show if these were the `counted` totals of domains with so many units."""

@@ -49,7 +49,7 @@ def test_a_cut_or_empty_file_is_refused_as_such_and_is_closed(tmp_path, name):
 
 
 def test_a_text_file_that_ends_within_a_row_is_cut(tmp_path):
-    (tmp_path / "r.csv").write_text(REGISTER.to_csv(index=False) + "old,Ma", encoding="utf-8")
+    (tmp_path / "r.csv").write_text(REGISTER.to_csv(index=False) + "old,Ma", encoding="utf-8", newline="")
     with pytest.raises(GmseError, match=r"cut short.*line, 152, has 2 of 6 fields"):
         fit(tmp_path / "r.csv")
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gmse_core.arrays import Floats, Mask, divide
-from gmse_core.cells.data import Pairs
 from gmse_core.lazy import lazy
 from gmse_core.table.posterior import Posterior
 
@@ -59,21 +58,9 @@ class Direct:
 
     @lazy
     def _residual_variance(self) -> Floats:
-        """Of Σ w (y − ȳ), by the design."""
-        fitted, variance, size = self.posterior.fitted, self._poisson_variance, self.weight(0)
-        if fitted.project.psu or fitted.project.stratum:
-            return self.posterior.design.stratified_variance(self._share)
-        if (pairs := fitted.cells.pairs) is not None:
-            variance = variance + self._products(pairs.both_sampled) * (1 - divide(self.weight(1), self.weight(2)))
-        return variance * divide(size, size - 1)
-
-    def _products(self, pairs: Pairs) -> Floats:
-        """Σ w_i w_j (y_i − ȳ)(y_j − ȳ) over the sampled pairs of a cluster that lie in the row."""
-        contrast, share = self.posterior.contrast, self._share
-        by_cell = contrast.weights.T.tocsr()
-        inside = by_cell[pairs.cell[0]].multiply(by_cell[pairs.cell[1]]).multiply(pairs.weight[:, None]).T
-        first, second = contrast.merged(np.eye(len(self.posterior.fitted.cells.categories)))[pairs.category]
-        return inside @ (first * second) - share * (inside @ (first + second)) + share**2 * inside.sum(axis=1)[:, None]
+        """The design's variance of Σ w (y − ȳ)."""
+        weight_sums = [self.weight(power) for power in range(3)]
+        return self.posterior.design.direct_variance(self._share, self._poisson_variance, weight_sums)
 
     @property
     def variance(self) -> Floats:

@@ -222,7 +222,7 @@ class Measure:
         return {name: np.where(is_exact, exact * name.startswith(("est", "ci")), item) for name, item in found.items()}
 
     def of_sample(self) -> dict[str, Floats]:
-        """The columns `sample_size`, `direct`, `direct_se` and a rate's `denominator`; and the model check's p-value."""
+        """The columns `sample_size`, `direct`, `direct_se` and a rate's `denominator`; and the p-value `check_p`."""
         direct = Direct(self.estimation.posterior)
         variance, has_variance = self.delta(direct.variance, direct.total), self.parts(direct.has_variance)[0]
         (own, rest, _), (p_value, p_of_rest, _) = map(self.parts, (direct.sample_size, check(self.estimation, direct)))

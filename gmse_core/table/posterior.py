@@ -110,8 +110,7 @@ class Posterior:
 
     @lazy
     def design(self) -> RowDesign:
-        """A design tells sampled units apart within a cell of the table, so this is on the register's own cells."""
-        return RowDesign(self.fitted.survey, self.fitted.multilevel, self.fitted.sums.on_register(self.contrast))
+        return RowDesign(self.fitted.survey, self.fitted.multilevel, self.contrast, self.fitted.sums.on_register)
 
     # m
 

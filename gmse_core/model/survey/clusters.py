@@ -32,3 +32,14 @@ def pair_sums(weights: Sparse, pairs: Pairs, sizes: Floats, variances: Floats) -
         used = np.flatnonzero(np.diff(inside.indptr))
         total += inside[used].T @ (sizes[block][used, None] * np.sqrt(variances[first[used]] * variances[second[used]]))
     return total
+
+
+def residual_products(weights: Sparse, pairs: Pairs, values: Floats, mean: Floats) -> Floats:
+    """Σ w_i w_j (y_i − ȳ)(y_j − ȳ) over those of these sampled pairs that lie in each row, (rows × columns).
+
+    `weights` is γ, (rows × cells), `values` is b, (categories × columns), and `mean` is each row's ȳ.
+    """
+    by_cell = weights.T.tocsr()
+    inside = by_cell[pairs.cell[0]].multiply(by_cell[pairs.cell[1]]).multiply(pairs.weight[:, None]).T
+    first, second = values[pairs.category]
+    return inside @ (first * second) - mean * (inside @ (first + second)) + mean**2 * inside.sum(axis=1)[:, None]

@@ -28,12 +28,15 @@ class SurveyDesign:
     weighting: Weighting
     # Whether units were sampled in PSUs that are no variable of the model.
     has_psus: bool
+    # Whether the project names strata or PSUs. The direct estimate's variance is then the scatter within strata.
+    has_strata_or_psus: bool
     _memo: Memo = field(default_factory=lambda: Memo(_REMEMBERED), init=False)
 
     @classmethod
     def of(cls, project: Project, cells: Cells, weighting: Weighting) -> "SurveyDesign":
         columns = {project.column_of(name) for name in project.variables}
-        return cls(cells, weighting, bool(project.psu and cells.clusters and project.psu not in columns))
+        has_psus = bool(project.psu and cells.clusters and project.psu not in columns)
+        return cls(cells, weighting, has_psus, bool(project.psu or project.stratum))
 
     @property
     def is_simple(self) -> bool:
@@ -75,8 +78,8 @@ class SurveyDesign:
 
     @property
     def uncorrected_fraction(self) -> float:
-        """The largest sampling fraction that `corrections` leave out."""
-        strata, is_known = self._strata or (None, True)
+        """The largest sampling fraction that `corrections` leave out of the direct estimate's variance."""
+        strata, is_known = (self.has_strata_or_psus and self._strata) or (None, True)
         return 0.0 if is_known or strata is None else float(strata.fractions[~strata.take_all].max(initial=0))
 
     @lazy

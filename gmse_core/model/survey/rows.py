@@ -1,70 +1,46 @@
 """A domain's own sample, by its design: the variance of its summed residuals, and that of its direct estimate."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from gmse_core.arrays import Floats, Ints, Ranges, divide, group, one_per_row
-from gmse_core.cells.data import Clusters
+from gmse_core.arrays import Floats, Ints, divide
 from gmse_core.lazy import lazy
 from gmse_core.model.contrast import Contrast, RowSample
 from gmse_core.model.multilevel.columns import Columns
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.gradients import Gradients
-from gmse_core.model.survey.clusters import pair_sums
+from gmse_core.model.survey.clusters import pair_sums, residual_products
 from gmse_core.model.survey.design import SurveyDesign
+from gmse_core.model.survey.row_clusters import RowClusters
 
 # A model may have more effective parameters than there are PSUs, and 1 / (1 − h)² would then have no bound.
 _MOST_LEVERAGE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Pieces:
-    """A *piece* is the part of a row's sample that lies in one cluster, or in one stratum where there are none."""
-
-    design: Clusters
-    sample: RowSample
-    n_rows: int
-
-    @lazy
-    def _parts(self) -> tuple[Ints, Floats, Ints, Ints, Ints]:
-        """Each of the design's parts that a row has, with its factor and its piece; each piece's row and cluster."""
-        entry, row, factor = self.sample.listed()
-        starts = self.design.starts
-        lengths = starts[entry + 1] - starts[entry]
-        part, row = Ranges(starts[entry], lengths).positions, np.repeat(row, lengths)
-        cluster = self.design.cluster.take(part)
-        piece, member = group([row, cluster], len(part))
-        return part, np.repeat(factor, lengths), piece, row[member], cluster[member]
-
-    @property
-    def row(self) -> Ints:
-        return self._parts[3]
-
-    @property
-    def cluster(self) -> Ints:
-        return self._parts[4]
-
-    def add_up(self, weights: Floats, index: Ints, values: Floats, power: int = 1) -> Floats:
-        """Σ weight · values[index] for each piece. `weights` runs over the design's parts, and `index` over entries."""
-        part, factor, piece = self._parts[:3]
-        entries = (weights.take(part) * factor**power, (piece, index.take(self.design.entry.take(part))))
-        return sparse.coo_array(entries, shape=(len(self.row), len(values))) @ values
-
-    def by_row(self, values: Floats, row: Ints | None = None) -> Floats:
-        row = self.row if row is None else row
-        return one_per_row(row, np.ones(len(row)), self.n_rows).T @ values
-
-
-@dataclass(frozen=True, eq=False)
 class RowDesign:
-    """Every array is (rows × columns). ω is a unit's weight in the multilevel model, and v is p̃(1 − p̃)."""
+    """What the survey's design does to the variances of a table's rows. Formulas ask this, not which design it is.
+
+    Every array is (rows × columns). w is a unit's design weight, ω its weight in the multilevel fit, and v the
+    variance of its value under that model, which for a count is p̃ (1 − p̃).
+    """
 
     survey: SurveyDesign
     multilevel: Multilevel
-    contrast: Contrast
+    of_table: Contrast
+    on_register: Callable[[Contrast], Contrast]  # `Sums.on_register`
+
+    @lazy
+    def contrast(self) -> Contrast:
+        """On the register's own cells, since a design tells apart sampled units that a table's cells put together."""
+        return self.on_register(self.of_table)
+
+    @property
+    def _values(self) -> Floats:
+        """b, (categories × columns)."""
+        return self.of_table.merged(np.eye(len(self.survey.cells.categories)))
 
     @lazy
     def columns(self) -> Columns:
@@ -80,9 +56,10 @@ class RowDesign:
         return self.survey.for_columns(self.columns)[1]
 
     @lazy
-    def pieces(self) -> Pieces | None:
-        design = self.survey.cells.clusters or self.survey.cells.strata
-        return None if design is None else Pieces(design, self.sample, len(self.contrast))
+    def _clusters(self) -> RowClusters | None:
+        cells = self.survey.cells
+        design = cells.clusters or cells.strata
+        return None if design is None else RowClusters(cells, design, self.sample, len(self.contrast))
 
     def _sum(self, weights: Floats) -> Floats:
         return self.sample.by_cell(weights, power=2) @ self.columns.variances
@@ -118,25 +95,27 @@ class RowDesign:
 
     @lazy
     def _of_psus_or_strata(self) -> Floats | float:
-        survey, pieces, cell = self.survey, self.pieces, self.survey.cells.sample.cell
-        if pieces is None or not (survey.psus or self.survey.cells.strata):
+        survey, clusters, cell = self.survey, self._clusters, self.survey.cells.sample.cell
+        if clusters is None or not (survey.psus or self.survey.cells.strata):
             return 1.0
-        design, columns = pieces.design, self.columns
+        design, columns = clusters.design, self.columns
         first, second = survey.weighting.sums(design.entry, design.count, design.weight, design.square)
         category = self.survey.cells.sample.category
-        totals = pieces.add_up(first, category, columns.links.merge) - pieces.add_up(first, cell, columns.probabilities)
+        totals = clusters.add_up(first, category, columns.links.merge) - clusters.add_up(
+            first, cell, columns.probabilities
+        )
         if survey.psus:
             own = self.sample.by_cell(survey.weights[1], power=2).tocoo()
-            alone = pieces.by_row(own.data[:, None] * columns.variances.take(own.col, axis=0) ** 2, own.row)
-            pairs = np.maximum(pieces.by_row(pieces.add_up(first, cell, columns.variances) ** 2) - alone, 0)
+            alone = clusters.by_row(own.data[:, None] * columns.variances.take(own.col, axis=0) ** 2, own.row)
+            pairs = np.maximum(clusters.by_row(clusters.add_up(first, cell, columns.variances) ** 2) - alone, 0)
             # One τ² serves all PSUs, so a row whose own differ more gets their scatter, as a jackknife has it.
             leverage = min(self.multilevel.freedom / survey.psus.effective_number, _MOST_LEVERAGE)
-            scatter = pieces.by_row(totals**2) / (1 - leverage) ** 2 - self.independent
+            scatter = clusters.by_row(totals**2) / (1 - leverage) ** 2 - self.independent
             return 1 + divide(np.maximum(self.psu_variance * pairs, scatter), self.independent)
         # A stratum's sample size is fixed, so its mean residual is no error. Without one, this is zero on average.
-        chance = pieces.add_up(second, cell, columns.variances, power=2)
-        others = design.strata(clustered=False).sizes[pieces.cluster, None] - 1
-        gain = divide(pieces.by_row(divide(totals**2 - chance, others)), self.independent)
+        chance = clusters.add_up(second, cell, columns.variances, power=2)
+        others = design.strata(clustered=False).sizes[clusters.cluster, None] - 1
+        gain = divide(clusters.by_row(divide(totals**2 - chance, others)), self.independent)
         return 1 - np.clip(gain, 0, 1)
 
     def scales(self, gradients: Gradients, outcomes: Floats, on_cells: Callable[[Ints], Ints]) -> tuple[Floats, Floats]:
@@ -169,31 +148,23 @@ class RowDesign:
 
     def check_inflation(self, independent: Floats) -> Floats | float:
         """The design effect of the model check's Σ w (y − p), whose variance for independent units is given."""
+        if self.survey.is_simple:
+            return 1.0
         if self.survey.psus or self.survey.cells.strata:
             return self.design_effect
         return 1 + divide(self.cluster_covariance(2, weighted=True), independent)
 
-    def stratified_variance(self, share: Floats) -> Floats:
-        """Of Σ w (y − share), for PSUs or units drawn within strata, as R's `survey` has it.
+    def direct_variance(self, mean: Floats, poisson: Floats, weight_sums: Sequence[Floats]) -> Floats:
+        """The design's variance of Σ w (y − ȳ), the numerator of the direct estimate's error.
 
-        A stratum with one PSU is compared with zero, the domain's mean. One that was taken whole has no variance.
+        `mean` is ȳ, `poisson` is Σ w (w − 1) (y − ȳ)², and `weight_sums` are Σ 1, Σ w and Σ w² of each row's sample.
+        With strata or PSUs it is their scatter. Otherwise it is `poisson` and the products within clusters, times
+        n / (n − 1) (Särndal, Swensson and Wretman 1992, ch. 5).
         """
-        pieces, cells = self.pieces, self.survey.cells
-        if pieces is None:
-            raise TypeError("The project has no design.")
-        design, category, merge = pieces.design, cells.sample.category, self.columns.links.merge
-        with_size, mean = np.column_stack([merge, np.ones(len(merge))]), np.nan_to_num(share)[pieces.row]
-        weighted = pieces.add_up(design.weight, category, with_size)
-        totals = weighted[:, :-1] - mean * weighted[:, -1:]
-        squares = totals**2
-        if cells.clusters is None:
-            squared = pieces.add_up(design.square, category, with_size)
-            squares = pieces.add_up(design.square, category, merge**2) - 2 * mean * squared[:, :-1]
-            squares += squared[:, -1:] * mean**2
-
-        strata, stratum = design.strata(cells.clusters is not None), design.stratum[pieces.cluster]
-        number, member = group([pieces.row, stratum], len(stratum))
-        add = one_per_row(number, np.ones(len(number)), len(member)).T
-        size, correction = (item[stratum[member], None] for item in (strata.sizes, self.survey.corrections))
-        within = np.where(size > 1, divide(size * (add @ squares) - (add @ totals) ** 2, size - 1), add @ squares)
-        return pieces.by_row(within * correction, pieces.row[member])
+        survey, (size, weight, square) = self.survey, weight_sums
+        if survey.has_strata_or_psus and self._clusters is not None:
+            return self._clusters.stratified_variance(self._values, mean, survey.corrections)
+        if (pairs := survey.cells.pairs) is not None:
+            products = residual_products(self.contrast.weights, pairs.both_sampled, self._values, mean)
+            poisson = poisson + products * (1 - divide(weight, square))
+        return poisson * divide(size, size - 1)

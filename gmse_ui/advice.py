@@ -12,6 +12,7 @@ from gmse_core.project import toml_value
 from gmse_core.release import Release, share_text
 from gmse_ui.session import link
 from gmse_ui.session.jobs import Job
+from gmse_ui.widgets.options import sum_parameters
 from gmse_ui.widgets.publishing import Request
 from gmse_ui.words import plain
 
@@ -99,7 +100,7 @@ def _show(engine: Engine, advice: Advice) -> None:
             changes = {"estimator": [step.estimator]}
         else:
             title, action = f"Only the sum {step.summed}", f"Show {step.summed}"
-            changes = {"sum": [str(step.summed)], "category": []}
+            changes = sum_parameters(engine, [str(step.summed)])
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(f"**{plain(title)}:** {result}", width="content")
             st.button(plain(action), key=f"step.{number}", on_click=link.update, args=(changes,))

@@ -16,7 +16,6 @@ from gmse_ui.session.engine import file_name
 from gmse_ui.widgets import estimates, filters, frame, notes, options, plots, tables
 from gmse_ui.widgets.options import View
 from gmse_ui.widgets.periods import all_periods
-from gmse_ui.widgets.rates import rate_words
 from gmse_ui.words import plain
 
 _VIEWS = {"domains": "Between domains", "periods": "Since the previous period"}
@@ -37,12 +36,12 @@ def show(engine: Engine) -> None:
 
     undated = replace(selection, period=None)
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown(plain(f"{undated.sentence(engine)}{rate_words(view.among)}: {now} against"), width="content")
+        st.markdown(plain(f"{undated.sentence(engine)}{view.words}: {now} against"), width="content")
         then = link.prefer(
             st.selectbox, "Earlier period", "since", earlier, earlier[0], label_visibility="collapsed", width=160
         )
         st.space("stretch")
-        estimates.share_switch()
+        estimates.share_switch(view)
     table = table_of(engine, "difference", {name: [now]}, {name: [then]}, undated.by, undated.where, **view.arguments)
     if table.empty:
         frame.stop_with("No domain of this selection has units in both periods. Remove or widen a filter.")
@@ -60,7 +59,7 @@ def _names(rows: pd.DataFrame) -> pd.Series:
 
 
 def _verdict(view: View, table: pd.DataFrame, now: str, then: str) -> None:
-    real, noun = table[table["significant"]], "rates" if view.among else "shares" if view.share else "totals"
+    real, noun = table[table["significant"]], view.noun
     if real.empty:
         st.markdown(
             f"**No change since {plain(then)} is shown to be real:** the {noun} moved no more than their error allows."
@@ -80,8 +79,9 @@ def _chart(engine: Engine, view: View, table: pd.DataFrame, now: str, then: str)
     rows = table.loc[table["p_value"].dropna().nsmallest(_MOST_DRAWN).index].sort_index()
     if rows.empty:
         return
-    figure = difference_chart(rows, view.coloured(engine), view.share, f"Higher in {now}", f"Lower in {now}")
-    title = f"Change since {chart_text(then)}, {'percentage points' if view.share else 'units'}"
+    scale = view.scale(table)
+    figure = difference_chart(rows, view.coloured(engine), scale, f"Higher in {now}", f"Lower in {now}")
+    title = scale.difference_title(f"Change since {chart_text(then)}")
     figure.update_layout(xaxis_title=title, yaxis=label_axis(list(_names(rows)), 30))
     plots.show(figure, "changes", 100 + 32 * len(rows))
     which = f"The {len(rows)} clearest of {len(table):,} changes. " * (len(rows) < len(table))
@@ -102,11 +102,13 @@ def _grid(engine: Engine, view: View, table: pd.DataFrame, by: tuple[str, ...], 
     level = f"{view.confidence:.0%}"
     titles = {"second": then, "first": now, "difference": "Change", "\0verdict": "Verdict"}
     titles |= {"ci_low": f"{level} from", "ci_high": f"{level} to"} | tables.key_titles(engine, table, by)
-    tables.grid(shown, titles, tables.IN_UNITS if view.share else ())
+    tables.grid(shown, titles, *view.scale(table).for_grid(tables.IN_UNITS))
     with st.container(horizontal=True, vertical_alignment="center"):
         st.caption(
             "Borderline: the interval excludes zero, but among so many changes that may be chance."
-            + ("" if view.share else " Totals also change with a domain's size: try shares."),
+            + (
+                "" if view.share else f" Totals also change with a domain's size: try {replace(view, share=True).noun}."
+            ),
             width="stretch",
         )
         tables.download_csv(table, file_name(engine, "changes.csv"))

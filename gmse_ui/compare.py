@@ -173,5 +173,5 @@ def _table(engine: Engine, view: View, table: pd.DataFrame) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         measure = tables.table_options(table, file_name(engine, "comparison.csv"), view.estimator)
     titles = tables.key_titles(engine, table, ()) | model_error_titles(view.estimator)
-    tables.estimates(table, titles, measure, view.confidence)
+    tables.estimates(table, titles, view.scale(table), measure, view.confidence)
     tables.check_line(table)

@@ -18,7 +18,6 @@ from gmse_ui.widgets import estimates, plots, tables
 from gmse_ui.widgets.filters import default_breakdown, searched
 from gmse_ui.widgets.options import View
 from gmse_ui.widgets.periods import dated
-from gmse_ui.widgets.rates import rate_words
 from gmse_ui.words import plain
 
 # Each link parameter, and its picker's label.
@@ -64,7 +63,7 @@ def _defaults(engine: Engine, domains: Mapping[str, Filter]) -> list[str]:
     return [*(domains or levels), EVERYONE, EVERYONE][:2]
 
 
-def pickers(engine: Engine, domains: Mapping[str, Filter]) -> tuple[Side, Side]:
+def pickers(engine: Engine, view: View, domains: Mapping[str, Filter]) -> tuple[Side, Side]:
     options, chosen = _options(engine, domains), []
     keys = {side.title: key for key, side in options.items()}
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -76,7 +75,7 @@ def pickers(engine: Engine, domains: Mapping[str, Filter]) -> tuple[Side, Side]:
                 binding = link.bind(name, side.title, lambda new, name=name: {name: [keys[new]]})  # type: ignore[misc]
                 st.selectbox(label, searched(f"the {name} domain", list(keys), [side.title]), **binding)
             chosen.append(side)
-        estimates.share_switch()
+        estimates.share_switch(view)
     return chosen[0], chosen[1]
 
 
@@ -92,7 +91,7 @@ def _higher(table: pd.DataFrame, first: Side, second: Side) -> list[str]:
 
 
 def _verdict(table: pd.DataFrame, view: View, first: Side, second: Side) -> list[str]:
-    noun = plain("rates" + rate_words(view.among)) if view.among else "shares" if view.share else "totals"
+    noun = plain(view.noun + view.words * bool(view.among))
     if table["difference"].isna().all():
         return [f"**The {noun} cannot be compared:** one of the two domains has no figure."]
     if not table["significant"].any():
@@ -106,14 +105,15 @@ def answer(engine: Engine, view: View, period: Condition | None, first: Side, se
     if table.empty:
         st.markdown(plain(table.attrs["notices"][-1]))
         return
-    lines = _verdict(table, view, first, second)
+    lines, scale = _verdict(table, view, first, second), view.scale(table)
     if not view.share:
-        shares = table_of(engine, "difference", *filters, **replace(view, share=True).arguments)
+        relative = replace(view, share=True)
+        shares = table_of(engine, "difference", *filters, **relative.arguments)
         real = " ".join(_higher(shares, first, second)) or "no difference is shown to be real."
-        lines.append(f"Totals also differ with the domains' sizes. As shares, {real}")
+        lines.append(f"Totals also differ with the domains' sizes. As {relative.noun}, {real}")
     st.markdown("  \n".join(lines))
     figure = difference_chart(
-        table, view.coloured(engine), view.share, f"{first.title} is higher", f"{second.title} is higher"
+        table, view.coloured(engine), scale, f"{first.title} is higher", f"{second.title} is higher"
     )
     plots.show(figure, "difference", 100 + 28 * len(table))
     verdicts = {
@@ -128,7 +128,7 @@ def answer(engine: Engine, view: View, period: Condition | None, first: Side, se
     tables.grid(
         shown[["category", "verdict", "first", "second", "difference", "ci_low", "ci_high"]],
         titles | {"difference": "Difference", "verdict": "Which is higher"},
-        tables.IN_UNITS if view.share else (),
+        *scale.for_grid(tables.IN_UNITS),
     )
     st.caption(
         f"The difference is {plain(first.title)} less {plain(second.title)}. A filled mark is a real one. Borderline: "

@@ -21,7 +21,6 @@ from gmse_ui.widgets import estimates, frame, maps, notes, plots, tables, trend
 from gmse_ui.widgets.filters import Selection, searched
 from gmse_ui.widgets.options import View
 from gmse_ui.widgets.periods import all_periods, latest_rows, period_words
-from gmse_ui.widgets.rates import rate_words
 from gmse_ui.words import percent, plain, whole
 
 _COMPONENTS = {
@@ -57,10 +56,12 @@ def headline(engine: Engine, selection: Selection, view: View, table: pd.DataFra
     when = f" in {plain(latest)}" if latest else ""
     units, sampled = table["units"].iloc[:: table["category"].nunique()].sum(), table["sample_size"].sum()
     with st.container(horizontal=True, vertical_alignment="center", key="headline"):
-        st.markdown(f"**{plain(selection.sentence(engine) + rate_words(view.among))}**", width="content")
-        sample = f"{whole(sampled)} sampled" + " in these categories" * bool(view.summed or view.among)
+        st.markdown(f"**{plain(selection.sentence(engine) + view.words)}**", width="content")
+        sample = f"{whole(sampled)} sampled" + " in these categories" * bool(
+            view.among or (view.summed and not view.has_values)
+        )
         st.markdown(f"{whole(units)} units, {sample}{when}", width="stretch", help=_UNITS)
-        estimates.share_switch()
+        estimates.share_switch(view)
 
 
 @frame.part
@@ -69,9 +70,10 @@ def answer(engine: Engine, selection: Selection, view: View, table: pd.DataFrame
     is_papers = view.estimator == "expected"
     errors = {"cv_full": "Full errors", "cv": "The paper's errors" if is_papers else "Model-only errors"}
     titles = tables.key_titles(engine, table, selection.by) | model_error_titles(view.estimator)
-    cv, project = link.chosen("cv", list(errors)), settings_of(engine)
+    cv, project, scale = link.chosen("cv", list(errors)), settings_of(engine), view.scale(table)
     # Only the browser knows its width. It moves the plot below a table that needs the room: see style.css.
-    st.html(f"<style>.st-key-answer {{ --table: {tables.width_needed(table, titles, view.confidence, cv)}px }}</style>")
+    width = tables.width_needed(table, titles, scale, view.confidence, cv)
+    st.html(f"<style>.st-key-answer {{ --table: {width}px }}</style>")
     left, right = st.container(key="answer").columns(2)
     question = id(engine), selection, view
     picked_in, rows = st.session_state.get("picked", (None, []))
@@ -80,19 +82,21 @@ def answer(engine: Engine, selection: Selection, view: View, table: pd.DataFrame
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
             if ESTIMATORS[view.estimator].source == "paper" or cv == "cv":
                 link.switch("Errors", "cv", errors)
-            measure = tables.table_options(table, file_name(engine, "estimates.csv"), view.estimator)
+            name = file_name(engine, "means.csv" if scale.is_mean else "estimates.csv")
+            measure = tables.table_options(table, name, view.estimator)
             if rows:
                 st.button("Show all rows", type="primary", on_click=_unpick)
         shown = table.iloc[rows] if rows else table
         height: tables.Height = _HEIGHT if len(shown) > 10 else "auto"
-        tables.estimates(shown, titles, None if rows else measure, view.confidence, height, cv)
+        tables.estimates(shown, titles, scale, None if rows else measure, view.confidence, height, cv)
         tables.check_line(table)
         if cv == "cv":
             st.caption(f"{errors['cv']} take the model to be true. The interval does not: publish the full errors.")
     with right:
-        against = link.switch("Against", "against", {"sample_size": "CV by sample size", "estimate": "CV by total"})
+        axes = {"sample_size": "CV by sample size", "estimate": "CV by mean" if scale.is_mean else "CV by total"}
+        against = link.switch("Against", "against", axes)
         key = f"cv.{st.session_state.get('unpicked', 0)}"
-        figure = cv_chart(table, view.coloured(engine), against, cv, project.thresholds, view.estimator)
+        figure = cv_chart(table, view.coloured(engine), against, cv, project.thresholds, view.estimator, scale.decimals)
         st.session_state["plotted"] = question, [trace["customdata"] for trace in figure["data"]]
         # The legend's further lines must not take the points' room.
         plot_height = _HEIGHT - 70 + 12 * min(20, sum(trace["name"].count("<br>") for trace in figure["data"]))
@@ -144,14 +148,16 @@ def _map(engine: Engine, selection: Selection, view: View) -> None:
     if table.empty:
         st.markdown(plain(table.attrs["notices"][0]))
         return
+    scale = view.scale(table)
     with st.container(horizontal=True, vertical_alignment="center"):
-        shown = link.switch("Map shows", "shade", {"estimate": "Estimate", "cv_full": "Full CV"})
+        shown = link.switch(
+            "Map shows", "shade", {"estimate": "Mean" if scale.is_mean else "Estimate", "cv_full": "Full CV"}
+        )
         areas = table[table["category"] == estimates.category_option(table)].set_index(table.attrs["keys"][0])
-    number = percent if view.share else whole
     # A rate that could be anything, as where it may be of nobody, gets no shade.
     is_unknown = bool(view.among) & areas["cv_full"].isna() & ~(areas["estimate"].eq(0) & (areas["ci_high"] < 1))
-    classes, colours = fifths(areas[shown].mask(is_unknown), number if shown == "estimate" else percent)
-    texts = areas["estimate"].map(number) + ", full CV " + areas["cv_full"].map(percent)
+    classes, colours = fifths(areas[shown].mask(is_unknown), scale.text if shown == "estimate" else percent)
+    texts = areas["estimate"].map(scale.text) + ", full CV " + areas["cv_full"].map(percent)
     texts = texts.mask(is_unknown, "the rate may be of nobody")
     areas = pd.DataFrame({"class": classes.reindex(areas.index).astype(object).fillna("No CV"), "text": texts})
     maps.show(engine, found, areas, colours | {"No CV": GREY})
@@ -178,6 +184,9 @@ def _parts(engine: Engine, selection: Selection, view: View) -> None:
     if not row["cv_full"] > 1e-6:
         st.markdown("This estimate has no error to divide up: see its interval in the table.")
         return
+    if view.has_values:
+        figure = f"The {view.measure} is {view.scale(table).text(row['estimate'])}"
+        st.caption(f"{figure}, with a full CV of {percent(row['cv_full'])}. The bars divide up its squared error.")
     missed = {MISSED + name: f"The model misses {engine.label(name)}" for name in engine.variables}
     meanings = {name: meaning for name, meaning in (_COMPONENTS | missed).items() if name in table}
     parts = {meaning: row[name] for name, meaning in meanings.items() if abs(row[name]) > 1e-9 * row["gmse_full"]}

@@ -92,7 +92,7 @@ def answer(plan: TablePlan, now: pd.DataFrame, view: View) -> None:
         least = f"about {whole(min(size, plan.today))}" if plan.sample_needed > plan.smallest + 1 else "a tenth of it"
         st.success(f"**Today's sample is enough** for {most}, and so would be {least}.", icon=":material/check_circle:")
     elif np.isfinite(size):
-        n_small = int(may_be_empty(now).sum())
+        n_small = 0 if view.has_values else int(may_be_empty(now).sum())
         doubt = f" Even that may fall short: {_cells(n_small)} may have no unit at all, and then no CV."
         st.info(
             f"**For {most}, the sample must be about {whole(size)}.** That is {size / plan.today:,.1f} times today's, "

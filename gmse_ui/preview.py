@@ -26,7 +26,10 @@ from gmse_ui.widgets.rates import among_option, linked_among
 from gmse_ui.words import plain
 
 # With these, an analyst's link asks for other figures than the preview has. Showing ours in their place would mislead.
-_NOT_OFFERED = ("match", "domains", "rules", "rounding", "caution_cv", "suppress_cv", "minimum_units", "perturbation")
+_NOT_OFFERED = (
+    *("match", "domains", "value"),
+    *("rules", "rounding", "caution_cv", "suppress_cv", "minimum_units", "perturbation"),
+)
 Levels = Mapping[str, str]
 
 

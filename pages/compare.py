@@ -18,7 +18,7 @@ with frame.page("compare"):
     with notes.place():
         domains = compare.usable(engine, named)
         compare.add_form(engine, replace(selection, period=None), named)
-    sides = difference.pickers(engine, domains)
+    sides = difference.pickers(engine, view, domains)
     difference.answer(engine, view, selection.period, *sides)
 
     compare.side_by_side(engine, view, selection.period, domains, sides)

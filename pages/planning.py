@@ -3,7 +3,7 @@
 import streamlit as st
 
 from gmse_ui import planning
-from gmse_ui.widgets import filters, frame, notes, options, rates
+from gmse_ui.widgets import filters, frame, notes, options
 from gmse_ui.words import plain
 
 with frame.page("planning"):
@@ -11,8 +11,8 @@ with frame.page("planning"):
     options.estimator_switch(engine)
     selection, view = filters.sidebar(engine, by_period=False), options.view_options(engine, confidence=False)
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        summed = f": {view.sum_name}" if view.summed else ""
-        st.markdown(plain(selection.sentence(engine) + summed + rates.rate_words(view.among)), width="stretch")
+        summed = f": {view.sum_name}" if view.summed and not view.has_values else ""
+        st.markdown(plain(selection.sentence(engine) + summed + view.words), width="stretch")
         target = planning.target_option()
 
     now = planning.table_today(engine, selection, view)

@@ -5,7 +5,7 @@ import streamlit as st
 from gmse_ui import advice, preview, release
 from gmse_ui.session import launch
 from gmse_ui.session.engine import say
-from gmse_ui.widgets import audience, frame, notes, options, publishing, rules
+from gmse_ui.widgets import audience, frame, notes, options, publishing, rules, values
 
 with frame.page("release"):
     if launch.is_preview():
@@ -15,6 +15,8 @@ with frame.page("release"):
     engine = frame.heading("What may be published")
     options.estimator_switch(engine)
     request = publishing.sidebar(engine)
+    with notes.place():
+        values.not_used_line()
     advice.follow(engine, request)
     found = publishing.published(engine, request)
     if found.release.table.empty:

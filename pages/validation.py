@@ -3,14 +3,16 @@
 import streamlit as st
 
 from gmse_ui import validation
-from gmse_ui.widgets import filters, frame, options, rates
+from gmse_ui.widgets import filters, frame, notes, options, values
 from gmse_ui.words import plain
 
 with frame.page("validation"):
     engine = frame.heading("Do the stated errors hold?")
-    selection, view = filters.sidebar(engine), options.view_options(engine, confidence=False)
+    selection, view = filters.sidebar(engine), options.view_options(engine, confidence=False, with_values=False)
+    with notes.place():
+        values.not_used_line()
     summed = f": {view.sum_name}" if view.summed else ""
-    st.markdown(plain(selection.sentence(engine) + summed + rates.rate_words(view.among)))
+    st.markdown(plain(selection.sentence(engine) + summed + view.words))
 
     run = validation.controls(engine)
     if run is None:

@@ -17,6 +17,8 @@ from gmse_core.notes import ranked
 from gmse_core.opening import open_engine, source_files
 from gmse_core.progress import Progress
 
+_IN_UNITS = {"estimate", "ci_low", "ci_high", "direct", "direct_se", "first", "second", "difference"}
+
 
 @contextmanager
 def progress_shown(options: argparse.Namespace) -> Iterator[Progress]:
@@ -62,14 +64,24 @@ def teller(options: argparse.Namespace) -> Callable[[str], None]:
     return lambda note: tell(options, [note])
 
 
-def print_table(table: pd.DataFrame, form: str) -> None:
+def print_table(table: pd.DataFrame, form: str, has_values: bool = False) -> None:
+    """`has_values` says that the figures are in the user's own unit, and are no counts or shares."""
     if form == "csv":
         sys.stdout.write(to_csv(table))
     elif form == "json":
         sys.stdout.write(to_json(table))
     elif len(table):
         formats = {name: _formatter(name, table[name]) for name in table.select_dtypes("number")}
+        if has_values:
+            from gmse_core.plots import decimals_of  # other tables do without loading Plotly
+
+            formats |= dict.fromkeys(formats.keys() & _IN_UNITS, f"{{:z,.{decimals_of(table)}f}}".format)
+            formats |= {name: _squared_error for name in formats if name.startswith(("gmse", "error_"))}
         print(table.to_string(index=False, formatters=formats, na_rep="-"))
+
+
+def _squared_error(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def _formatter(name: str, values: pd.Series) -> Callable[[float], str]:

@@ -21,7 +21,7 @@ def estimate_command(options: argparse.Namespace) -> None:
         table = engine.difference(first, second, **selection, **question)
     else:
         table = engine.estimate(**selection, **question, components=options.components)
-    print_table(table, options.format)
+    print_table(table, options.format, has_values=bool(options.value))
     notes = list(table.attrs["notices"])
     is_bound = ESTIMATORS[options.estimator or engine.estimator].is_bound
     if (gain := table.attrs.get("multilevel_gain", 0)) >= CLEAR_GAIN and not is_bound:

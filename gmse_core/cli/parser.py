@@ -16,6 +16,13 @@ READING = {
 }
 
 
+class _AfterSum(argparse.Action):
+    """Keeps each --value together with the --sum before it, or with None."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option_string: Any = None) -> None:
+        namespace.value = [*namespace.value, (namespace.sum[-1] if namespace.sum else None, values)]
+
+
 def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="gmse", description="Totals and their errors for any domain of a mass-imputed register."
@@ -74,6 +81,13 @@ def add_question(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME=C1,C2",
         help="report this sum instead of the single categories; NAME alone for one of the project's; repeatable",
+    )
+    parser.add_argument(
+        "--value",
+        action=_AfterSum,
+        default=[],
+        metavar="CATEGORY=NUMBER",
+        help="for estimate: a category's value in the --sum NAME before it, for --measure mean; repeatable",
     )
     parser.add_argument(
         "--estimator",

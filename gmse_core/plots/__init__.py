@@ -1,6 +1,7 @@
 """The log-CV plot, and the look that all charts share."""
 
 from gmse_core.plots.cv import cv_chart, cv_figure, model_error_titles
+from gmse_core.plots.digits import decimals_of
 from gmse_core.plots.style import (
     BRAND,
     INK,
@@ -26,6 +27,7 @@ __all__ = [
     "cv_axis",
     "cv_chart",
     "cv_figure",
+    "decimals_of",
     "domain_names",
     "model_error_titles",
     "styles",

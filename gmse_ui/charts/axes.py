@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 from numpy.typing import NDArray
 
 from gmse_core.plots import INK, MOST_SVG_POINTS, wrapped
+from gmse_ui.charts.scale import Scale
 
 GREY = "#B4BDC4"
 STATUS_COLOURS = {"release": "#2B83BA", "caution": "#E69F00", "suppressed": GREY, "confidential": "#A8437C"}
@@ -43,12 +44,11 @@ def whiskers(values: NDArray[Any], limits: NDArray[Any]) -> dict[str, Any]:
     }
 
 
-def value_axis(title: str, share: bool, among: Sequence[str] | None) -> dict[str, Any]:
-    unit = f"% of {' + '.join(among) if among else 'the domain'}" if share else "units"
-    return {"title": wrapped(f"{title}, {unit}", 32, 3), "tickformat": "~%" if share else ",~f"}
+def value_axis(scale: Scale, among: Sequence[str] | None) -> dict[str, Any]:
+    return {"title": wrapped(scale.axis_title(among), 32, 3), "tickformat": scale.tick_format}
 
 
-def interval_hover(axis: str, share: bool) -> str:
+def interval_hover(axis: str, scale: Scale) -> str:
     """A hover text for traces whose `customdata` holds the interval."""
-    form = ".2%" if share else ",.0f"
+    form = scale.hover_format
     return f"%{{text}}<br>%{{{axis}:{form}}} (%{{customdata[0]:{form}}} to %{{customdata[1]:{form}}})<extra></extra>"

@@ -6,9 +6,10 @@ import pandas as pd
 
 from gmse_core.plots import ROOM, Spec, by_category, domain_names
 from gmse_ui.charts.axes import interval_hover, label_axis, value_axis, whiskers
+from gmse_ui.charts.scale import Scale
 
 
-def bars_chart(table: pd.DataFrame, categories: Sequence[str], share: bool) -> Spec:
+def bars_chart(table: pd.DataFrame, categories: Sequence[str], scale: Scale) -> Spec:
     """By category for one domain, else grouped by domain."""
     names = domain_names(table)
     single = names.nunique() == 1
@@ -24,7 +25,7 @@ def bars_chart(table: pd.DataFrame, categories: Sequence[str], share: bool) -> S
             "textposition": "none",
             "error_y": whiskers(values[rows], limits[rows]),
             "customdata": limits[rows],
-            "hovertemplate": interval_hover("y", share),
+            "hovertemplate": interval_hover("y", scale),
         }
         for rows, style, trace in by_category(table, categories)
     ]
@@ -33,7 +34,6 @@ def bars_chart(table: pd.DataFrame, categories: Sequence[str], share: bool) -> S
         "barmode": "overlay" if single else "group",
         "showlegend": not single,
         "xaxis": label_axis(list(axis), 16),
-        "yaxis": value_axis("Share" if share else "Estimated total (θ̂)", share, table.attrs.get("among"))
-        | {"rangemode": "tozero"},
+        "yaxis": value_axis(scale, table.attrs.get("among")) | {"rangemode": "tozero"},
     }
     return {"data": traces, "layout": layout}

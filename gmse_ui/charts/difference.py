@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 
 from gmse_core.plots import INK, chart_text, styles
 from gmse_ui.charts.axes import interval_hover, label_axis, whiskers
+from gmse_ui.charts.scale import Scale
 
 
 def _short(text: str) -> str:
@@ -14,7 +15,7 @@ def _short(text: str) -> str:
     return chart_text(text if len(text) <= 36 else f"{text[:20]}…{text[-15:]}")
 
 
-def difference_chart(table: pd.DataFrame, categories: Sequence[str], share: bool, above: str, below: str) -> go.Figure:
+def difference_chart(table: pd.DataFrame, categories: Sequence[str], scale: Scale, above: str, below: str) -> go.Figure:
     """Each category's difference with its interval. A filled marker is a real difference.
 
     `above` and `below` say what a difference on that side of zero means.
@@ -36,7 +37,7 @@ def difference_chart(table: pd.DataFrame, categories: Sequence[str], share: bool
             error_x=whiskers(row["difference"].to_numpy(), row[["ci_low", "ci_high"]].to_numpy()),
             text=[chart_text(category)],
             customdata=row[["ci_low", "ci_high"]].to_numpy(),
-            hovertemplate=interval_hover("x", share),
+            hovertemplate=interval_hover("x", scale),
         )
     # On two lines, since a narrow screen has no room for both on one.
     for text, side, shift in ((f"{_short(above)} →", "right", 18), (f"← {_short(below)}", "left", 0)):
@@ -45,7 +46,7 @@ def difference_chart(table: pd.DataFrame, categories: Sequence[str], share: bool
     return figure.update_layout(
         showlegend=False,
         margin={"l": 0, "r": 8, "t": 40, "b": 0},
-        xaxis={"title": f"Difference, {'percentage points' if share else 'units'}"}
-        | {"tickformat": "~%" if share else ",~f", "zeroline": True, "zerolinecolor": INK, "rangemode": "tozero"},
+        xaxis={"title": scale.difference_title("Difference")}
+        | {"tickformat": scale.tick_format, "zeroline": True, "zerolinecolor": INK, "rangemode": "tozero"},
         yaxis=label_axis(list(table["category"])) | {"autorange": "reversed"},
     )

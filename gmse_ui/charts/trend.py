@@ -6,13 +6,14 @@ import pandas as pd
 
 from gmse_core.plots import Spec, by_category
 from gmse_ui.charts.axes import interval_hover, label_axis, value_axis, whiskers
+from gmse_ui.charts.scale import Scale
 
 # How far apart the categories' points lie within a period, at most, so that their intervals do not cover each other.
 _STEP, _SPREAD = 0.04, 0.4
 _MOST_TICKS = 12
 
 
-def trend_chart(table: pd.DataFrame, periods: Sequence[str], categories: Sequence[str], share: bool) -> Spec:
+def trend_chart(table: pd.DataFrame, periods: Sequence[str], categories: Sequence[str], scale: Scale) -> Spec:
     """`table` is broken down by period alone. A line has a gap where the domain has no unit."""
     places = table[table.attrs["keys"][0]].map({level: place for place, level in enumerate(periods)}).astype(int)
     figures = table[["estimate", "ci_low", "ci_high"]].set_axis(places)
@@ -33,14 +34,13 @@ def trend_chart(table: pd.DataFrame, periods: Sequence[str], categories: Sequenc
                 "line": {"color": style["color"], "width": 2},
                 "error_y": whiskers(values, limits),
                 "customdata": limits,
-                "hovertemplate": interval_hover("y", share),
+                "hovertemplate": interval_hover("y", scale),
             }
         )
     ticks, every = label_axis(periods), 1 + (len(periods) - 1) // _MOST_TICKS
     layout = {
         "showlegend": True,
         "xaxis": ticks | {key: ticks[key][::-every] for key in ("tickvals", "ticktext")},
-        "yaxis": value_axis("Share" if share else "Estimated total (θ̂)", share, table.attrs.get("among"))
-        | {"rangemode": "tozero"},
+        "yaxis": value_axis(scale, table.attrs.get("among")) | {"rangemode": "normal" if scale.is_mean else "tozero"},
     }
     return {"data": traces, "layout": layout}

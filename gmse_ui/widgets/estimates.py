@@ -22,8 +22,8 @@ from gmse_ui.words import plain
 _MOST_GROUPS, _MOST_BARS = 12, 100
 
 
-def share_switch() -> None:
-    link.switch("Show", "show", {"total": "Totals", "share": "Shares"})
+def share_switch(view: View) -> None:
+    link.switch("Show", "show", {"total": "Totals", "share": "Means" if view.has_values else "Shares"})
 
 
 def category_option(table: pd.DataFrame) -> str:
@@ -52,9 +52,9 @@ def chart(engine: Engine, view: View, table: pd.DataFrame) -> None:
     rows = table[table["category"] == category] if category else table
     if is_many:
         height = 80 + 18 * n_domains if n_domains <= MOST_NAMED else 480
-        plots.show(dots_chart(rows, view.coloured(engine), view.share), "totals", height)
+        plots.show(dots_chart(rows, view.coloured(engine), view.scale(table)), "totals", height)
     else:
-        plots.show(bars_chart(rows, view.coloured(engine), view.share), "totals", 380)
+        plots.show(bars_chart(rows, view.coloured(engine), view.scale(table)), "totals", 380)
     if n_domains > MOST_NAMED:
         st.caption(f"All {n_domains:,} domains are drawn, the largest first. Point at a dot for its name.")
 
@@ -71,7 +71,9 @@ def side_by_side(engine: Engine, view: View, by: Sequence[str], **selection: Any
         among=view.arguments["among"],
     )
     titles = {f"estimate_{name}": ESTIMATORS[name].label for name in engine.estimators}
-    in_units = [*titles, "gap"] if view.share else []
+    percents, formats = view.scale(table).for_grid([*titles, "gap"])
+    if view.measure == "mean":
+        titles = {name: f"Mean: {title.lower()}" for name, title in titles.items()}
     titles |= {f"cv_full_{name}": f"CV: {ESTIMATORS[name].label.lower()}" for name in engine.estimators}
     if "gap" in table:
         table = table.iloc[np.argsort(-table["gap_z"].abs().to_numpy(), kind="stable")]
@@ -84,6 +86,6 @@ def side_by_side(engine: Engine, view: View, by: Sequence[str], **selection: Any
         first = [*table.attrs["keys"], "category", "gap", "gap_z", "estimate_imputed"]
         table = table[list(dict.fromkeys([*first, *table.columns]))]
     titles |= {"gap": "Office's less multilevel", "gap_z": "in standard errors"}
-    tables.grid(table, titles | tables.key_titles(engine, table, by), in_units)
+    tables.grid(table, titles | tables.key_titles(engine, table, by), percents, formats)
     for notice in table.attrs["notices"]:
         st.caption(plain(notice))

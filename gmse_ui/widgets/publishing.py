@@ -33,12 +33,12 @@ class Request:
 
 
 def sidebar(engine: Engine) -> Request:
-    return Request(filters.sidebar(engine), view_options(engine), linked_rules(engine))
+    return Request(filters.sidebar(engine), view_options(engine, with_values=False), linked_rules(engine))
 
 
 def linked_request(engine: Engine) -> Request:
     """What the Release page would show, without its widgets."""
-    return Request(filters.from_link(engine), view_from_link(engine), linked_rules(engine))
+    return Request(filters.from_link(engine), view_from_link(engine).without_values(), linked_rules(engine))
 
 
 def published(engine: Engine, request: Request) -> Publication:

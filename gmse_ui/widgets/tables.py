@@ -10,6 +10,7 @@ import streamlit as st
 from gmse_core import Engine, GmseError
 from gmse_core.dashboard import first_sentence, to_csv
 from gmse_core.plots import model_error_titles
+from gmse_ui.charts.scale import Scale
 from gmse_ui.session import link
 from gmse_ui.widgets import columns
 from gmse_ui.words import TERMS, plain
@@ -75,13 +76,18 @@ def _draw(shown: Sequence[columns.Column], height: Height) -> None:
     st.dataframe(pd.DataFrame(values), height=height, hide_index=True, column_config=config, placeholder="–")
 
 
-def _pivoted(table: pd.DataFrame, titles: Mapping[str, str], measure: str, percent: bool, height: Height) -> None:
+def _pivoted(table: pd.DataFrame, titles: Mapping[str, str], measure: str, scale: Scale, height: Height) -> None:
     """One measure, with a row for each domain and a column for each category."""
     categories = list(table["category"].unique())
     wide = table.iloc[:: len(categories)][[*table.attrs["keys"], "units"]].reset_index(drop=True)
     names = [f"{measure}\0{position}" for position in range(len(categories))]
     wide[names] = np.reshape(table[measure].to_numpy(), (-1, len(categories)))
-    grid(wide, {**titles, **dict(zip(names, categories, strict=True))}, names if percent else (), height=height)
+    percents: Sequence[str] = names if measure.startswith("cv") else ()
+    formats: dict[str, str] = {}
+    if measure == "estimate":
+        percents, formats = scale.for_grid(names)
+        categories = [f"Mean: {name}" for name in categories] if scale.is_mean else categories
+    grid(wide, {**titles, **dict(zip(names, categories, strict=True))}, percents, formats, height)
 
 
 def table_options(table: pd.DataFrame, name: str, estimator: str | None = None) -> str | None:
@@ -96,28 +102,31 @@ def table_options(table: pd.DataFrame, name: str, estimator: str | None = None) 
     return measure
 
 
-def _listed(table: pd.DataFrame, titles: Mapping[str, str], confidence: float, cv: str) -> list[columns.Column]:
+def _listed(
+    table: pd.DataFrame, titles: Mapping[str, str], scale: Scale, confidence: float, cv: str
+) -> list[columns.Column]:
     """The names, θ̂, its interval, its GMSE and its CV; then the rest."""
-    share, is_rate = table.attrs["measure"] == "share", "among" in table.attrs
+    is_rate = "among" in table.attrs
     first = [*table.attrs["keys"], "category", "estimate", "ci_low", "ci_high", cv.replace("cv", "gmse"), cv]
     shown = table[list(dict.fromkeys([*first, *_LATER, *["denominator"] * is_rate]))]
     if table["check_failed"].any():
         shown = shown.assign(category=shown["category"].mask(table["check_failed"], f"{_MARK} " + shown["category"]))
     titles = {**TITLES, **titles, "ci_low": f"{confidence:.0%} from", "ci_high": f"{confidence:.0%} to"} | (
-        {"estimate": "Rate" if is_rate else "Share"} if share else {}
+        {"estimate": "Rate" if is_rate else "Mean" if scale.is_mean else "Share"} if scale.share else {}
     )
-    return columns.columns_of(shown, titles, IN_UNITS if share else (), {})
+    return columns.columns_of(shown, titles, *scale.for_grid(IN_UNITS))
 
 
-def width_needed(table: pd.DataFrame, titles: Mapping[str, str], confidence: float, cv: str) -> int:
+def width_needed(table: pd.DataFrame, titles: Mapping[str, str], scale: Scale, confidence: float, cv: str) -> int:
     """In pixels: for the list's columns up to its CV, with its border and scroll bar."""
-    widths = {column.name: column.width for column in _listed(table, titles, confidence, cv)}
+    widths = {column.name: column.width for column in _listed(table, titles, scale, confidence, cv)}
     return sum(list(widths.values())[: list(widths).index(cv) + 1]) + 12
 
 
 def estimates(
     table: pd.DataFrame,
     titles: Mapping[str, str],
+    scale: Scale,
     measure: str | None,
     confidence: float,
     height: Height = "auto",
@@ -125,10 +134,9 @@ def estimates(
 ) -> None:
     """Long, or pivoted for a measure. `cv` says whose errors come first."""
     if measure:
-        is_share = table.attrs["measure"] == "share" and measure == "estimate"
-        _pivoted(table, titles, measure, measure.startswith("cv") or is_share, height)
+        _pivoted(table, titles, measure, scale, height)
     else:
-        _draw(_listed(table, titles, confidence, cv), height)
+        _draw(_listed(table, titles, scale, confidence, cv), height)
 
 
 def check_line(table: pd.DataFrame) -> None:

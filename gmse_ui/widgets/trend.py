@@ -26,7 +26,7 @@ def show(engine: Engine, selection: Selection, view: View) -> None:
         where = {"and": [replace(selection, period=None).where, domains[name]]}
         table, left_out = _trend(engine, where, view)
         tables.download_csv(table, file_name(engine, "trend.csv"))
-    plots.show(trend_chart(table, all_periods(engine), view.coloured(engine), view.share), "trend", 380)
+    plots.show(trend_chart(table, all_periods(engine), view.coloured(engine), view.scale(table)), "trend", 380)
     notes.warn(notes.in_words(notes.labels_of(engine), left_out))
     st.caption("Intervals may overlap although a change is real. The Compare page tests the change itself.")
     notes.show(notes.labels_of(engine), (), table.attrs["notices"])

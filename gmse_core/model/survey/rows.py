@@ -87,16 +87,29 @@ class RowDesign:
 
     @lazy
     def design_effect(self) -> Floats | float:
-        """What the design multiplies `independent` by. PSUs have their clusters' effect in them."""
+        """The design effect of Σ ω (y − p̃): what the design multiplies `independent` by."""
+        return self._design_effect(self._sum(self.survey.cells.sample.count), weighted=False)
+
+    def check_inflation(self, independent: Floats) -> Floats | float:
+        """The design effect of the model check's Σ w (y − p), whose variance for independent units is given."""
+        return self._design_effect(independent, weighted=True)
+
+    def _design_effect(self, independent: Floats, weighted: bool) -> Floats | float:
+        """The one rule for a sum of residuals: the clusters' effect, that of the PSUs or strata, or the larger of both.
+
+        The clusters' effect is 1 + their covariances over `independent`, with the sum's own weights. Clusters lie
+        within PSUs, whose effect has theirs in it, so the two are not multiplied.
+        """
         if self.survey.cells.pairs is None:
             return self._of_psus_or_strata
-        clustered = 1 + divide(self.cluster_covariance(2), self._sum(self.survey.cells.sample.count))
+        clustered = 1 + divide(self.cluster_covariance(2, weighted), independent)
         return np.maximum(self._of_psus_or_strata, clustered) if self.survey.psus else clustered
 
     @lazy
     def _of_psus_or_strata(self) -> Floats | float:
-        survey, clusters, cell = self.survey, self._clusters, self.survey.cells.sample.cell
-        if clusters is None or not (survey.psus or self.survey.cells.strata):
+        """The design effect of Σ ω (y − p̃) from PSUs, or else from strata. It is 1 where there are neither."""
+        survey, cell = self.survey, self.survey.cells.sample.cell
+        if not (survey.psus or survey.cells.strata) or (clusters := self._clusters) is None:
             return 1.0
         design, columns = clusters.design, self.columns
         first, second = survey.weighting.sums(design.entry, design.count, design.weight, design.square)
@@ -145,14 +158,6 @@ class RowDesign:
             return np.maximum(1 + divide(change.sum(axis=1), whole.sum(axis=1)), 0)[:, None]
 
         return factor(added, effects), factor(clustered, outcomes)
-
-    def check_inflation(self, independent: Floats) -> Floats | float:
-        """The design effect of the model check's Σ w (y − p), whose variance for independent units is given."""
-        if self.survey.is_simple:
-            return 1.0
-        if self.survey.psus or self.survey.cells.strata:
-            return self.design_effect
-        return 1 + divide(self.cluster_covariance(2, weighted=True), independent)
 
     def direct_variance(self, mean: Floats, poisson: Floats, weight_sums: Sequence[Floats]) -> Floats:
         """The design's variance of Σ w (y − ȳ), the numerator of the direct estimate's error.

@@ -16,7 +16,7 @@ _MOST_ROUNDS, _TOLERANCE = 30, 1e-10
 # The variances have converged when each log σ² is within this share of its posterior standard deviation of its goal.
 # That deviation counts as at least the second figure: a few per cent of σ² change no error that matters.
 _NEAR, _LEAST_SPREAD = 0.15, 0.3
-# The c with which expit(x) is closest to Φ(√c x) (Zeger, Liang and Albert 1988), and a change in λ that is negligible.
+# The c with which expit(x) is closest to Φ(√c x), and a change in λ that is negligible.
 _PROBIT, _SETTLED = (16 * np.sqrt(3) / (15 * np.pi)) ** 2, 0.01
 
 

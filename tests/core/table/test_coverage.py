@@ -23,7 +23,7 @@ def assert_errs_on_the_safe_side(line, score):
 
     The multilevel estimate's is still below the real error of the direct estimate, which assumes nothing.
     """
-    assert score.coverage >= 0.95 and score.median_ratio >= 1, line
+    assert score.coverage >= 0.95 and 1 <= score.median_ratio <= (2.5 if "multilevel" in line else 9), line
     assert "multilevel" not in line or score.ratio * score.over_direct < 1, line
 
 

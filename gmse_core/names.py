@@ -1,4 +1,4 @@
-"""The choices that the command offers. They are kept apart, so that its help needs no heavy import."""
+"""The choices that the command and the project file offer. They are kept apart, so that help needs no heavy import."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,30 @@ SEPARATORS = (",", ";", "\t", "|")
 # The CVs above which a figure gets a caution, and is suppressed.
 RULE_PRESETS = {"statcan": (0.165, 0.333), "abs": (0.25, 0.5)}
 SNAPSHOT_SUFFIX = ".gmse"
+
+
+@dataclass(frozen=True)
+class Offer:
+    """What is said of an estimator before any data is read. Its formulas are in `table/estimators`."""
+
+    advice: str  # when to choose it
+    needs: tuple[str, str] | None = None  # the project's key that it needs, and what that key names
+
+
+ESTIMATOR_OFFERS = {
+    "expected": Offer("Takes areas with the same mix of people to be alike. For large domains."),
+    "multilevel": Offer("Also learns from each area's own sample, so it is usually the closest."),
+    "benchmarked": Offer(
+        "The multilevel estimate, adjusted to add up to the totals that your office has published.",
+        ("benchmarks", "the file of published totals"),
+    ),
+    "draw": Offer("To judge a register that is filled in by chance from the paper's model."),
+    "observed": Offer("The paper's, with sampled units counted as they answered."),
+    "imputed": Offer(
+        "To judge the register as your office has filled it in.",
+        ("imputed", "the column that the office has filled in"),
+    ),
+}
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ def answer(engine: Engine, selection: Selection, view: View, table: pd.DataFrame
     rows = rows if picked_in == question else []
     with left:
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-            if ESTIMATORS[view.estimator].source == "paper" or cv == "cv":
+            if ESTIMATORS[view.estimator].has_papers_cv or cv == "cv":
                 link.switch("Errors", "cv", errors)
             name = file_name(engine, "means.csv" if scale.is_mean else "estimates.csv")
             measure = tables.table_options(table, name, view.estimator)

@@ -117,7 +117,7 @@ def _why_not(plan: TablePlan, view: View) -> str:
             "better fit cannot remove. Other cells meet the target only where the model happens to fit."
         )
         reasons += ["The multilevel estimate learns from every added unit."] * (
-            ESTIMATORS[view.estimator].source != "multilevel"
+            ESTIMATORS[view.estimator].alternative == "multilevel"
         )
     if n_blank := int(needed.isna().sum()):
         reasons.append(

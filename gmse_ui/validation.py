@@ -10,7 +10,7 @@ import streamlit as st
 
 from gmse_core import Engine, GmseError, Replicates
 from gmse_core.dashboard import ESTIMATORS, REPLICATES, Progress
-from gmse_core.validation import FORMULA_ONLY, MULTILEVEL_REPLICATES, REFITTED, compared_column, verdicts
+from gmse_core.validation import FORMULA_ONLY, REFITTED, compared_column, default_replicates, verdicts
 from gmse_ui.charts.agreement import agreement_chart
 from gmse_ui.charts.held_out import held_out_chart
 from gmse_ui.session.engine import file_name
@@ -49,7 +49,6 @@ _HELD_OUT = {
     "squared_error": "Squared error, paper's",
     "squared_error_multilevel": "Squared error, multilevel",
 }
-_REPLICATES = 1_000
 _MONTE_CARLO = {
     "cv_full": "Full CV",
     "cv_realised": "CV against true totals",
@@ -106,7 +105,7 @@ def controls(engine: Engine) -> Run | None:
             key="methods",
             **kept,
         )
-        linked = int(ESTIMATORS[view_from_link(engine).estimator].source == "multilevel")
+        linked = REFITTED.index(ESTIMATORS[view_from_link(engine).estimator].validated_as)
         estimator = st.selectbox(
             "Estimator", REFITTED, linked, lambda name: ESTIMATORS[name].label, width=210, key="refitted", **kept
         )
@@ -116,7 +115,7 @@ def controls(engine: Engine) -> Run | None:
         seed = st.number_input("Seed", 0, value=0, width=110, key="seed", **kept)
         if st.form_submit_button("Run", type="primary", icon=":material/play_arrow:") and methods:
             _cancel()
-            size = size or (MULTILEVEL_REPLICATES if ESTIMATORS[estimator].source == "multilevel" else _REPLICATES)
+            size = size or default_replicates("bootstrap", estimator)  # one number serves all the chosen methods
             work = partial(_resample, engine, methods, {"estimator": estimator, "replicates": size, "seed": seed})
             st.session_state["run"] = Run(engine, estimator, seed, Job(work))
     if "run" in st.session_state and st.session_state["run"].engine is not engine:
@@ -167,7 +166,7 @@ def formula_block(run: Run, by: Sequence[str], found: dict[str, pd.DataFrame]) -
     titles = {"cv": "CV, linearised"} | ({"cv_cluster": "with clusters"} if "cv_cluster" in combined else {})
     for method in found:
         column = compared_column(method)
-        if method == "bootstrap" and ESTIMATORS[run.estimator].source == "paper":
+        if method == "bootstrap" and ESTIMATORS[run.estimator].has_papers_cv:
             titles |= {"cv_bootstrap": "Bootstrap", column: "Bootstrap, register fixed"}
         titles |= {column: titles.get(column, METHODS[method]), f"{column}_se": "±"}
     rate = rate_title(first)

@@ -6,7 +6,7 @@ from gmse_core.cli.common import data_notes, open_project, print_table, tell
 from gmse_core.cli.question import read_question
 from gmse_core.cli.selection import read_domain, read_selection
 from gmse_core.errors import GmseError
-from gmse_core.estimators import ESTIMATORS
+from gmse_core.table.estimators import ESTIMATORS
 from gmse_core.table.notices import CLEAR_GAIN
 
 

@@ -4,8 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from gmse_core.estimators import ESTIMATORS
-from gmse_core.names import FORMATS, MEASURES, METHODS, RULE_PRESETS, SEPARATORS, SNAPSHOT_SUFFIX
+from gmse_core.names import ESTIMATOR_OFFERS, FORMATS, MEASURES, METHODS, RULE_PRESETS, SEPARATORS, SNAPSHOT_SUFFIX
 
 _TABLE_FORMATS = ("table", "csv", "json")
 READING = {
@@ -91,8 +90,8 @@ def add_question(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--estimator",
-        choices=list(ESTIMATORS),
-        help=" ".join(f"{name}: {item.advice}" for name, item in ESTIMATORS.items()) + " Default: the project's.",
+        choices=list(ESTIMATOR_OFFERS),
+        help=" ".join(f"{name}: {item.advice}" for name, item in ESTIMATOR_OFFERS.items()) + " Default: the project's.",
     )
     parser.add_argument("--confidence", type=float, default=0.95, metavar="LEVEL", help="default: 0.95")
 

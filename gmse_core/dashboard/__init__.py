@@ -24,7 +24,6 @@ from gmse_core.dashboard.views import (
 )
 from gmse_core.demo import SYNTHETIC_NOTICE
 from gmse_core.errors import DataError, quoted, unknown
-from gmse_core.estimators import ESTIMATORS
 from gmse_core.export.delimited import to_csv
 from gmse_core.export.formats import export
 from gmse_core.export.html import briefing_html, place_html, report_html, table_html
@@ -46,6 +45,7 @@ from gmse_core.register.parquet import data_files
 from gmse_core.register.source import SeveralTablesError
 from gmse_core.release.advice import Advice
 from gmse_core.snapshot.container import is_snapshot
+from gmse_core.table.estimators import ESTIMATORS
 from gmse_core.text import readable
 
 __all__ = [

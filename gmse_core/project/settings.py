@@ -10,9 +10,8 @@ import pandas as pd
 
 from gmse_core import limits
 from gmse_core.errors import GmseError, unknown
-from gmse_core.estimators import ESTIMATORS
 from gmse_core.language import load_language
-from gmse_core.names import RULE_PRESETS, SEPARATORS
+from gmse_core.names import ESTIMATOR_OFFERS, RULE_PRESETS, SEPARATORS
 from gmse_core.project import values
 from gmse_core.project.recodes import Recode, parse_recode
 from gmse_core.project.rules import Impossible, parse_rules
@@ -49,7 +48,7 @@ class Project:
     impossible: tuple[Impossible, ...] = setting(parse_rules, ())
     benchmarks: Data | None = setting(values.data)
     sums: Mapping[str, tuple[str, ...]] = setting(values.each(values.levels), {})
-    estimator: str = setting(values.choice(*ESTIMATORS), "expected")
+    estimator: str = setting(values.choice(*ESTIMATOR_OFFERS), "expected")
     seed: int = setting(values.whole(0), 0)
 
     count: str | None = setting(values.text)
@@ -129,11 +128,13 @@ class Project:
     def estimators(self) -> tuple[str, ...]:
         """Those that this project has all that they need for."""
         return tuple(
-            name for name, item in ESTIMATORS.items() if not item.needs or getattr(self, item.needs[0]) is not None
+            name
+            for name, item in ESTIMATOR_OFFERS.items()
+            if not item.needs or getattr(self, item.needs[0]) is not None
         )
 
     def check_estimator(self, name: str) -> None:
-        if name not in self.estimators and (needs := ESTIMATORS[name].needs):
+        if name not in self.estimators and (needs := ESTIMATOR_OFFERS[name].needs):
             raise GmseError(f"The estimator '{name}' needs the key '{needs[0]}', which names {needs[1]}.")
 
     @property

@@ -57,7 +57,7 @@ def held_out_check(fitted: Fitted, entries: Sequence[Entry], progress: Progress)
 
 def _is_multilevel(entry: Entry) -> bool:
     """Whether its figures come from the multilevel model, or are an office's own that this model judges."""
-    return entry.question.estimator.source != "paper"
+    return not entry.question.estimator.has_papers_cv
 
 
 def quality_html(
@@ -80,7 +80,7 @@ def quality_html(
         tables=tables,
         provenance=provenance(fitted, rules, "expected"),  # without an estimator, since each table has its own
         method=_method(fitted, tables),
-        is_multilevel=any(table.entry.question.estimator.source == "multilevel" for table in tables),
+        is_multilevel=any(table.entry.question.estimator.validated_as == "multilevel" for table in tables),
         notices=_said_once([*notices, *(notice for table in tables for notice in table.release.notices)]),
         confidential=list(map(_confidential, tables)),
         causes=_causes(tables),

@@ -10,13 +10,13 @@ from gmse_core.arrays import Ints, Mask, sums
 from gmse_core.cells.data import Cells, Variable
 from gmse_core.domain.filters import Filter, select
 from gmse_core.domain.periods import spelt_out
-from gmse_core.estimators import ESTIMATORS
 from gmse_core.lazy import lazy
 from gmse_core.model.fitted import Fitted
 from gmse_core.progress import Progress, quietly
 from gmse_core.release.judging import TOTAL, Judged, judge
 from gmse_core.release.merging import Joinable, Touching, joinable_categories, joinable_levels, merge_failing
 from gmse_core.release.rules import CAUTION, SUPPRESSED, Rules
+from gmse_core.table.estimators import ESTIMATORS
 from gmse_core.table.question import Question, parse_question
 
 # No column can have this name.
@@ -167,10 +167,11 @@ def _breakdowns(trials: _Trials) -> list[Step]:
 
 def _other_estimator(trials: _Trials) -> list[Step]:
     """The multilevel estimate, where it is an alternative and has the smaller errors."""
-    if not trials.unmerged.multilevel_gain > 0 or trials.question.estimator.source == "multilevel":
+    other = trials.question.estimator.alternative
+    if other is None or not trials.unmerged.multilevel_gain > 0:
         return []
-    judged = trials.judge(trials.by, replace(trials.question, estimator=ESTIMATORS["multilevel"]))
-    return [replace(Step.of(judged), estimator="multilevel")]
+    judged = trials.judge(trials.by, replace(trials.question, estimator=ESTIMATORS[other]))
+    return [replace(Step.of(judged), estimator=other)]
 
 
 def _sums(trials: _Trials) -> list[Step]:

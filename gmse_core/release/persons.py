@@ -6,11 +6,11 @@ import numpy as np
 
 from gmse_core.arrays import Floats, Mask, divide
 from gmse_core.domain.membership import Domains
-from gmse_core.estimators import Estimator
 from gmse_core.model.fitted import Fitted
 from gmse_core.release.answers import Answers
 from gmse_core.release.rules import Rules
 from gmse_core.table.estimates import stacked
+from gmse_core.table.estimators import Estimator
 from gmse_core.table.intervals import is_zero
 from gmse_core.table.question import Question
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gmse_core.arrays import Floats, Mask
-from gmse_core.estimators import Estimator
 from gmse_core.lazy import lazy
 from gmse_core.model.sums import Prediction, Quantity
+from gmse_core.table.estimators import Estimator
 from gmse_core.table.posterior import Posterior
 
 

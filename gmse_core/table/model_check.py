@@ -27,10 +27,8 @@ def check(estimation: Estimation, direct: Direct) -> Floats:
         p_values = np.where(heights > 0, check(counts, Direct(counts.posterior))[:, :, None], 1)
         return np.minimum(p_values.min(axis=1) * np.maximum((heights > 0).sum(axis=0), 1), 1)
     raw, up, down = np.hsplit(posterior.paper("square").of(Quantity("tails", 3 * hits.shape[1], _tails)), 3)
-    residual, variance = hits - posterior.paper("weight").total, raw - posterior.paper("weight").realised_gmse
-    if estimation.estimator.source != "paper":  # the multilevel fit absorbs more, so the test is on the safe side
-        residual = hits - posterior.in_sample("weight")
-        variance *= divide(posterior.in_sample("square", of_variance=True), raw)
+    expected, relative_variance = estimation.estimator.expected_in_sample(posterior, raw)
+    residual, variance = hits - expected, (raw - posterior.paper("weight").realised_gmse) * relative_variance
     # The weight by which one unit moves T.
     jump = divide(direct.weight(3), direct.weight(2))
     # Where the model holds the domain and weights are equal, T is 0 by construction and tests nothing.

@@ -15,15 +15,12 @@ _MUCH = 1.5
 # The multilevel estimate is worth suggesting where it takes this share off the error.
 CLEAR_GAIN = 0.2
 _NOTABLE_FRACTION = 0.05
-ASSUMPTION = (
-    "If the office's imputation used predictors that this project lacks, its error is overstated. It is judged by "
-    "the multilevel model, which knows only the project's variables."
-)
 
 
 def for_estimates(fitted: Fitted, columns: Mapping[str, Any], question: Question) -> list[str]:
     """Gravest first."""
-    trust = [ASSUMPTION] if question.estimator.source == "given" else _which_to_trust(columns, question)
+    caveat = question.estimator.caveat
+    trust = [caveat] if caveat else _which_to_trust(columns, question)
     return [*_failed_check(columns), *_empty_denominators(columns), *trust, *_with_replacement(fitted, columns)]
 
 

@@ -1,28 +1,25 @@
 """How a domain's CV would change with the size of the sample."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from gmse_core.arrays import Floats, Ints, Mask, divide, dot, sums
+from gmse_core.arrays import Floats, Ints, Mask, divide
 from gmse_core.domain.membership import Domains
 from gmse_core.errors import GmseError
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.gaps import check_cells
-from gmse_core.model.multilevel.gradients import Gradients
-from gmse_core.model.multilevel.terms import term_levels
-from gmse_core.model.multinomial import Covariance
 from gmse_core.progress import Progress, quietly
 from gmse_core.table.estimates import Columns, stacked
 from gmse_core.table.estimation import Estimation
+from gmse_core.table.estimators.planned_sample import PlannedSample
 from gmse_core.table.frame import long_table
-from gmse_core.table.parts import components, missed_variances
+from gmse_core.table.parts import components
 from gmse_core.table.question import Question
 
-Work = Callable[[Ints, Estimation], Columns]
 _SMALLEST_FACTOR = 0.1
 _STEPS = 16
 
@@ -76,14 +73,10 @@ def plans(
     if factors is None:
         largest = max(2, n_units / fitted.register.inclusion[inside].sum())
         factors = np.unique([*np.geomspace(_SMALLEST_FACTOR, largest, _STEPS), 1, np.inf])
-    at_size = _multilevel_at if question.estimator.source == "multilevel" else _paper_at
-
-    census = None if question.estimator.source == "multilevel" else _census_step(fitted)
+    lasting_error = question.estimator.lasting_error(fitted)
 
     def today(_: Ints, estimation: Estimation) -> Columns:
-        posterior = estimation.posterior
-        lasting = posterior.left_out_variance if census is None else _lasting_error(estimation, *census)
-        lasting = np.minimum(lasting, estimation.gmse_full)
+        lasting = np.minimum(lasting_error(estimation.posterior, estimation.estimate), estimation.gmse_full)
         selection = components(estimation)["error_selection"] if fitted.survey.is_weighted else 0 * lasting
         found = {"lasting": lasting, "selection": np.minimum(selection, estimation.gmse_full - lasting)}
         measure = question.measure(estimation)
@@ -94,16 +87,16 @@ def plans(
         is_blank = np.isnan(measure.figures(question.confidence)["cv_full"])
         return parts | {"gmse": measure.gmse, "cv_of_one": cv_of_one, "is_blank": is_blank}
 
-    def measured(work: Work, numbers: Ints, estimation: Estimation) -> Columns:
-        found, measure = work(numbers, estimation), question.measure(estimation)
+    def measured(sample: PlannedSample, _: Ints, estimation: Estimation) -> Columns:
+        found, measure = sample.errors(estimation.posterior)._asdict(), question.measure(estimation)
         return found | {name: measure.delta(found[name], estimation.estimate) for name in ("gmse", "full")}
 
     sizes, states = [], []
     for step, factor in enumerate([1.0, *factors]):
         progress(step / (len(factors) + 1), "Trying other sample sizes")
-        size, work = at_size(fitted, factor, inside)
-        sizes.append(size)
-        states.append([stacked(fitted, domains, question, partial(measured, work)) for domains in tables])
+        sample = question.estimator.at_size(fitted, factor, inside)
+        sizes.append(sample.size)
+        states.append([stacked(fitted, domains, question, partial(measured, sample)) for domains in tables])
 
     for domains, (same, *others) in zip(tables, zip(*states, strict=True), strict=True):
         now = stacked(fitted, domains, question, today)
@@ -126,93 +119,3 @@ def _planned_cells(fitted: Fitted, tables: Sequence[Domains]) -> Mask:
     if len(codes) > 1:
         raise GmseError(f"A plan is for the sample of one period. Choose one '{period.name}'.")
     return period.codes == codes[0] if len(codes) else fitted.register.latest
-
-
-def _census_step(fitted: Fitted) -> tuple[Fitted, Floats]:
-    """The paper's model with a census's information, and the scoring step that a census would give its coefficients.
-
-    The step is Lᵀ Σ x ⊗ (p̃ − p) over the unsampled; the sample's own score is zero.
-    """
-    covariance = Covariance.of(fitted.model, fitted.sums.information("units"), fitted.register.units.sum())
-    return replace(fitted, covariance=covariance), fitted.sums.score(fitted.multilevel).T.ravel() @ covariance.root
-
-
-def _lasting_error(estimation: Estimation, census: Fitted, step: Floats) -> Floats:
-    """The squared error that the estimate would keep if its model were fitted on everyone."""
-    posterior = estimation.posterior
-    whole = census.predict(posterior.contrast, "units")
-    bias = estimation.estimate - posterior.mean
-    if estimation.estimator.source == "paper":
-        bias = posterior.known + whole.total + whole.gradients @ step - posterior.mean
-    # The model's score equations make it exact for a domain that its own terms describe.
-    is_described = whole.gmse >= (1 - 1e-6) * whole.outcome_variance
-    return (bias**2 + sum(missed_variances(posterior).values())) * (
-        ~is_described | (estimation.estimator.source == "given")
-    )
-
-
-def _planned(fitted: Fitted, factor: float) -> dict[str, Floats]:
-    """The expected sample if every π is multiplied by `factor`, as a weighting. No cell's exceeds its units."""
-    cells, nothing = fitted.register, np.zeros(len(fitted.register))
-    if np.isinf(factor):
-        return {"inclusion": nothing, "units": nothing + 1}
-    # Where π is unknown outside the sample, units with the same covariates share their sampling fraction.
-    is_known = cells.inclusion_squared is not None
-    fractions = np.minimum(factor * _fractions(fitted, "inclusion", "units", known=is_known), 1)
-    if is_known:
-        return {"inclusion": factor * (fractions < 1), "units": (fractions == 1) * 1.0}
-    return {"inclusion": nothing, "units": fractions}
-
-
-def _fractions(fitted: Fitted, top: str, bottom: str, known: bool) -> Floats:
-    """For each of the register's cells: one weighting over another, among the units with its levels and bands."""
-    cells = fitted.register
-
-    def work() -> Floats:
-        names = tuple(cells.variables if known else fitted.project.predictors)
-        level = term_levels(cells, names)[0]
-        return divide(sums(level, cells.weighting(top), 0), sums(level, cells.weighting(bottom), 0))[level]
-
-    return fitted.model.memo.once(("fractions", top, bottom, known), work)
-
-
-def _paper_at(fitted: Fitted, factor: float, inside: Mask) -> tuple[float, Work]:
-    """The errors that the paper's model expects (Theorem 1), in a sample of this size."""
-    cells, planned = fitted.register, _planned(fitted, factor)
-    # Periods share no coefficient, so it does no harm that the others' samples change too.
-    sizes = planned["inclusion"] * cells.inclusion + planned["units"] * cells.units
-    other = replace(fitted, covariance=Covariance.of(fitted.model, fitted.sums.information(planned), sizes.sum()))
-
-    def work(_: Ints, estimation: Estimation) -> Columns:
-        contrast = estimation.posterior.contrast
-        whole, sample = other.predict(contrast, "units"), other.predict(contrast, planned)
-        if estimation.estimator.keeps_sample:
-            rest = other.predict(contrast, {"inclusion": -planned["inclusion"], "units": 1 - planned["units"]})
-            gmse = np.maximum(whole.gmse - sample.gmse + sample.outcome_variance, 0)
-            return {"gmse": gmse, "full": rest.gmse + rest.outcome_variance, "imputed": rest.size}
-        gmse = whole.gmse + whole.outcome_variance * estimation.estimator.is_drawn
-        full = np.maximum(gmse + whole.outcome_variance - 2 * dot(whole.gradients, sample.gradients), 0)
-        return {"gmse": gmse, "full": full, "imputed": whole.size}
-
-    return float(sizes @ inside), work
-
-
-def _multilevel_at(fitted: Fitted, factor: float, inside: Mask) -> tuple[float, Work]:
-    """A smaller sample is today's thinned out. A larger one adds units by their π, with the expected outcomes."""
-    main, register, planned = fitted.multilevel, fitted.register, _planned(fitted, max(factor - 1, 0))
-    # The share of each cell's unsampled units that is added.
-    added = sum(part * _fractions(fitted, name, "unsampled", known=True) for name, part in planned.items())
-    added, kept = np.minimum(added, 1) * inside, min(factor, 1)
-    sample = {"sampled": np.where(inside, kept, 1.0), "unsampled": added}
-    covariance = fitted.sums.effect_covariance(main, None if factor == 1 else sample)
-    rest = fitted.cells.unsampled * (1 - fitted.sums.on_cells(added))
-
-    def work(_: Ints, estimation: Estimation) -> Columns:
-        posterior = estimation.posterior
-        # Units that leave the sample are taken to be like the row's unsampled ones.
-        sizes, growth = posterior.contrast.by_cell(rest), 1 + (1 - kept) * posterior.odds
-        gmse = growth**2 * Gradients(main, covariance, posterior.columns, sizes).variance
-        full = gmse + growth * (sizes @ posterior.columns.variances)
-        return {"gmse": gmse, "full": full, "imputed": growth * sizes.sum(axis=1)[:, None]}
-
-    return float(register.sampled @ inside * kept + register.unsampled @ added), work

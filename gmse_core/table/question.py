@@ -9,11 +9,11 @@ import numpy as np
 from gmse_core.arrays import Floats, Ints, divide
 from gmse_core.domain.filters import as_list
 from gmse_core.errors import GmseError, quoted, unknown
-from gmse_core.estimators import ESTIMATORS, Estimator
 from gmse_core.lazy import lazy
 from gmse_core.model.fitted import Fitted
 from gmse_core.names import MEASURES
 from gmse_core.table.estimation import Estimation
+from gmse_core.table.estimators import ESTIMATORS, Estimator
 from gmse_core.table.measures import Measure, rate_columns
 from gmse_core.text import level_text
 

@@ -7,13 +7,12 @@ import pandas as pd
 
 from gmse_core.arrays import Ints
 from gmse_core.domain.membership import Domains
-from gmse_core.estimators import ESTIMATORS
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.gaps import check_rows
 from gmse_core.table.estimates import Columns, stacked
 from gmse_core.table.estimation import Estimation
+from gmse_core.table.estimators import ESTIMATORS
 from gmse_core.table.frame import long_table
-from gmse_core.table.notices import ASSUMPTION
 from gmse_core.table.question import Question
 
 
@@ -33,5 +32,5 @@ def estimator_table(fitted: Fitted, domains: Domains, question: Question) -> pd.
         return columns
 
     check_rows(fitted, domains.membership, is_raked=True)
-    notices = [ASSUMPTION] * bool(fitted.project.imputed)
+    notices = [caveat for name in fitted.project.estimators if (caveat := ESTIMATORS[name].caveat)]
     return long_table(domains, question.columns, stacked(fitted, domains, question, work), notices)

@@ -41,14 +41,12 @@ def comparison_table(
     estimate, units = linearised["estimate"], linearised["units"]
     # Every CV is blank where the linearised one is: at zero, and for a rate that may well be of nobody.
     cv_of_one = stacked(fitted, domains, question, lambda _, own: {"cv": question.measure(own).cv(np.ones(1))})["cv"]
-    contrast, is_paper = Contrast(domains.membership, question.counted), question.estimator.source == "paper"
-    design = fitted.model.design
+    contrast, design = Contrast(domains.membership, question.counted), fitted.model.design
 
     def by_pattern(units: Floats) -> Matrix:
         return contrast.by_level(contrast.by_cell(units), design.pattern_of_cell, len(design))
 
-    # The multilevel estimate keeps the observed outcomes, so only the rest of it rests on the model.
-    sizes = by_pattern(fitted.cells.units) if is_paper else contrast.weights.multiply(fitted.cells.unsampled).tocsr()
+    sizes = model.imputed_units(contrast)
     known, observed = (
         contrast.merged(contrast.by_category(item, len(fitted.cells.categories)))
         for item in (fitted.cells.known, fitted.cells.counts)
@@ -72,7 +70,7 @@ def comparison_table(
         seen = {"deviation": (figures - estimate, numbers), "square": ((figures - estimate) ** 2, numbers)}
         if scheme.register:
             seen["fixed"] = seen["square"]
-        if scheme.register and is_paper:
+        if scheme.register and model.has_papers_checks:
             moved = list(map(on_own_register, map(scheme.register, numbers), probabilities, figures))
             seen["square"] = (np.reshape(moved, figures.shape) - estimate) ** 2, numbers
         if scheme.population:
@@ -103,7 +101,7 @@ def comparison_table(
         full = tallies["gmse_full"].mean
         columns |= {"gmse_full": full, "cv_full": np.sqrt(full) * cv_of_one}
         columns |= _error_columns("realised", tallies["realised"], cv_of_one) | _monte_carlo_columns(tallies)
-    if fitted.cells.pairs is not None and is_paper:
+    if fitted.cells.pairs is not None and model.has_papers_checks:
         clustered = _with_clusters(fitted, fitted.cells.pairs.both_sampled, domains, question)
         columns |= {"gmse_cluster": clustered, "cv_cluster": np.sqrt(clustered) * cv_of_one}
     return long_table(domains, question.columns, columns | {"sample_size": linearised["sample_size"]})

@@ -11,7 +11,6 @@ import pandas as pd
 from gmse_core.arrays import Floats, Ints, divide, sums
 from gmse_core.cells.data import Cells, Pairs
 from gmse_core.domain.membership import Domains
-from gmse_core.estimators import ESTIMATORS
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multinomial import model_at
 from gmse_core.model.sums import CellSums
@@ -20,6 +19,7 @@ from gmse_core.parallel import on_all_cores
 from gmse_core.progress import Progress
 from gmse_core.table.estimates import Columns, stacked
 from gmse_core.table.estimation import Estimation
+from gmse_core.table.estimators import ESTIMATORS
 from gmse_core.table.frame import long_table
 from gmse_core.table.question import Question
 from gmse_core.validation.models import unweighted_dispersion

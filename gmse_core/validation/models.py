@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gmse_core.arrays import BLOCK, Floats, Ints, Mask, Sparse
+from gmse_core.arrays import BLOCK, Floats, Ints, Mask, Matrix, Sparse
 from gmse_core.cells.data import Cells
 from gmse_core.lazy import lazy
+from gmse_core.model.contrast import Contrast
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.fit import without_effects
@@ -47,6 +48,15 @@ def unweighted_dispersion(fitted: Fitted) -> Floats:
 class PaperModel:
     fitted: Fitted
     is_weighted = False
+    notes = ()
+    # None leaves the number of replicates to the method.
+    default_replicates = None
+    # Whether the paper's two further checks apply: a bootstrap of the register too, and the covariance in clusters.
+    has_papers_checks = True
+
+    def imputed_units(self, contrast: Contrast) -> Matrix:
+        """The weighted units whose category comes from the model, (the contrast's rows × the model's rows)."""
+        return contrast.by_level(contrast.by_cell(self.fitted.cells.units), self.row_of_cell, len(self.probabilities))
 
     @property
     def row_of_cell(self) -> Ints:
@@ -93,6 +103,14 @@ class MultilevelModel:
     """
 
     fitted: Fitted
+    notes = ("The multilevel model is refitted at the main fit's variances, on a register of fixed size.",)
+    # A refit takes about a hundred times as long as one of the paper's model.
+    default_replicates = 200
+    has_papers_checks = False
+
+    def imputed_units(self, contrast: Contrast) -> Matrix:
+        """The estimate keeps the observed outcomes, so only the unsampled units rest on the model."""
+        return contrast.weights.multiply(self.fitted.cells.unsampled).tocsr()
 
     @property
     def is_weighted(self) -> bool:

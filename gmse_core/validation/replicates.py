@@ -12,7 +12,6 @@ from gmse_core.arrays import Floats, Mask, freeze, sums
 from gmse_core.domain.filters import Filter
 from gmse_core.domain.membership import Domains, build_domains
 from gmse_core.errors import GmseError, quoted, spelling_checked, unknown
-from gmse_core.estimators import ESTIMATORS
 from gmse_core.model.estimability import undetermined
 from gmse_core.model.fitted import Fitted
 from gmse_core.names import METHODS
@@ -20,6 +19,7 @@ from gmse_core.notes import Aside
 from gmse_core.parallel import in_order
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.values import whole
+from gmse_core.table.estimators import ESTIMATORS
 from gmse_core.table.question import CategorySums, Question, parse_question
 from gmse_core.validation.comparison import comparison_table
 from gmse_core.validation.holdout import Holdout, hold_out
@@ -28,8 +28,6 @@ from gmse_core.validation.run import PRIOR, Run
 from gmse_core.validation.schemes import SCHEMES, Scheme
 
 DEFAULT_REPLICATES = {"bootstrap": 1_000, "model": 1_000, "design": 1_000, "monte-carlo": 10_000}
-# A refit of the multilevel model takes about a hundred times as long.
-MULTILEVEL_REPLICATES = 200
 REFITTED = tuple(MODELS)
 _BENCHMARKED = (
     "The benchmarked estimate is not refitted. Its errors are the multilevel estimate's, which can be checked, and its "
@@ -64,7 +62,7 @@ class Refits:
             "not_converged": int((~self.converged).sum()),
         }
 
-    def _notices(self, scheme: Scheme, question: Question) -> list[str]:
+    def _notices(self, scheme: Scheme) -> list[str]:
         counts = self.counts
         handling = {
             "lost_category": "had no unit of some category, and estimate its totals as zero",
@@ -74,14 +72,13 @@ class Refits:
         }
         events = [f"{counts[key]:,} {words}" for key, words in handling.items() if counts[key]]
         summary = "; ".join(events) or "all converged, and none lost a category or a level"
-        multilevel = "The multilevel model is refitted at the main fit's variances, on a register of fixed size."
-        notes = [scheme.note, *([multilevel] if question.estimator.source == "multilevel" else [])]
+        notes = [scheme.note, *self.run.model.notes]
         return [*map(Aside, notes), (str if events else Aside)(f"Of {counts['replicates']:,} replicates, {summary}.")]
 
     def table(self, domains: Domains, question: Question, progress: Progress) -> pd.DataFrame:
         scheme, fits = self.scheme_of(self.run), (self.parameters, self.converged)
         table = comparison_table(self.method, self.run, scheme, *fits, domains, question, self.workers, progress)
-        table.attrs["notices"] += self._notices(scheme, question)
+        table.attrs["notices"] += self._notices(scheme)
         return table
 
 
@@ -132,6 +129,10 @@ def check_size(rows: Domains, question: Question) -> None:
         )
 
 
+def default_replicates(method: str, estimator: str) -> int:
+    return MODELS[estimator].default_replicates or DEFAULT_REPLICATES[method]
+
+
 def resample(
     fitted: Fitted,
     method: str,
@@ -145,15 +146,14 @@ def resample(
     if method not in METHODS:
         raise unknown("method", method, METHODS)
     if estimator is None:
-        estimator = "multilevel" if ESTIMATORS[fitted.project.estimator].source == "multilevel" else "expected"
+        estimator = ESTIMATORS[fitted.project.estimator].validated_as
     if estimator not in REFITTED:
         choices = " or ".join(map(repr, REFITTED))
         raise GmseError(f"Validation refits a model, so its estimator is {choices}, not {quoted([estimator])}.")
     fitted = fitted.on_single_cells("Validation")
     if method == "holdout":
         return Replicates(method, estimator, hold_out(fitted, seed, progress))
-    size = DEFAULT_REPLICATES[method] if ESTIMATORS[estimator].source == "paper" else MULTILEVEL_REPLICATES
-    size = size if replicates is None else whole(4)("replicates", replicates)
+    size = default_replicates(method, estimator) if replicates is None else whole(4)("replicates", replicates)
     n_groups = isqrt(size) if method == "monte-carlo" else 1  # G × M is as near to a square as can be
     run = Run(MODELS[estimator](fitted), (n_groups, -(-size // n_groups)), seed)
     most = min(limits.REPLICATES, limits.REPLICATE_COEFFICIENTS // run.model.n_parameters)

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 import gmse_core
-from gmse_core.estimators import ESTIMATORS
+from gmse_core.table.estimators import ESTIMATORS
 from tests.support.browser import (
     assert_no_fault,
     dashboard,

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gmse_core.estimators import ESTIMATORS
+from gmse_core.names import ESTIMATOR_OFFERS, Offer
+from gmse_core.table.estimators import ESTIMATORS
 from tests.support.registers import write_project
 
 
@@ -16,6 +17,7 @@ def project(monkeypatch, tmp_path, register):
 
     new = replace(ESTIMATORS["multilevel"], name="halved", label="Half of it", estimate=halved)
     monkeypatch.setitem(ESTIMATORS, new.name, new)
+    monkeypatch.setitem(ESTIMATOR_OFFERS, new.name, Offer("For half as many."))
     monkeypatch.setenv("GMSE_PROJECT", str(write_project(tmp_path, register)))
 
 

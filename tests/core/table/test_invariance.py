@@ -3,6 +3,7 @@
 import copy
 import pickle
 from contextlib import nullcontext
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gmse_core
-from gmse_core.estimators import ESTIMATORS, Estimator
+from gmse_core.names import ESTIMATOR_OFFERS, Offer
+from gmse_core.table.estimators import ESTIMATORS
 from tests.core.model.test_sums import as_if_large, with_numbers
 from tests.support.registers import (
     PLACES,
@@ -129,8 +131,8 @@ def test_a_registered_estimator_serves_the_library_and_the_command(monkeypatch, 
     def halfway(posterior):
         return (posterior.mean + ESTIMATORS["observed"].estimate(posterior)) / 2
 
-    texts = "halfway", "Halfway", "Between the two models.", lambda say: "Halfway."
-    monkeypatch.setitem(ESTIMATORS, "halfway", Estimator(*texts, halfway, ESTIMATORS["multilevel"].gmse, "multilevel"))
+    monkeypatch.setitem(ESTIMATORS, "halfway", replace(ESTIMATORS["multilevel"], name="halfway", estimate=halfway))
+    monkeypatch.setitem(ESTIMATOR_OFFERS, "halfway", Offer("Between the two models."))
     project = write_project(tmp_path, with_places())
     table = gmse_core.load(project).compare_estimators("province")
     np.testing.assert_allclose(2 * table["estimate_halfway"], table["estimate_multilevel"] + table["estimate_observed"])

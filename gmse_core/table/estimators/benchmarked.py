@@ -3,16 +3,10 @@
 A benchmark is a figure to agree with, not the truth. It adds no information, so the gmse is the multilevel one's.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from gmse_core.estimators import multilevel
-from gmse_core.estimators.record import Estimator
-
-if TYPE_CHECKING:
-    from gmse_core.arrays import Floats
-    from gmse_core.table.posterior import Posterior
+from gmse_core.arrays import Floats
+from gmse_core.table.estimators import multilevel
+from gmse_core.table.estimators.record import Estimator
+from gmse_core.table.posterior import Posterior
 
 
 def estimate(posterior: Posterior) -> Floats:
@@ -23,15 +17,16 @@ def estimate(posterior: Posterior) -> Floats:
 ESTIMATOR = Estimator(
     name="benchmarked",
     label="Benchmarked",
-    advice="The multilevel estimate, adjusted to add up to the totals that your office has published.",
     method=lambda say: say(
         "The estimates are observed values for sampled units, and for the others the probabilities of a multilevel "
         "model, adjusted so that they add up to totals that were published before."
     ),
     estimate=estimate,
     gmse=multilevel.gmse,
-    source="multilevel",
-    needs=("benchmarks", "the file of published totals"),
+    expected_in_sample=multilevel.expected_in_sample,
+    at_size=multilevel.at_size,
+    lasting_error=multilevel.lasting_error,
+    validated_as="multilevel",
     keeps_sample=True,
     is_bound=True,
     own_part="error_benchmark",

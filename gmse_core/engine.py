@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from gmse_core import limits
+from gmse_core.asked import Asked, CategorySums
 from gmse_core.cells.data import Cells
 from gmse_core.domain.filters import Filter
 from gmse_core.errors import GmseError, GmseWarning, spelling_checked
@@ -30,7 +31,7 @@ from gmse_core.table.differences import difference_table
 from gmse_core.table.estimates import find_rows
 from gmse_core.table.frame import long_table
 from gmse_core.table.planning import plan_table
-from gmse_core.table.question import CategorySums, parse_question
+from gmse_core.table.question import Question, question_for
 from gmse_core.table.side_by_side import estimator_table
 from gmse_core.table.target import needed_sample
 
@@ -64,6 +65,9 @@ class Engine:
     @property
     def _model(self) -> Model:
         return self._fitted.model
+
+    def _question(self, asked: Asked) -> Question:
+        return question_for(self._fitted, asked)
 
     def __repr__(self) -> str:
         return f"<Engine '{self.title}': {self.units:,} units, {self.sample_size:,} sampled>"
@@ -166,7 +170,7 @@ class Engine:
         `estimator` is one of `estimators`; by default the project's.
         `components` adds the parts of `gmse_full`. Sentences that belong beside the table are in `attrs["notices"]`.
         """
-        question = parse_question(self._fitted, categories, measure, estimator, confidence, among=among)
+        question = self._question(Asked.of(categories, measure, among, estimator, confidence))
         return estimates.estimate_table(*find_rows(self._fitted, by, where, domains), question, components)
 
     def difference(
@@ -183,7 +187,7 @@ class Engine:
         confidence: float = 0.95,
     ) -> pd.DataFrame:
         """The first domain less the second, with its error, its interval and whether it is significant."""
-        question = parse_question(self._fitted, categories, measure, estimator, confidence, among=among)
+        question = self._question(Asked.of(categories, measure, among, estimator, confidence))
         return difference_table(self._fitted.within(where, first, second), first, second, by, where, question)
 
     def compare_estimators(
@@ -197,7 +201,7 @@ class Engine:
         among: Sequence[str] | None = None,
     ) -> pd.DataFrame:
         """Each estimator's estimate and full CV, and how far the office's imputation is from the multilevel one."""
-        question = parse_question(self._fitted, categories, measure, among=among)
+        question = self._question(Asked.of(categories, measure, among))
         return estimator_table(*find_rows(self._fitted, by, where, domains), question)
 
     def cumulated_gmse(
@@ -205,7 +209,7 @@ class Engine:
     ) -> pd.DataFrame:
         """The GMSE summed over categories (`eq: global_gmse_def`), one row for each domain."""
         fitted, rows = find_rows(self._fitted, by, where, domains)
-        table = estimates.estimate_columns(fitted, rows, parse_question(self._fitted, estimator="expected"))
+        table = estimates.estimate_columns(fitted, rows, self._question(Asked(estimator="expected")))
         columns = {
             name: table[name].sum(axis=1, keepdims=True) for name in ("units", "sample_size", "gmse", "gmse_full")
         }
@@ -252,7 +256,7 @@ class Engine:
         """
         from gmse_core.release import make_release
 
-        question = parse_question(self._fitted, categories, measure, estimator, confidence, among=among)
+        question = self._question(Asked.of(categories, measure, among, estimator, confidence))
         release = make_release(self._fitted, by, where, question)[0]
         table = (release if margins else release.without_margins()).table
         notices = [*release.notices, *release.notes, *filter(None, [release.rules.doubt])]
@@ -286,9 +290,11 @@ class Engine:
         if Path(path).resolve() in {file.resolve() for file in self._project.files}:
             raise GmseError(f"'{path}' is one of the project's own files. Name another.")
         check_writable(Path(path))
-        asked = parse_question(self._fitted, categories, measure, estimator, confidence, among=among)
-        release = make_release(self._fitted, by, where, asked)[0]
-        summary = brief(self._fitted, release.rules, asked.estimator.name, among=asked.among) if briefing else None
+        question = self._question(Asked.of(categories, measure, among, estimator, confidence))
+        release = make_release(self._fitted, by, where, question)[0]
+        summary = (
+            brief(self._fitted, release.rules, question.estimator.name, among=question.among) if briefing else None
+        )
         with replacing(Path(path)) as file:
             file.write(export(release, form, margins=margins, across=columns, briefing=summary, table_id=table_id))
 
@@ -335,7 +341,7 @@ class Engine:
         """The log CV of `estimate`'s table against "sample_size" or "estimate", with the release thresholds."""
         from gmse_core.plots import cv_figure
 
-        question = parse_question(self._fitted, categories, measure, estimator, confidence, among=among)
+        question = self._question(Asked.of(categories, measure, among, estimator, confidence))
         table = estimates.estimate_table(*find_rows(self._fitted, by, where, domains), question, components)
         return cv_figure(table, against, cv, self._project.thresholds, question.estimator.name)
 
@@ -352,7 +358,7 @@ class Engine:
         progress: Progress = quietly,
     ) -> pd.DataFrame:
         """The CVs at other sizes of the sample; or, for a `target` CV, the size that each cell needs."""
-        question = parse_question(self._fitted, categories, measure, estimator, among=among)
+        question = self._question(Asked.of(categories, measure, among, estimator))
         curves = plan_table(*find_rows(self._fitted, by, where), question, progress)
         return curves if target is None else needed_sample(curves, fraction("target", target))
 
@@ -400,18 +406,10 @@ class Engine:
         from gmse_core.validation.replicates import check_size
 
         # A mistake in the question should not cost a run.
-        question = parse_question(self._fitted, categories, measure, confidence=confidence, among=among)
+        asked = Asked.of(categories, measure, among, confidence=confidence)
+        question = self._question(asked)
         check_size(find_rows(self._fitted, by, where, domains)[1], question)
         run = self.resample(
             method, estimator=estimator, replicates=replicates, seed=seed, workers=workers, progress=progress
         )
-        return run.validate(
-            by,
-            where,
-            domains=domains,
-            categories=categories,
-            measure=measure,
-            among=among,
-            confidence=confidence,
-            progress=progress,
-        )
+        return run._table(by, where, domains, asked, progress)

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from gmse_core.asked import QUESTION_KEYS
 from gmse_core.errors import GmseError, quoted, unknown
 from gmse_core.names import FORMATS
 from gmse_core.project import values
@@ -43,8 +44,7 @@ def _formats(key: str, value: object) -> tuple[str, ...]:
     return tuple(dict.fromkeys(forms))
 
 
-# Only the register can check `where` and these.
-QUESTION_KEYS = ("categories", "measure", "among", "estimator", "confidence")
+# The keys `where` and `QUESTION_KEYS` are checked with the register.
 CHECKS = {
     "name": values.text,
     "title": values.text,

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gmse_core import limits
+from gmse_core.asked import QUESTION_KEYS, Asked
 from gmse_core.domain.filters import Filter
 from gmse_core.domain.membership import Domains, build_domains
 from gmse_core.domain.periods import filter_by_period, named_variables
@@ -16,7 +17,7 @@ from gmse_core.export.px import check_table_id
 from gmse_core.model.fitted import Fitted
 from gmse_core.names import FORMATS
 from gmse_core.progress import Progress
-from gmse_core.project.tables import QUESTION_KEYS, Table
+from gmse_core.project.tables import Table
 from gmse_core.release.breakdowns import tags_of
 from gmse_core.release.context import Context, Estimates
 from gmse_core.release.judging import Judged, check_dimensions, judge
@@ -26,7 +27,7 @@ from gmse_core.release.rules import Rules
 from gmse_core.release.table import Release
 from gmse_core.table.estimates import Columns, estimate_columns
 from gmse_core.table.frame import by_column
-from gmse_core.table.question import Question, parse_question
+from gmse_core.table.question import Question, question_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,7 @@ def check_tables(fitted: Fitted, tables: Sequence[Table]) -> list[Entry]:
 
 def check_table(fitted: Fitted, table: Table) -> Entry:
     by, where, across = table.get("by", []), table.get("where"), table.get("columns", "category")
-    question = parse_question(fitted, **{key: table[key] for key in QUESTION_KEYS if key in table})
+    question = question_for(fitted, Asked.of(**{key: table[key] for key in QUESTION_KEYS if key in table}))
     question.refuse_values("A release table")
     cells = fitted.within(where).cells
     if not len(domains := build_domains(cells, by, where)):

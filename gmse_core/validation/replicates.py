@@ -1,7 +1,7 @@
 """The refitted coefficients of a resampling run, which then serve any domain."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isqrt
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from gmse_core import limits
 from gmse_core.arrays import Floats, Mask, freeze, sums
+from gmse_core.asked import Asked, CategorySums
 from gmse_core.domain.filters import Filter
 from gmse_core.domain.membership import Domains, build_domains
 from gmse_core.errors import GmseError, quoted, spelling_checked, unknown
@@ -20,7 +21,7 @@ from gmse_core.parallel import in_order
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.values import whole
 from gmse_core.table.estimators import ESTIMATORS
-from gmse_core.table.question import CategorySums, Question, parse_question
+from gmse_core.table.question import Question, question_for
 from gmse_core.validation.comparison import comparison_table
 from gmse_core.validation.holdout import Holdout, hold_out
 from gmse_core.validation.models import MODELS
@@ -109,7 +110,17 @@ class Replicates:
         progress: Progress = quietly,
     ) -> pd.DataFrame:
         """The linearised GMSE and CV beside this method's, with their simulation errors."""
-        question = parse_question(self._run.fitted, categories, measure, self.estimator, confidence, among=among)
+        return self._table(by, where, domains, Asked.of(categories, measure, among, confidence=confidence), progress)
+
+    def _table(
+        self,
+        by: Sequence[str] | str | None,
+        where: Filter | None,
+        domains: Mapping[str, Filter] | None,
+        asked: Asked,
+        progress: Progress,
+    ) -> pd.DataFrame:
+        question = question_for(self._run.fitted, replace(asked, estimator=self.estimator))
         rows = build_domains(self._run.fitted.cells, by, where, domains)
         check_size(rows, question)
         table = self._run.table(rows, question, progress)

@@ -11,7 +11,7 @@ from functools import partial
 
 import gmse_core
 from benchmarks.measure import print_markdown
-from gmse_core.dashboard import advice_for, publication, settings_of
+from gmse_core.dashboard import Asked, advice_for, publication, settings_of
 from gmse_core.release import Rules
 
 BY = ["municipality", "education_2011", "age_class"]
@@ -54,7 +54,7 @@ def advice_rows() -> Iterator[list[str]]:
         (["province"], None),
     ):
         rules = Rules.of(settings_of(demo), tried={"suppress_cv": limit} if limit else None)
-        asked, steps = (demo, by, {}, {"estimator": "multilevel"}, rules), list[object]()
+        asked, steps = (demo, by, {}, Asked(estimator="multilevel"), rules), list[object]()
         works = partial(advice_for, *asked, lambda *step, steps=steps: steps.append(step)), partial(publication, *asked)
         runs = [[seconds(work)[1] for work in works] for _ in range(3)]
         advice, release = map(statistics.median, zip(*runs, strict=True))

@@ -49,9 +49,7 @@ def block(engine: Engine, request: Request, release: Release) -> None:
     if st.session_state.pop("wants_advice", False):
         _cancel()
         chosen, own_map = request.selection, st.session_state.get("own_map")
-        work = partial(
-            advice_for, engine, chosen.by, chosen.where, request.view.arguments, request.rules, layers=own_map
-        )
+        work = partial(advice_for, engine, chosen.by, chosen.where, request.view.asked, request.rules, layers=own_map)
         st.session_state["advice"] = _Search(engine, request, Job(work))
     button = st.empty()
     if "advice" not in st.session_state:

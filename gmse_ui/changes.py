@@ -42,7 +42,9 @@ def show(engine: Engine) -> None:
         )
         st.space("stretch")
         estimates.share_switch(view)
-    table = table_of(engine, "difference", {name: [now]}, {name: [then]}, undated.by, undated.where, **view.arguments)
+    table = table_of(
+        engine, "difference", {name: [now]}, {name: [then]}, undated.by, undated.where, **view.asked.keywords
+    )
     if table.empty:
         frame.stop_with("No domain of this selection has units in both periods. Remove or widen a filter.")
     tables.check_size(len(table))

@@ -152,7 +152,7 @@ def side_by_side(
     st.subheader("Side by side")
     shown = domains | {side.title: side.where for side in sides if side.key not in domains}
     shown = {name: dated(period, where) for name, where in shown.items()}
-    table = table_of(engine, "estimate", domains=shown, **view.arguments)
+    table = table_of(engine, "estimate", domains=shown, **view.asked.keywords)
     with notes.place():
         notes.show(notes.labels_of(engine), table.attrs["notices"])
     if not table.empty:

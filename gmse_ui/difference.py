@@ -101,14 +101,14 @@ def _verdict(table: pd.DataFrame, view: View, first: Side, second: Side) -> list
 
 def answer(engine: Engine, view: View, period: Condition | None, first: Side, second: Side) -> None:
     filters = dated(period, first.where), dated(period, second.where)
-    table = table_of(engine, "difference", *filters, **view.arguments)
+    table = table_of(engine, "difference", *filters, **view.asked.keywords)
     if table.empty:
         st.markdown(plain(table.attrs["notices"][-1]))
         return
     lines, scale = _verdict(table, view, first, second), view.scale(table)
     if not view.share:
         relative = replace(view, share=True)
-        shares = table_of(engine, "difference", *filters, **relative.arguments)
+        shares = table_of(engine, "difference", *filters, **relative.asked.keywords)
         real = " ".join(_higher(shares, first, second)) or "no difference is shown to be real."
         lines.append(f"Totals also differ with the domains' sizes. As {relative.noun}, {real}")
     st.markdown("  \n".join(lines))

@@ -44,7 +44,7 @@ _LIMITS = (
 
 
 def table_for(engine: Engine, selection: Selection, view: View) -> pd.DataFrame:
-    table = table_of(engine, "estimate", selection.by, selection.where, **view.arguments)
+    table = table_of(engine, "estimate", selection.by, selection.where, **view.asked.keywords)
     if table.empty:
         frame.stop_with(table.attrs["notices"][0])
     tables.check_size(len(table))
@@ -140,7 +140,7 @@ def _map(engine: Engine, selection: Selection, view: View) -> None:
     if (found := maps.find(engine, [*selection.by, *_finer_filters(engine, selection)], engine.variables)) is None:
         return
     selection = replace(selection, by=(found[0],))
-    table = table_of(engine, "estimate", selection.by, selection.where, **view.arguments)
+    table = table_of(engine, "estimate", selection.by, selection.where, **view.asked.keywords)
     if selection.conditions:  # an outline is a whole area's, but the figure in it may be of a part
         st.markdown(f"**{plain(selection.sentence(engine))}.** An area's shade is of these units alone.")
     elif selection.period:
@@ -174,7 +174,7 @@ def _finer_filters(engine: Engine, selection: Selection) -> list[str]:
 
 
 def _parts(engine: Engine, selection: Selection, view: View) -> None:
-    table = table_of(engine, "estimate", selection.by, selection.where, **view.arguments, components=True)
+    table = table_of(engine, "estimate", selection.by, selection.where, **view.asked.keywords, components=True)
     names = domain_names(table)
     with st.container(horizontal=True):
         domain = st.selectbox("Domain", searched("domains", list(names.unique()), [names.iloc[0]]))

@@ -44,7 +44,7 @@ def target_option() -> float:
 
 
 def _question(selection: Selection, view: View) -> dict[str, Any]:
-    asked = {name: value for name, value in view.arguments.items() if name != "confidence"}
+    asked = {name: value for name, value in view.asked.keywords.items() if name != "confidence"}
     return {"by": selection.by, "where": selection.where, **asked}
 
 

@@ -85,7 +85,7 @@ def _current(engine: Engine, request: Request, release: Release, taken: Sequence
         "name": table_name(_name_words(engine, chosen.by, [*dated, *chosen.conditions], view), taken),
         "by": chosen.by,
         "where": chosen.where if dated else as_filter(chosen.conditions, chosen.match_any),
-        **view.arguments,
+        **view.asked.keywords,
         "margins": True,
         "columns": columns,
         "formats": ["csv", "xlsx"],

@@ -127,7 +127,7 @@ def results(run: Run, selection: Selection, view: View) -> dict[str, pd.DataFram
     """Wait for the run, and for its table of this selection. Either can be cancelled."""
     button = st.empty()
     button.button("Cancel", icon=":material/stop:", on_click=_cancel)
-    found, asked = {}, {"categories": view.arguments["categories"], **rate_arguments(view.among)}
+    found, asked = {}, {"categories": view.asked.keywords["categories"], **rate_arguments(view.among)}
     for method, replicates in run.job.wait().items():
         if isinstance(replicates, GmseError):
             st.warning(f"**{METHODS[method]}.** {plain(replicates)}", icon=":material/block:")

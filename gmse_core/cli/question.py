@@ -4,20 +4,21 @@ import argparse
 from contextlib import suppress
 from typing import Any
 
+from gmse_core.asked import Asked
 from gmse_core.domain.flags import split_levels
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseError
 
 
-def read_question(engine: Engine, options: argparse.Namespace) -> dict[str, Any]:
+def read_question(engine: Engine, options: argparse.Namespace) -> Asked:
     among = [category for text in options.among for category in split_levels(text, engine.categories)]
-    return {
-        "categories": _sums(engine, options) or None,
-        "measure": options.measure,
-        "among": among if options.among else None,
-        "estimator": options.estimator,
-        "confidence": options.confidence,
-    }
+    return Asked.of(
+        _sums(engine, options) or None,
+        options.measure,
+        among if options.among else None,
+        options.estimator,
+        options.confidence,
+    )
 
 
 def _sums(engine: Engine, options: argparse.Namespace) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from gmse_core.names import FORMATS, format_of
 from gmse_core.release.briefing import brief
 from gmse_core.release.publishing import LIMITS_OF_PROTECTION, make_release
 from gmse_core.release.rules import Rules
-from gmse_core.table.question import parse_question
+from gmse_core.table.question import question_for
 
 
 def _format(options: argparse.Namespace) -> str:
@@ -38,7 +38,7 @@ def release_command(options: argparse.Namespace) -> None:
     check_output(options.output, options.project)
     engine = open_project(options)
     fitted, selection = engine._fitted, read_selection(engine, options)
-    question = parse_question(fitted, **read_question(engine, options))
+    question = question_for(fitted, read_question(engine, options))
     rules = Rules.of(fitted.project, options.rules, options.rounding)
     release = make_release(fitted, selection["by"], selection["where"], question, rules, options.title)[0]
     tell(

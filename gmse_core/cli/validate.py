@@ -11,7 +11,7 @@ from gmse_core.validation.verdict import FORMULA_ONLY, verdicts
 
 def validate_command(options: argparse.Namespace) -> None:
     engine = open_project(options)
-    arguments = read_selection(engine, options) | read_question(engine, options)
+    arguments = read_selection(engine, options) | read_question(engine, options).keywords
     run = {"replicates": options.replicates, "seed": options.seed, "workers": options.workers}
     with progress_shown(options) as progress:
         table = engine.validate(options.method, **run, **arguments, progress=progress)

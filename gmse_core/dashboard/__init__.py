@@ -1,5 +1,6 @@
 """What the dashboard needs beyond the public interface and the other packages' exports. It is internal."""
 
+from gmse_core.asked import Asked
 from gmse_core.checking import Checked, check_project
 from gmse_core.dashboard.exposure import EXPOSED, has_sign_in, is_loopback
 from gmse_core.dashboard.views import (
@@ -65,6 +66,7 @@ __all__ = [
     "SYNTHETIC_NOTICE",
     "UPLOAD_MEGABYTES",
     "Advice",
+    "Asked",
     "Checked",
     "DataError",
     "Language",

@@ -1,10 +1,10 @@
 """What pages ask of an engine, beyond its public methods."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
+from gmse_core.asked import Asked
 from gmse_core.domain.conditions import Condition, make_condition
 from gmse_core.domain.filters import Filter, select
 from gmse_core.engine import Engine
@@ -21,7 +21,6 @@ from gmse_core.release.publishing import make_release, method, public_title
 from gmse_core.release.rules import Rules
 from gmse_core.release.table import Release
 from gmse_core.table.estimates import find_rows
-from gmse_core.table.question import parse_question
 
 
 def settings_of(engine: Engine) -> Project:
@@ -75,10 +74,8 @@ class Publication:
     shares: tuple[float, float]
 
 
-def publication(
-    engine: Engine, by: Sequence[str], where: Filter, question: Mapping[str, Any], rules: Rules
-) -> Publication:
-    release, judged = make_release(engine._fitted, by, where, parse_question(engine._fitted, **question), rules)
+def publication(engine: Engine, by: Sequence[str], where: Filter, asked: Asked, rules: Rules) -> Publication:
+    release, judged = make_release(engine._fitted, by, where, engine._question(asked), rules)
     return Publication(release, judged.publishable())
 
 
@@ -98,7 +95,7 @@ def advice_for(
     engine: Engine,
     by: Sequence[str],
     where: Filter,
-    question: Mapping[str, Any],
+    asked: Asked,
     rules: Rules,
     progress: Progress,
     layers: Sequence[Layer] | None = None,
@@ -110,7 +107,7 @@ def advice_for(
         for name, choice in map_choices(engine, layers).items() if layers else ():
             if name in by and choice.is_settled:
                 touching[name] = touching_levels(choice.options[0])
-    return advise(engine._fitted, by, where, parse_question(engine._fitted, **question), rules, progress, touching)
+    return advise(engine._fitted, by, where, engine._question(asked), rules, progress, touching)
 
 
 def briefing_of(engine: Engine, rules: Rules, estimator: str, among: Sequence[str], progress: Progress) -> Briefing:
@@ -118,7 +115,7 @@ def briefing_of(engine: Engine, rules: Rules, estimator: str, among: Sequence[st
 
 
 def method_of(engine: Engine, rules: Rules, estimator: str) -> tuple[str, ...]:
-    return method(engine._fitted, parse_question(engine._fitted, estimator=estimator), rules.language)
+    return method(engine._fitted, engine._question(Asked.of(estimator=estimator)), rules.language)
 
 
 def map_layers(engine: Engine) -> list[Layer]:

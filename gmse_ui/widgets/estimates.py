@@ -66,9 +66,7 @@ def side_by_side(engine: Engine, view: View, by: Sequence[str], **selection: Any
         "compare_estimators",
         by,
         **selection,
-        categories=view.arguments["categories"],
-        measure=view.arguments["measure"],
-        among=view.arguments["among"],
+        **{key: view.asked.keywords[key] for key in ("categories", "measure", "among")},
     )
     titles = {f"estimate_{name}": ESTIMATORS[name].label for name in engine.estimators}
     percents, formats = view.scale(table).for_grid([*titles, "gap"])

@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import pandas as pd
 import streamlit as st
 
 from gmse_core import Engine
-from gmse_core.dashboard import ESTIMATORS, settings_of, unknown
+from gmse_core.dashboard import ESTIMATORS, Asked, settings_of, unknown
 from gmse_core.domain import flag
 from gmse_core.plots import decimals_of
 from gmse_ui.charts.scale import Scale
@@ -68,15 +67,9 @@ class View:
         return (self.name or " + ".join(self.sum_parts or self.summed)).replace("=", "＝")
 
     @property
-    def arguments(self) -> dict[str, Any]:
-        """For `Engine.estimate` and `Engine.difference`."""
-        return {
-            "categories": {self.sum_name: self.valued or self.summed} if self.summed else None,
-            "measure": self.measure,
-            "among": self.among or None,
-            "estimator": self.estimator,
-            "confidence": self.confidence,
-        }
+    def asked(self) -> Asked:
+        categories = {self.sum_name: self.valued or self.summed} if self.summed else None
+        return Asked.of(categories, self.measure, self.among or None, self.estimator, self.confidence)
 
     def flags(self, engine: Engine) -> list[str]:
         flags = ["--measure", self.measure] * self.share + among_flags(self.among)

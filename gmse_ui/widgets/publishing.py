@@ -49,7 +49,7 @@ def published(engine: Engine, request: Request) -> Publication:
         progress(0.3, step)
         if not launch.is_preview():  # which shows a slice of it
             tables.check_size(count_rows(engine, by, where))
-        return publication(engine, by, where, request.view.arguments, request.rules)
+        return publication(engine, by, where, request.view.asked, request.rules)
 
     return shared(engine, ("release", request), work)
 

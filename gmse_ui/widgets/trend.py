@@ -35,7 +35,7 @@ def show(engine: Engine, selection: Selection, view: View) -> None:
 def _trend(engine: Engine, where: Filter, view: View) -> tuple[pd.DataFrame, list[str]]:
     """The periods in which the domain can be estimated, and why any others are left out."""
     try:
-        return table_of(engine, "estimate", (engine.period,), where, **view.arguments), []
+        return table_of(engine, "estimate", (engine.period,), where, **view.asked.keywords), []
     except GmseError as error:
         if not (periods := list(getattr(error, "periods", ()))):
             raise
@@ -46,7 +46,7 @@ def _trend(engine: Engine, where: Filter, view: View) -> tuple[pd.DataFrame, lis
 
 def _domains(engine: Engine, selection: Selection, view: View) -> dict[str, Filter]:
     """The whole selection, then each domain of the page's table."""
-    table = table_of(engine, "estimate", selection.by, selection.where, **view.arguments)
+    table = table_of(engine, "estimate", selection.by, selection.where, **view.asked.keywords)
     columns = {name: key for name, key in zip(selection.by, table.attrs["keys"], strict=True) if name != engine.period}
     domains: dict[str, Filter] = {"All selected units": {}}
     for levels in table[list(columns.values())].drop_duplicates().itertuples(index=False) if columns else ():

@@ -5,7 +5,7 @@ import pytest
 
 from gmse_core import GmseWarning
 from gmse_core.cells.times import read_times
-from gmse_core.dashboard import advice_for, briefing_of
+from gmse_core.dashboard import Asked, advice_for, briefing_of
 from gmse_core.release import Rules
 from tests.support.registers import fit, with_years
 
@@ -40,7 +40,7 @@ def test_a_new_period_leaves_the_noise_of_an_earlier_one(yearly):
 
 def test_advice_and_the_briefing_keep_the_periods_apart(yearly):
     rules = Rules.of(yearly._project)
-    advice = advice_for(yearly, ["year", "province"], {}, {}, rules, lambda *_: None)
+    advice = advice_for(yearly, ["year", "province"], {}, Asked(), rules, lambda *_: None)
     assert "year" in advice.finest
     assert "year" not in advice.merged_levels
     briefing = briefing_of(yearly, rules, "expected", (), lambda *_: None)

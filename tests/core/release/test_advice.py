@@ -8,7 +8,7 @@ import pytest
 
 import gmse_core
 from gmse_core.cells.order import has_own_order
-from gmse_core.dashboard import advice_for, settings_of
+from gmse_core.dashboard import Asked, advice_for, settings_of
 from gmse_core.release import Rules
 
 # Neighbouring codes are neither in one region nor next to each other. The map has the towns in a row, in this order.
@@ -25,7 +25,7 @@ def census(sizes, **keys):
 
 
 def advice(engine, progress=lambda *_: None, where=None):
-    return advice_for(engine, ["level"], where or {}, {}, Rules.of(settings_of(engine)), progress)
+    return advice_for(engine, ["level"], where or {}, Asked(), Rules.of(settings_of(engine)), progress)
 
 
 def merges(engine, **more):
@@ -94,7 +94,7 @@ def test_progress_is_reported_before_each_table_and_can_end_the_search():
 @pytest.mark.parametrize("estimator", ["expected", "multilevel"])
 def test_steps_are_named_where_no_table_passes_whole_and_each_releases_what_it_says(demo, estimator):
     asked = {"by": ["municipality"], "estimator": estimator}
-    found = advice_for(demo, asked["by"], {}, {"estimator": estimator}, Rules.of(settings_of(demo)), lambda *_: None)
+    found = advice_for(demo, asked["by"], {}, Asked(estimator=estimator), Rules.of(settings_of(demo)), lambda *_: None)
     assert (found.steps[0].by, found.steps[0].passes) == (("province",), False)
     assert {step.summed for step in found.steps} == {None, "Graduates"}
     assert {step.merged for step in found.steps} == {None, "education"}

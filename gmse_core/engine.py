@@ -16,9 +16,9 @@ from gmse_core.domain.filters import Filter
 from gmse_core.errors import GmseError, GmseWarning, spelling_checked
 from gmse_core.lazy import lazy
 from gmse_core.model import report
-from gmse_core.model.design_report import design_notices
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multinomial import Model
+from gmse_core.model.survey.summary import design_notices
 from gmse_core.names import FORMATS, format_of
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.settings import Project
@@ -128,7 +128,7 @@ class Engine:
         """What was assumed, changed or found while the register was read and fitted."""
         return (
             *self._cells.notices,
-            *design_notices(self._fitted),
+            *design_notices(self._fitted.project, self._fitted.survey),
             *self._benchmark_notices,
             *report.fit_notices(self._fitted),
         )

@@ -13,10 +13,10 @@ from gmse_core.cells.data import Cells
 from gmse_core.demo import demo_project
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseWarning
-from gmse_core.model.design_report import design_notices
 from gmse_core.model.fitted import Fitted, complete
 from gmse_core.model.multinomial import fit_model
 from gmse_core.model.sums import cells_to_fit, read_register
+from gmse_core.model.survey.summary import design_notices
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.file import read_project
 from gmse_core.project.settings import Project, parse_project
@@ -76,6 +76,7 @@ def _ready(fitted: Fitted) -> Engine:
 
 
 def _with_warnings(engine: Engine) -> Engine:
-    for notice in (*engine._cells.notices, *design_notices(engine._fitted), *engine._benchmark_notices):
+    fitted = engine._fitted
+    for notice in (*engine._cells.notices, *design_notices(fitted.project, fitted.survey), *engine._benchmark_notices):
         warnings.warn(str(notice), GmseWarning, stacklevel=3)
     return engine

@@ -6,8 +6,8 @@ import pandas as pd
 
 from gmse_core.errors import unknown
 from gmse_core.model import report
-from gmse_core.model.design_report import summarise_design
 from gmse_core.model.fitted import Fitted
+from gmse_core.model.survey.summary import summarise_design
 from gmse_core.progress import Progress
 from gmse_core.table.benchmark_moves import benchmark_table
 
@@ -38,7 +38,7 @@ def diagnostic_table(fitted: Fitted, kind: str, by: str | None, progress: Progre
 
 
 def _summary(fitted: Fitted) -> dict[str, object]:
-    model, design = fitted.model, asdict(summarise_design(fitted))
+    model, design = fitted.model, asdict(summarise_design(fitted.project, fitted.survey, fitted.multilevel))
     return {
         "cells": len(fitted.register),
         "patterns": len(model.design),

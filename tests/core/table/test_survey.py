@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import gmse_core
 from gmse_core.errors import DataError
-from gmse_core.model.design_report import summarise_design
+from gmse_core.model.survey.summary import summarise_design
 from tests.support.reference import ROOT, reference
 from tests.support.registers import assert_same_table, fit, random_register, write_project
 
@@ -41,7 +41,7 @@ def test_direct_estimates_are_those_of_r_survey(roles):
         table = engine.estimate({"all": [], "both": variables[1:]}.get(by, by), measure="share")
         np.testing.assert_allclose(table[["direct", "direct_se"]], expected[["share", "se"]], rtol=1e-6)
     if roles == "stratum psu":
-        found = summarise_design(engine._fitted)
+        found = summarise_design(engine._project, engine._fitted.survey, engine._fitted.multilevel)
         assert (found.strata, found.clusters, found.lonely_strata) == (588, 11_490, 2)
         assert any("In 2 levels of 'stratum' only one PSU" in notice for notice in engine.notices)
 
@@ -76,7 +76,7 @@ def test_a_stratum_that_is_taken_whole_adds_no_variance():
     table = engine.estimate(where={"province": "MI"}, estimator="multilevel")
     assert table["direct"].tolist() == pytest.approx(register[whole].groupby("education").size().tolist())
     assert table["direct_se"].tolist() == table["gmse_full"].tolist() == [0, 0, 0]
-    assert summarise_design(engine._fitted).take_all_strata == 1
+    assert summarise_design(engine._project, engine._fitted.survey, engine._fitted.multilevel).take_all_strata == 1
 
 
 def test_a_domain_within_one_psu_has_no_direct_error():

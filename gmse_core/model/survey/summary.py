@@ -7,8 +7,10 @@ import numpy as np
 from gmse_core.arrays import sums
 from gmse_core.cells.data import Strata
 from gmse_core.errors import counted
-from gmse_core.model.fitted import Fitted
+from gmse_core.model.multilevel.effects import Multilevel
+from gmse_core.model.survey.design import SurveyDesign
 from gmse_core.notes import MISFIT, Aside, code_of
+from gmse_core.project.settings import Project
 
 _SENTENCES = {
     "informative": "The weights from '{}' go with the outcome, so the multilevel estimate uses them, and the full GMSE "
@@ -34,25 +36,25 @@ class DesignSummary:
     design_effect: float  # of the multilevel model's likelihood, over all splits
 
 
-def weights_sentence(fitted: Fitted) -> str | None:
-    reason, project = fitted.survey.weighting.reason, fitted.project
-    sentence, is_told = _SENTENCES.get(reason), MISFIT in map(code_of, fitted.register.notices)
+def _weights_sentence(project: Project, survey: SurveyDesign) -> str | None:
+    reason = survey.weighting.reason
+    sentence, is_told = _SENTENCES.get(reason), MISFIT in map(code_of, survey.cells.notices)
     kind = str if reason == "informative" or (reason == "unfit" and not is_told) else Aside
     return sentence and kind(sentence.format(project.weight or project.inclusion_probability))
 
 
-def _strata(fitted: Fitted) -> Strata | None:
-    design = fitted.register.clusters or fitted.register.strata
-    return None if design is None or not fitted.project.stratum else design.strata(fitted.register.clusters is not None)
+def _strata(project: Project, survey: SurveyDesign) -> Strata | None:
+    design = survey.cells.clusters or survey.cells.strata
+    return None if design is None or not project.stratum else design.strata(survey.cells.clusters is not None)
 
 
 def _lonely(strata: Strata | None) -> int:
     return 0 if strata is None else int(((strata.sizes == 1) & ~strata.take_all).sum())
 
 
-def summarise_design(fitted: Fitted) -> DesignSummary:
-    cells, multilevel = fitted.register, fitted.multilevel
-    sample, strata = cells.sample, _strata(fitted)
+def summarise_design(project: Project, survey: SurveyDesign, multilevel: Multilevel) -> DesignSummary:
+    cells = survey.cells
+    sample, strata = cells.sample, _strata(project, survey)
     percentiles = np.quantile(
         sample.weights[0] / sample.count, [0.05, 0.5, 0.95], weights=sample.count, method="inverted_cdf"
     )
@@ -70,19 +72,19 @@ def summarise_design(fitted: Fitted) -> DesignSummary:
     )
 
 
-def design_notices(fitted: Fitted) -> list[str]:
-    notices = list(filter(None, [weights_sentence(fitted)]))
-    if lonely := _lonely(_strata(fitted)):
-        unit = "PSU" if fitted.project.psu else "cluster" if fitted.project.cluster else "unit"
+def design_notices(project: Project, survey: SurveyDesign) -> list[str]:
+    notices = list(filter(None, [_weights_sentence(project, survey)]))
+    if lonely := _lonely(_strata(project, survey)):
+        unit = "PSU" if project.psu else "cluster" if project.cluster else "unit"
         notices.append(
             Aside(
-                f"In {counted(lonely, 'level')} of '{fitted.project.stratum}' only one {unit} was sampled. The direct "
+                f"In {counted(lonely, 'level')} of '{project.stratum}' only one {unit} was sampled. The direct "
                 "estimate's error compares it with the domain's mean, which errs on the safe side."
             )
         )
-    if (psus := fitted.survey.psus) is not None and psus.share < 1:
+    if (psus := survey.psus) is not None and psus.share < 1:
         notices.append(
-            f"Few areas have several PSUs ('{fitted.project.psu}'), so the sample cannot tell a PSU's effect from its "
+            f"Few areas have several PSUs ('{project.psu}'), so the sample cannot tell a PSU's effect from its "
             "area's. Half is put down to each. If the PSUs are the areas, name the same column for both."
         )
     return notices

@@ -15,7 +15,7 @@ from gmse_core.engine import Engine
 from gmse_core.errors import GmseWarning
 from gmse_core.model.fitted import Fitted, complete
 from gmse_core.model.multinomial import fit_model
-from gmse_core.model.sums import cells_to_fit, read_register
+from gmse_core.model.sums import read_register
 from gmse_core.model.survey.summary import design_notices
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.file import read_project
@@ -62,7 +62,6 @@ def fit_project(project: Project, progress: Progress = quietly) -> Engine:
 
 def fit_cells(project: Project, cells: Cells, progress: Progress) -> Engine:
     progress(0.6, "Fitting the model")
-    cells = cells_to_fit(cells, project)
     model = fit_model(cells, project)
     # The engine outlives this call, and must not keep unit records alive.
     project = project.without_frames()

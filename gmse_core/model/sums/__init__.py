@@ -27,7 +27,6 @@ __all__ = [
     "Sums",
     "Tilt",
     "Weighting",
-    "cells_to_fit",
     "open_sums",
     "read_register",
     "single_cells",
@@ -36,11 +35,11 @@ __all__ = [
 
 
 def read_register(project: Project, progress: Progress) -> Cells:
-    """As `read_cells`, but with fewer cells where a number would make every unit one."""
+    """The cells, ready to fit. If a number would make each unit a cell, units are pooled where it pays."""
     from gmse_core.cells.build import read_cells  # a snapshot needs none of the readers
     from gmse_core.model.sums.pooling import Listed
 
-    return read_cells(project, progress, Listed)
+    return cells_to_fit(read_cells(project, progress, Listed), project)
 
 
 def open_sums(cells: Cells, model: Model, stored: Mapping[str, Floats] | None = None) -> Sums:

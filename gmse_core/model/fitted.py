@@ -17,7 +17,7 @@ from gmse_core.model.multilevel.fit import fit_multilevel
 from gmse_core.model.multilevel.tree import grow_tree
 from gmse_core.model.multinomial import ZERO_SHARE, Covariance, Model, model_at
 from gmse_core.model.raking import rake
-from gmse_core.model.sums import CellSums, Prediction, Quantity, Sums, Tilt, Weighting, open_sums, single_cells
+from gmse_core.model.sums import CellSums, Prediction, Quantity, Sums, Tilt, UnitWeights, open_sums, single_cells
 from gmse_core.model.survey.design import SurveyDesign
 from gmse_core.model.survey.weighting import choose_weighting
 from gmse_core.progress import Progress, quietly
@@ -69,7 +69,7 @@ class Fitted:
         sums = self.sums.within(where, *filters)
         return self if sums is self.sums else replace(self, sums=sums)
 
-    def predict(self, contrast: Contrast, weighting: Weighting) -> Prediction:
+    def predict(self, contrast: Contrast, weighting: UnitWeights) -> Prediction:
         return self.sums.predict(self.covariance, contrast, weighting)
 
     @property

@@ -13,7 +13,7 @@ from gmse_core.arrays import Floats, Ints
 from gmse_core.cells.data import Cells
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.multilevel.effects import Multilevel
-from gmse_core.model.multilevel.layout import Layout, lay_out
+from gmse_core.model.multilevel.layout import EffectLayout, lay_out
 from gmse_core.model.multilevel.terms import Specification, Term
 from gmse_core.model.multilevel.tree import Tree
 from gmse_core.model.multinomial import Model
@@ -132,5 +132,5 @@ def _tree(sides: Ints) -> Tree:
     return Tree(sides)
 
 
-def _stored(layout: Layout) -> Ints:
+def _stored(layout: EffectLayout) -> Ints:
     return np.concatenate([np.arange(layout.fixed.start, layout.fixed.stop), *layout.positions])

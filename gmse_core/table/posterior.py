@@ -10,7 +10,7 @@ from gmse_core.memo import Memo
 from gmse_core.model.contrast import Contrast, RowSample
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.information import unit_variances
-from gmse_core.model.multilevel.columns import Columns
+from gmse_core.model.multilevel.columns import CellColumns
 from gmse_core.model.multilevel.gradients import Gradients
 from gmse_core.model.sums import Prediction
 from gmse_core.model.survey.rows import RowDesign
@@ -99,7 +99,7 @@ class Posterior:
         return self.fitted.sums.in_sample(self.fitted.multilevel, self.contrast, weighting, of_variance)
 
     @lazy
-    def columns(self) -> Columns:
+    def columns(self) -> CellColumns:
         return self.fitted.sums.columns(self.fitted.multilevel, self.contrast.merge)
 
     @lazy

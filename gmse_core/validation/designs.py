@@ -168,7 +168,7 @@ def correlated_outcomes(run: Run) -> Draw:
 
 
 @dataclass(frozen=True)
-class Design:
+class ResamplingDesign:
     sampled: str  # what is drawn, for the notes
     bootstrap: Callable[[Run], Draw]
     # The design-based method's samples. None where the register's own π give them, by `poisson_sample`.
@@ -177,16 +177,16 @@ class Design:
     has_clusters: bool
 
 
-def design_of(run: Run) -> Design:
+def design_of(run: Run) -> ResamplingDesign:
     project = run.model.fitted.project
     if project.psu or project.stratum:
         new_sample, has_clusters = partial(rao_wu, finite_population=True), bool(project.psu or project.cluster)
-        return Design("PSUs or units within strata", rao_wu, new_sample, _STRATA, has_clusters)
+        return ResamplingDesign("PSUs or units within strata", rao_wu, new_sample, _STRATA, has_clusters)
     if project.cluster:
-        return Design("clusters", clusters_with_replacement, clusters_from_copies, _COPIES, has_clusters=True)
+        return ResamplingDesign("clusters", clusters_with_replacement, clusters_from_copies, _COPIES, has_clusters=True)
     if run.model.is_weighted:
-        return Design("units", units_with_replacement, units_from_copies, _COPIES, has_clusters=False)
-    return Design("units", units_with_replacement, None, _REGISTER, has_clusters=False)
+        return ResamplingDesign("units", units_with_replacement, units_from_copies, _COPIES, has_clusters=False)
+    return ResamplingDesign("units", units_with_replacement, None, _REGISTER, has_clusters=False)
 
 
 def _inclusion_squared(cells: Cells) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from gmse_core.arrays import BLOCK, Floats, Ints
 from gmse_core.lazy import lazy
 from gmse_core.model.information import unit_variances
-from gmse_core.model.multilevel.layout import Layout
+from gmse_core.model.multilevel.layout import EffectLayout
 from gmse_core.model.multilevel.tree import Links
 from gmse_core.parallel import filled
 
@@ -16,8 +16,8 @@ _MOST_SLOPES = 8 * BLOCK
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
-    layout: Layout  # where each cell's effects lie
+class CellColumns:
+    layout: EffectLayout  # where each cell's effects lie
     links: Links
     probabilities: Floats  # bᵀp̃, (cells × columns)
     variances: Floats  # ṽ, the variance of a unit's bᵀy
@@ -26,16 +26,18 @@ class Columns:
     source_is_slopes: bool
 
     @classmethod
-    def of(cls, layout: Layout, links: Links, shares: Floats) -> "Columns":
+    def of(cls, layout: EffectLayout, links: Links, shares: Floats) -> "CellColumns":
         means, values = (shares, None) if links.are_single else (shares @ links.merge, links.merge)
         variances = filled(lambda rows: unit_variances(shares[rows], values), *means.shape)
         return cls(layout, links, means, variances, shares, source_is_slopes=False)
 
     @classmethod
-    def from_means(cls, layout: Layout, links: Links, shares: Floats, variances: Floats, slopes: Floats) -> "Columns":
+    def from_means(
+        cls, layout: EffectLayout, links: Links, shares: Floats, variances: Floats, slopes: Floats
+    ) -> "CellColumns":
         return cls(layout, links, shares, variances, slopes, source_is_slopes=True)
 
-    def prepared(self) -> "Columns":
+    def prepared(self) -> "CellColumns":
         """With the slopes computed, so that the threads of a table share them."""
         _ = self._slopes
         return self

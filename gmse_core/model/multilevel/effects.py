@@ -9,11 +9,11 @@ from gmse_core.arrays import Floats, Ints, Sparse, freeze, one_per_row, sums
 from gmse_core.lazy import lazy
 from gmse_core.memo import Memo
 from gmse_core.model.multilevel.binomial import Binomial
-from gmse_core.model.multilevel.columns import Columns
+from gmse_core.model.multilevel.columns import CellColumns
 from gmse_core.model.multilevel.covariance import EffectCovariance
 from gmse_core.model.multilevel.hessian import Hessian, Prior
 from gmse_core.model.multilevel.joint import Joint
-from gmse_core.model.multilevel.layout import Layout
+from gmse_core.model.multilevel.layout import EffectLayout
 from gmse_core.model.multilevel.matrix import EffectMatrix
 from gmse_core.model.multilevel.mode import Split
 from gmse_core.model.multilevel.terms import Term
@@ -33,7 +33,7 @@ class Multilevel:
 
     model: Model
     tree: Tree
-    layout: Layout
+    layout: EffectLayout
     counts: Sparse  # the sample as the likelihood sees it, (cells × categories)
     # Each split's design effect, by which its counts are divided.
     dispersion: Floats
@@ -152,7 +152,7 @@ class Multilevel:
             probabilities /= probabilities.sum(axis=1, keepdims=True)
         return probabilities
 
-    def columns(self, merge: Floats | None) -> Columns:
+    def columns(self, merge: Floats | None) -> CellColumns:
         """What a unit of each of the register's cells adds to these sums of categories."""
         links = Links.of(self.tree, merge)
-        return self._memo.once("columns", lambda: Columns.of(self.layout, links, self.probabilities), merge)
+        return self._memo.once("columns", lambda: CellColumns.of(self.layout, links, self.probabilities), merge)

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from gmse_core.arrays import Floats, Ints, Sparse, added, blocks, divide, dot, group, in_rows, run_edges, sums_by_column
 from gmse_core.lazy import lazy
-from gmse_core.model.multilevel.columns import Columns
+from gmse_core.model.multilevel.columns import CellColumns
 from gmse_core.model.multilevel.covariance import EffectCovariance
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.hessian import Hessian
@@ -31,7 +31,7 @@ class Gradients:
 
     fitted: Multilevel
     covariance: EffectCovariance
-    columns: Columns
+    columns: CellColumns
     sizes: Sparse
 
     @lazy

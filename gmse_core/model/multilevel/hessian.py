@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from gmse_core.arrays import Floats, dot, freeze, one_per_row, sums
 from gmse_core.lazy import lazy
-from gmse_core.model.multilevel.layout import Layout, Region, Stack
+from gmse_core.model.multilevel.layout import EffectLayout, Region, Stack
 from gmse_core.model.multilevel.matrix import EffectMatrix
 
 
@@ -20,7 +20,7 @@ from gmse_core.model.multilevel.matrix import EffectMatrix
 class Prior:
     """The precision of the effects before the sample: 1/σ² for random ones, and a weak ridge for the others."""
 
-    layout: Layout
+    layout: EffectLayout
     variances: Floats  # σ² of each term
     ridge: Floats  # (own terms × own terms)
 
@@ -38,7 +38,7 @@ class Prior:
 
 @dataclass(frozen=True, eq=False)
 class Hessian:
-    layout: Layout
+    layout: EffectLayout
     whitening: Floats  # L⁻¹, (blocks × width × width)
     coupling: Floats  # F, (blocks × width × slots)
     inverse: Floats  # S⁻¹

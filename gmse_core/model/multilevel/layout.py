@@ -39,7 +39,7 @@ class Stack:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class EffectLayout:
     """A vector of effects has `width` for each block, then the border, which starts with the project's own terms."""
 
     specification: Specification
@@ -149,7 +149,7 @@ class Layout:
         """Where patterns are the slots."""
         return self.slots(self.pattern_of_cell)[1].astype(np.min_scalar_type(self.n_slots))
 
-    def at(self, cell: Ints) -> "Layout":
+    def at(self, cell: Ints) -> "EffectLayout":
         """For other cells, each of which has the levels of one of these."""
         own = {name: getattr(self, name).take(cell, -1) for name in ("block_of_cell", "local", "pattern_of_cell")}
         return replace(self, **own, kind_of_cell=None if self.kind_of_cell is None else self.kind_of_cell[cell])
@@ -182,7 +182,7 @@ class Layout:
         return total if number < len(self.terms) else total + self.of_context(own).take(self.block_of_cell.take(cell))
 
 
-def lay_out(cells: Cells, project: Project, design: Design, specification: Specification) -> Layout:
+def lay_out(cells: Cells, project: Project, design: Design, specification: Specification) -> EffectLayout:
     block_variable, terms = specification.block_variable, specification.terms
     local_terms = [term for term in terms if is_local(term, block_variable)]
     border_terms = [term for term in terms if term not in local_terms]
@@ -231,7 +231,7 @@ def lay_out(cells: Cells, project: Project, design: Design, specification: Speci
 
     region_of_pattern, region_of_block = (term_levels(kinds, dividing, rows)[0] for rows in (pattern_cell, block_cell))
     regions, slot_of_pattern = _regions(border, region_of_pattern, region_of_block, context.shape[1])
-    layout = Layout(
+    layout = EffectLayout(
         specification=specification,
         places=tuple(geography(cells, project)),
         positions=(*(positions[term] for term in terms), *(of_contexts[name] for name in contexts)),

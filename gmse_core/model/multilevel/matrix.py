@@ -7,14 +7,14 @@ from scipy import sparse
 
 from gmse_core.arrays import Floats, Ints, Matrix, Sparse, group, sums
 from gmse_core.lazy import lazy
-from gmse_core.model.multilevel.layout import Layout
+from gmse_core.model.multilevel.layout import EffectLayout
 
 
 @dataclass(frozen=True, eq=False)
 class EffectMatrix:
     """The rows of Z for some of the layout's cells."""
 
-    layout: Layout
+    layout: EffectLayout
     cell: Ints
 
     @lazy

@@ -12,7 +12,7 @@ from gmse_core.cells.data import Cells
 from gmse_core.model.multinomial import Model
 from gmse_core.model.sums.grouped import GroupSums
 from gmse_core.model.sums.grouping import Grouping
-from gmse_core.model.sums.interface import Prediction, Quantity, Sums, Tilt, Weighting
+from gmse_core.model.sums.interface import Prediction, Quantity, Sums, Tilt, UnitWeights
 from gmse_core.model.sums.plain import CellSums
 from gmse_core.model.sums.pools import stored_numbers
 from gmse_core.model.sums.totals import GroupTotals
@@ -26,7 +26,7 @@ __all__ = [
     "Quantity",
     "Sums",
     "Tilt",
-    "Weighting",
+    "UnitWeights",
     "open_sums",
     "read_register",
     "single_cells",

@@ -15,13 +15,13 @@ from gmse_core.cells.selection import Filter, range_ends
 from gmse_core.lazy import lazy
 from gmse_core.model.contrast import Contrast
 from gmse_core.model.information import covariances
-from gmse_core.model.multilevel.columns import Columns
+from gmse_core.model.multilevel.columns import CellColumns
 from gmse_core.model.multilevel.covariance import EffectCovariance
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.matrix import EffectMatrix
 from gmse_core.model.multilevel.tree import Links
 from gmse_core.model.multinomial import Covariance, Model
-from gmse_core.model.sums.interface import Prediction, Quantity, Tilt, Weighting
+from gmse_core.model.sums.interface import Prediction, Quantity, Tilt, UnitWeights
 from gmse_core.model.sums.kept import Summand
 from gmse_core.model.sums.moments import curvature, effect_sums, group_information, moments, multilevel_shares, prepare
 from gmse_core.model.sums.plain import cell_keys, draw, weights_of
@@ -54,12 +54,12 @@ class GroupSums:
     def on_cells(self, values: NDArray[Any]) -> NDArray[Any]:
         return values[self.totals.member]
 
-    def predict(self, covariance: Covariance, contrast: Contrast, weighting: Weighting) -> Prediction:
+    def predict(self, covariance: Covariance, contrast: Contrast, weighting: UnitWeights) -> Prediction:
         if not isinstance(weighting, str):
             weighting = {name: factor[self.totals.member] for name, factor in weighting.items()}
         return _ByGroup(contrast, covariance, self, self.totals, weighting)
 
-    def information(self, weighting: Weighting) -> Floats:
+    def information(self, weighting: UnitWeights) -> Floats:
         base = self.totals.base
         if isinstance(weighting, str):
             return group_information(base, {weighting: np.ones(len(base.member))})
@@ -77,14 +77,14 @@ class GroupSums:
         parts = [factor[base.member, None] * curvature(base, multilevel, name) for name, factor in sample.items()]
         return factorised(np.sum(parts, axis=0))
 
-    def columns(self, multilevel: Multilevel, merge: Floats | None) -> Columns:
-        def work() -> Columns:
+    def columns(self, multilevel: Multilevel, merge: Floats | None) -> CellColumns:
+        def work() -> CellColumns:
             self.prepare(multilevel)
             links, totals = Links.of(multilevel.tree, merge), self.totals
             found = effect_sums(totals, multilevel, merge, "unsampled")
             means = (divide(item, self.cells.unsampled[:, None]) for item in found)
             layout = totals.memo.once(("layout", multilevel), lambda: multilevel.layout.at(totals.member))
-            return Columns.from_means(layout, links, *means)
+            return CellColumns.from_means(layout, links, *means)
 
         return self.totals.memo.once(("columns", multilevel), work, merge)
 
@@ -154,7 +154,7 @@ class GroupSums:
 @dataclass(frozen=True, eq=False)
 class _ByGroup(Prediction):
     totals: GroupTotals
-    weighting: Weighting
+    weighting: UnitWeights
 
     @lazy
     def _moments(self) -> tuple[Floats, Floats]:

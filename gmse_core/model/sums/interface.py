@@ -14,14 +14,14 @@ from gmse_core.cells.selection import Filter
 from gmse_core.lazy import lazy
 from gmse_core.model.contrast import Contrast
 from gmse_core.model.information import covariances
-from gmse_core.model.multilevel.columns import Columns
+from gmse_core.model.multilevel.columns import CellColumns
 from gmse_core.model.multilevel.covariance import EffectCovariance
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multinomial import Covariance
 
 # The weight u of each unit in a sum: one of `Cells.weighting`; or several, each with a factor for each of the
 # register's own cells, which depends on levels and bands alone.
-Weighting = str | Mapping[str, Floats]
+UnitWeights = str | Mapping[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -138,9 +138,9 @@ class Sums(Protocol):
     def on_cells(self, values: NDArray[Any]) -> NDArray[Any]:
         """From the register's own cells to these, for something that depends on levels and bands alone."""
 
-    def predict(self, covariance: Covariance, contrast: Contrast, weighting: Weighting) -> Prediction: ...
+    def predict(self, covariance: Covariance, contrast: Contrast, weighting: UnitWeights) -> Prediction: ...
 
-    def information(self, weighting: Weighting) -> Floats:
+    def information(self, weighting: UnitWeights) -> Floats:
         """I = Σ u S ⊗ x xᵀ over the whole register."""
 
     def effect_covariance(self, multilevel: Multilevel, sample: Mapping[str, Floats] | None) -> EffectCovariance:
@@ -149,7 +149,7 @@ class Sums(Protocol):
         That is a weighting of the "sampled" units, and of the "unsampled" with the outcomes that p̃ expects.
         """
 
-    def columns(self, multilevel: Multilevel, merge: Floats | None) -> Columns:
+    def columns(self, multilevel: Multilevel, merge: Floats | None) -> CellColumns:
         """What the average unsampled unit of each cell adds to the columns, under the multilevel model."""
 
     def in_sample(self, multilevel: Multilevel, contrast: Contrast, weighting: str, of_variance: bool) -> Floats:

@@ -11,7 +11,7 @@ from gmse_core.model.information import covariances, kronecker_sum
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.tree import Links
 from gmse_core.model.sums.grouping import Grouping
-from gmse_core.model.sums.interface import Weighting
+from gmse_core.model.sums.interface import UnitWeights
 from gmse_core.model.sums.kept import Summand, Task
 from gmse_core.model.sums.points import Points
 from gmse_core.model.sums.totals import GroupTotals
@@ -24,7 +24,7 @@ def prepare(totals: GroupTotals, multilevel: Multilevel) -> None:
     totals.in_one_pass(tasks if totals.before else [*tasks, Task(_squares(grouping), ("inclusion",))])
 
 
-def moments(totals: GroupTotals, weighting: Weighting) -> tuple[Floats, Floats]:
+def moments(totals: GroupTotals, weighting: UnitWeights) -> tuple[Floats, Floats]:
     """Σ u p, (rows × categories); and Σ u p p′ times 1 and each varying column, (rows × those × pairs)."""
     if weighting == "units":
         rest, sample = moments(totals, "unsampled"), moments(totals, "sampled")

@@ -15,11 +15,11 @@ from gmse_core.lazy import lazy
 from gmse_core.memo import Memo
 from gmse_core.model.contrast import Contrast
 from gmse_core.model.information import information, unit_variances
-from gmse_core.model.multilevel.columns import Columns
+from gmse_core.model.multilevel.columns import CellColumns
 from gmse_core.model.multilevel.covariance import EffectCovariance
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multinomial import Covariance, Model
-from gmse_core.model.sums.interface import Prediction, Quantity, Tilt, Weighting
+from gmse_core.model.sums.interface import Prediction, Quantity, Tilt, UnitWeights
 from gmse_core.parallel import in_blocks
 
 
@@ -43,10 +43,10 @@ class CellSums:
     def on_cells(self, values: NDArray[Any]) -> NDArray[Any]:
         return values
 
-    def predict(self, covariance: Covariance, contrast: Contrast, weighting: Weighting) -> Prediction:
+    def predict(self, covariance: Covariance, contrast: Contrast, weighting: UnitWeights) -> Prediction:
         return _ByPattern(contrast, covariance, self, self.model, self.cells, weighting)
 
-    def information(self, weighting: Weighting) -> Floats:
+    def information(self, weighting: UnitWeights) -> Floats:
         design = self.model.design
         sizes = design.pattern_sums(weights_of(self.cells, weighting))
         return information(design.matrix, self.model.probabilities, sizes)
@@ -59,7 +59,7 @@ class CellSums:
             counts = Sparse(counts + added[:, None] * multilevel.probabilities)
         return multilevel.with_counts(counts).covariance
 
-    def columns(self, multilevel: Multilevel, merge: Floats | None) -> Columns:
+    def columns(self, multilevel: Multilevel, merge: Floats | None) -> CellColumns:
         return multilevel.columns(merge).prepared()
 
     def in_sample(self, multilevel: Multilevel, contrast: Contrast, weighting: str, of_variance: bool) -> Floats:
@@ -93,7 +93,7 @@ class CellSums:
         return {}
 
 
-def weights_of(cells: Cells, weighting: Weighting) -> Floats:
+def weights_of(cells: Cells, weighting: UnitWeights) -> Floats:
     """Σ u of each cell."""
     if isinstance(weighting, str):
         return cells.weighting(weighting)
@@ -137,7 +137,7 @@ class _ByPattern(Prediction):
 
     model: Model
     cells: Cells
-    weighting: Weighting
+    weighting: UnitWeights
 
     def _by_pattern(self, contrast: Contrast) -> Matrix:
         cells, design, is_rest = self.cells, self.model.design, self.weighting == "unsampled"

@@ -7,10 +7,10 @@ import numpy as np
 
 from gmse_core.arrays import Floats, Sparse, blocks, divide
 from gmse_core.cells.data import Cells, Pairs
-from gmse_core.model.multilevel.columns import Columns
+from gmse_core.model.multilevel.columns import CellColumns
 
 
-def correlation(cells: Cells, pairs: Pairs, columns: Columns) -> Floats:
+def correlation(cells: Cells, pairs: Pairs, columns: CellColumns) -> Floats:
     """ρ of each column, by moments from the sampled pairs, within 0 and 1."""
     merge, shares, sample = columns.links.merge, columns.probabilities, cells.sample
     products, expected = np.zeros((2, merge.shape[1]))

@@ -9,7 +9,7 @@ from gmse_core.arrays import Floats, Ints, Sparse, divide, sums
 from gmse_core.cells.data import Cells, Strata
 from gmse_core.lazy import lazy
 from gmse_core.memo import Memo
-from gmse_core.model.multilevel.columns import Columns
+from gmse_core.model.multilevel.columns import CellColumns
 from gmse_core.model.multilevel.tree import Tree
 from gmse_core.model.multinomial import Model
 from gmse_core.model.survey.clusters import correlation
@@ -120,13 +120,13 @@ class SurveyDesign:
         first, second = np.array(self.weights) @ residuals**2
         return np.maximum(divide(second, first, 1.0), 1e-3)
 
-    def correlation(self, columns: Columns) -> Floats:
+    def correlation(self, columns: CellColumns) -> Floats:
         """ρ within clusters, for each column of a table."""
         if (pairs := self.cells.pairs) is None:
             return np.zeros(columns.probabilities.shape[1])
         return self._memo.once("ρ", lambda: correlation(self.cells, pairs.both_sampled, columns), columns.links.merge)
 
-    def for_columns(self, columns: Columns) -> tuple[Floats, Floats]:
+    def for_columns(self, columns: CellColumns) -> tuple[Floats, Floats]:
         """For each column of a table: the variance of a summed residual over Σω²v, and the PSUs' τ²."""
 
         def work() -> tuple[Floats, Floats]:

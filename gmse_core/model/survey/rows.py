@@ -8,7 +8,7 @@ import numpy as np
 from gmse_core.arrays import Floats, Ints, divide
 from gmse_core.lazy import lazy
 from gmse_core.model.contrast import Contrast, RowSample
-from gmse_core.model.multilevel.columns import Columns
+from gmse_core.model.multilevel.columns import CellColumns
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.gradients import Gradients
 from gmse_core.model.survey.clusters import pair_sums, residual_products
@@ -43,7 +43,7 @@ class RowDesign:
         return self.of_table.merged(np.eye(len(self.survey.cells.categories)))
 
     @lazy
-    def columns(self) -> Columns:
+    def columns(self) -> CellColumns:
         return self.multilevel.columns(self.contrast.merge)
 
     @lazy

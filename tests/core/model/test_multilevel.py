@@ -62,7 +62,7 @@ def test_stacked_regions_give_the_same_table_as_a_loop_over_them(monkeypatch):
     register, keys = with_places(effect=0.3).query("town != 'RM3'"), PROJECTS[-1]
     stacked = fit(register, **keys)
     assert stacked._fitted.multilevel.layout.stacked and stacked._fitted.multilevel.layout.width
-    monkeypatch.setattr("gmse_core.model.multilevel.layout.Layout.stacked", None)
+    monkeypatch.setattr("gmse_core.model.multilevel.layout.EffectLayout.stacked", None)
     assert_same_table(stacked.estimate("town"), fit(register, **keys).estimate("town"), 1e-8)
 
 

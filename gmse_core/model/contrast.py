@@ -1,4 +1,4 @@
-"""A contrast: all that the formulas know of a question."""
+"""A contrast: a table's figures as weighted sums over the units. It is all that the formulas know of a question."""
 
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -44,7 +44,10 @@ class Contrast:
 
     @property
     def parts(self) -> dict[int, "Contrast"]:
-        """By sign: the size of the weights that have it. It never stores itself, so it is freed with its table."""
+        """The positive (+1) and the negative (−1) weights, each as a contrast with weights of 0 or more.
+
+        A plain contrast does not store itself in its memo, so that it is freed with its table.
+        """
         if self.is_plain:
             return {1: self}
         return self.memo.once("parts", lambda: {sign: self.on((self.weights * sign).maximum(0)) for sign in (1, -1)})
@@ -61,9 +64,10 @@ class Contrast:
 
     @lazy
     def layers(self) -> tuple["Contrast", Floats]:
-        """The columns as counts: those of the units above each value of b, and their heights, (counts × columns).
+        """Scores rewritten as counts, for formulas that are made for counts.
 
-        b is its least value plus these counts times their heights. They serve where a formula is made for counts.
+        Returns a contrast that counts the units above each value of b, and the heights (counts × columns) of the steps
+        from one value to the next. b is its least value plus these counts times their heights.
         """
         assert self.merge is not None
         counts, heights = [np.zeros(len(self.merge))], [np.zeros(self.merge.shape[1])]
@@ -89,7 +93,7 @@ class Contrast:
         return Ranges(cell.take(edges[:-1]), np.diff(edges), cell)
 
     def merged(self, values: Floats) -> Floats:
-        """From categories to columns, on the last axis."""
+        """`values` times b, which takes their last axis from categories to columns."""
         return values if self.merge is None else values @ self.merge
 
     def by_cell(self, values: Floats) -> Sparse:
@@ -99,11 +103,11 @@ class Contrast:
         return in_rows(picked, self.weights.indices, self.weights.indptr, self.weights.shape[1])
 
     def unsampled(self, cells: Cells) -> Sparse:
-        """`by_cell` of the unsampled units, which most terms of an error start from."""
+        """γ times the number of unsampled units, (rows × cells). Most terms of an error start from it."""
         return self.memo.once(cells, lambda: self.by_cell(cells.unsampled))
 
     def by_level(self, sizes: Sparse, level: Ints, n_levels: int) -> Matrix:
-        """Such sizes by cell, added up as (rows × levels) for a level of each cell."""
+        """`sizes` from `by_cell`, added up as (rows × levels). `level` has each cell's level."""
         # The memo holds `level` too, so that its id stays its own.
         picked = self.memo.once(id(level), lambda: (self.runs.of(level), level))[0]
         return added(sizes.data, picked, sizes.indptr, n_levels)
@@ -134,12 +138,12 @@ class RowSample:
         return in_rows(self._weighted(values, 1), self._category, self._starts, len(self._cells.categories)).toarray()
 
     def by_cell(self, values: Floats, power: int) -> Sparse:
-        """γ^power · value, (rows × cells), for the same."""
+        """γ^power · value, (rows × cells), for a value of each of the whole sample's entries."""
         cell = self._entries.of(self._cells.sample.cell)
         return in_rows(self._weighted(values, power), cell, self._starts, len(self._cells))
 
     def listed(self) -> tuple[Ints, Ints, Floats]:
-        """The rows' own entries, with the row and the γ of each."""
+        """The entries of all rows in one list: each one's number, its row and its γ."""
         entry = self._entries.positions
         row = np.repeat(np.arange(len(self._starts) - 1), np.diff(self._starts))
         return entry, row, np.ones(len(entry)) if self._weights is None else self._weights

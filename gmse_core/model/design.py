@@ -51,7 +51,7 @@ class Design:
         freeze(self)
 
     def probabilities(self, coefficients: Floats) -> Floats:
-        """(`eq: mult_model`), among the categories that can occur."""
+        """The paper's probabilities (`eq: mult_model`) of the categories that can occur, (patterns × categories)."""
 
         def part(rows: slice) -> Floats:
             logits = np.ascontiguousarray((row_view(self.matrix, rows) @ coefficients).T)

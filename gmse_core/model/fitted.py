@@ -27,6 +27,8 @@ from gmse_core.text import readable
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
+    """The paper's model, the multilevel model and the survey's design, with the sums that tables are made from."""
+
     project: Project
     covariance: Covariance  # of the paper's model
     survey: SurveyDesign
@@ -65,7 +67,7 @@ class Fitted:
         return self.sums.effect_covariance(self.multilevel, None)
 
     def within(self, where: Filter | None = None, *filters: Filter) -> "Fitted":
-        """For tables within `where` that may use these filters too."""
+        """The same fit with cells that pass or fail `where`, and each of these filters, as a whole."""
         sums = self.sums.within(where, *filters)
         return self if sums is self.sums else replace(self, sums=sums)
 

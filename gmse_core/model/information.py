@@ -67,7 +67,7 @@ class TermPairs:
 
     @classmethod
     def of(cls, matrix: Sparse, n_categories: int) -> "TermPairs | None":
-        """None unless they are few."""
+        """The pairs of this design matrix, or None if they are too many to pay."""
         n_terms = matrix.shape[1]
         is_long = (np.diff(matrix.indptr) ** 2.0).sum() > BLOCK or matrix.shape[0] * n_categories**2 > 4 * BLOCK
         if n_terms * n_categories < FEWEST_SPARSE or is_long:
@@ -85,7 +85,7 @@ class TermPairs:
         return (self.products @ middle.reshape(len(middle), -1)).reshape(-1, *middle.shape[1:])
 
     def matrix(self, blocks: Floats, n_terms: int) -> Sparse:
-        """From such blocks. Rows and columns run over categories, then terms."""
+        """The whole information from its pairs' blocks. Rows and columns run over categories, then terms."""
         starts = np.arange(blocks.shape[1]) * n_terms
         places = np.broadcast_arrays(self.first[:, None, None] + starts[:, None], self.second[:, None, None] + starts)
         return Sparse((blocks.ravel(), tuple(item.ravel() for item in places)), (len(starts) * n_terms,) * 2)

@@ -31,7 +31,7 @@ class Model:
 
     @lazy
     def probabilities(self) -> Floats:
-        """(patterns × categories)"""
+        """The fitted probabilities, (patterns × categories)."""
         found = self.design.probabilities(self.coefficients)
         found.flags.writeable = False
         return found

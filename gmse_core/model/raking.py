@@ -1,8 +1,9 @@
 """Rake the multilevel probabilities of the unsampled units so that their totals meet the benchmarks.
 
-Each unit's p̃_k is multiplied by exp(Σ λ) over the benchmarks of its domains for category k, and divided by the sum
+Each unit's p̃_k is multiplied by exp(Σ ν) over the benchmarks of its domains for category k, and divided by the sum
 (Deming and Stephan 1940). Of all probabilities that meet the benchmarks these are nearest to p̃, in Kullback and
-Leibler's sense. The λ minimise the convex Σ log Σ_k p̃_k exp(Σ λ) − λᵀ (totals − sampled and known units).
+Leibler's sense. The multipliers ν minimise the convex
+Σ log Σ_k p̃_k exp(Σ ν) − νᵀ (totals − sampled and known units).
 """
 
 from dataclasses import dataclass

@@ -22,25 +22,27 @@ class Direct:
         return [posterior.sample_counts, *map(posterior.sample.by_category, posterior.fitted.cells.sample.weights)]
 
     def weight(self, power: int) -> Floats:
-        """Σ w^power, (rows × 1)."""
+        """Σ w^power over each row's sample, (rows × 1). The power 0 gives the sample's size."""
         return self._by_category[power].sum(axis=1, keepdims=True)
 
     def hits(self, power: int) -> Floats:
-        """Σ w^power · y, (rows × columns)."""
+        """Σ w^power · y over each row's sample, (rows × columns), where y is a unit's value in the column."""
         return self.posterior.contrast.merged(self._by_category[power])
 
     @lazy
     def _share(self) -> Floats:
+        """ȳ = Σ w y / Σ w. NaN where the row has no sample."""
         return divide(self.hits(1), self.weight(1), np.nan)
 
     @property
     def total(self) -> Floats:
+        """N ȳ for the N units that are not known, plus what the known ones add."""
         units = self.posterior.modelled
         return self.posterior.known + np.where(units > 0, units * self._share, 0)
 
     @lazy
     def _poisson_variance(self) -> Floats:
-        """Σ w (w − 1) (y − ȳ)²"""
+        """The variance of Σ w (y − ȳ) if each unit were drawn independently: Σ w (w − 1) (y − ȳ)²."""
         return self._squares(self._by_category[2] - self._by_category[1], self._share)
 
     def _squares(self, weights: Floats, centre: Floats) -> Floats:
@@ -64,6 +66,7 @@ class Direct:
 
     @property
     def variance(self) -> Floats:
+        """The variance of `total`: (N / Σ w)² times that of Σ w (y − ȳ)."""
         return divide(self.posterior.modelled, self.weight(1)) ** 2 * np.maximum(self._residual_variance, 0)
 
     @property
@@ -73,9 +76,10 @@ class Direct:
 
     @property
     def has_variance(self) -> Mask:
-        """The formula gives a false 0 if all sampled units have the same value, or lie in a single cluster.
+        """Where `variance` can be shown, since it is no false 0.
 
-        So it does if all of them were sure to be sampled, and the domain has others.
+        The formula gives one if all sampled units have the same value, or lie in a single cluster. So it does if all of
+        them were sure to be sampled, and the domain has others.
         """
         low, high = self.posterior.contrast.extremes
         is_mixed = self._squares(self._by_category[0], divide(self.hits(0), self.weight(0))) > 1e-9 * (high - low) ** 2

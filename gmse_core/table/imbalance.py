@@ -1,7 +1,8 @@
-"""How far a row's units differ from the register's in their levels, and so how much a term's effects can move it.
+"""The imbalance Δ: how far a row's units differ from the register's in their levels of a variable.
 
-A term's effects are centred over each of its variables, since the lower terms have absorbed their means. A row whose
-units are spread over a variable as everyone's are therefore gets nothing from any term with that variable.
+It says how much a term's effects can move the row. Those effects are centred over each of the term's variables, since
+the lower terms have absorbed their means. A row whose units are spread over a variable as everyone's are therefore gets
+nothing from any term with that variable.
 """
 
 from collections.abc import Mapping
@@ -18,13 +19,16 @@ from gmse_core.model.contrast import Contrast
 from gmse_core.model.multilevel.gradients import Gradients
 from gmse_core.model.multilevel.terms import Term
 
-# A smaller δ² is that of a row that is spread exactly as everyone is. Its last digits must not share out an error.
+# A smaller Δ² is that of a row that is spread exactly as everyone is. Its last digits must not share out an error.
 _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Imbalance:
-    """A row has two *parts*, its positive and its negative weights, or only one. All is of the unsampled units."""
+    """The imbalance of each row's unsampled units, and the variance that follows from it.
+
+    A row has one *part* if it is a domain, and two if it is a difference: its positive and its negative weights.
+    """
 
     cells: Cells
     contrast: Contrast
@@ -32,9 +36,9 @@ class Imbalance:
     _memo: Memo = field(default_factory=lambda: Memo(0), init=False)
 
     def variance(self, terms: Mapping[Term, float], whole: bool = False) -> Floats:
-        """Σ σ² ((1 − ρ) Σ_j G_j² + ρ (Σ_j G_j)²) Π δ² over these terms, (rows × columns).
+        """Σ σ² ((1 − ρ) Σ_j G_j² + ρ (Σ_j G_j)²) Π Δ² over these terms, (rows × columns).
 
-        G_j is the row's summed slope in split j, and δ² the squared distance between its shares of a variable's levels
+        G_j is the row's summed slope in split j, and Δ² the squared distance between its shares of a variable's levels
         and the register's. The product is exact for a row that is defined by conditions on independent variables.
 
         That is what the terms add to s², which has their margins and each unit's own variance already. With `whole`,
@@ -57,13 +61,13 @@ class Imbalance:
 
     @lazy
     def _slopes(self) -> Floats:
-        """G, (parts × rows × links)."""
+        """G, the summed slopes of each part's units with the part's sign: (parts × rows × links)."""
         parts = self.contrast.parts.items()
         return np.array([sign * self.gradients.summed_slopes(part.unsampled(self.cells)) for sign, part in parts])
 
     @lazy
     def _sizes(self) -> list[tuple[Floats, Floats]]:
-        """Of each part: Σ γ, and the share of its square that pairs a unit with itself."""
+        """For each part: its size Σ γ, and Σ γ² / (Σ γ)², the chance that two of its units are the same one."""
         found = []
         for part in self.contrast.parts.values():
             size = part.unsampled(self.cells).sum(axis=1)
@@ -72,13 +76,16 @@ class Imbalance:
         return found
 
     def _counts(self, part: Contrast, name: str) -> Matrix:
-        """Σ γ, (rows × levels)."""
+        """The part's size Σ γ in each level of this variable, (rows × levels)."""
         combination, levels = self.cells.bundles[name]
         work = partial(part.by_level, part.unsampled(self.cells), combination, levels.shape[0])
         return self._memo.once((part, id(combination)), work) @ levels
 
     def _distances(self, name: str) -> tuple[Floats, Floats]:
-        """δ², and the same product between two parts, (rows × parts × parts): without a unit's own pair, and with."""
+        """Δ² of this variable, (rows × parts × parts): first without the pairs of a unit with itself, then with them.
+
+        Between two parts it is the product of their deviations from the register's shares of the levels.
+        """
         counts = [self._counts(part, name) for part in self.contrast.parts.values()]
         usual = self.cells.unsampled_shares[name]
         overlaps = [divide(item @ usual, size) for item, (size, _) in zip(counts, self._sizes, strict=True)]

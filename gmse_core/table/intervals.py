@@ -11,7 +11,7 @@ from gmse_core.model.multinomial import ZERO_SHARE
 from gmse_core.table.estimation import Estimation
 from gmse_core.table.separation import USUAL_QUANTILE, separation_margins
 
-# Cornish and Fisher's (z² − 1) / 6 over z², at 95%. Kept fixed, so that a higher level always gives a wider interval.
+# Cornish and Fisher's (ζ² − 1) / 6 over ζ², at 95%. Kept fixed, so that a higher level always gives a wider interval.
 _SKEW = (1 - USUAL_QUANTILE**-2) / 6
 # Towards the nearer end of the range the variance falls at only this share of Wilson's rate, as a beta distribution's
 # does. A category is more often nearly absent from an area than a normal effect on the logit allows.
@@ -22,16 +22,23 @@ _FLATNESS = (1 - 3 / USUAL_QUANTILE**2) / 2
 
 
 def is_zero(total: Floats, units: Floats) -> Mask:
+    """Where a total is a negligible share of so many units."""
     return total <= ZERO_SHARE * units
 
 
 def two_sided(confidence: float) -> float:
+    """ζ, the normal quantile of a two-sided interval at this level."""
     return float(ndtri((1 + confidence) / 2))
 
 
 @dataclass(frozen=True, eq=False)
 class _Side:
-    """How far the truth may lie on one side of m: the δ with δ² = z² (s² + slope · δ − bend · δ²) + (z² · room)²."""
+    """The margin h: how far the truth may lie on one side of m, at the normal quantile ζ.
+
+        h² = ζ² (s² + slope · h − bend · h²) + (ζ² · room)²
+
+    `slope` and `bend` say how the variance changes on the way from m, as in Wilson's (1927) interval.
+    """
 
     variance: Floats
     slope: Floats
@@ -39,21 +46,22 @@ class _Side:
     room: Floats  # for units of a separated category
 
     def margin(self, quantile: Floats | float) -> Floats:
+        """h at this ζ: the positive root of the equation."""
         square = quantile**2
         tilt, scale = square * self.slope / 2, 1 + square * self.bend
         return (tilt + np.sqrt(tilt**2 + scale * (square * self.variance + (square * self.room) ** 2))) / scale
 
     def quantile(self, margin: Floats) -> Floats:
-        """The reverse of `margin`."""
+        """ζ at this h, the reverse of `margin`."""
         variance = self.variance + self.slope * margin - self.bend * margin**2
         return np.sqrt(divide(2 * margin**2, variance + np.hypot(variance, 2 * self.room * margin), np.inf))
 
 
 @dataclass(frozen=True, eq=False)
 class Interval:
-    """θ̂ ± h, with the h that holds the wanted share of N(m, s²). Each limit then moves as its side differs from normal.
+    """An interval around θ̂ that holds the wanted share of N(m, s²). Each limit then moves as its side is not normal.
 
-    One limit lies a margin beyond m, and the other a margin beyond m's mirror image in θ̂. The further θ̂ is from m,
+    One limit lies a margin h beyond m, and the other a margin beyond m's mirror image in θ̂. The further θ̂ is from m,
     the more of the risk lies on the side of m, so the margins' quantile falls to the one-sided one.
     """
 
@@ -74,6 +82,7 @@ class Interval:
     is_unknown: Mask | bool = False
 
     def limits(self, confidence: float) -> tuple[Floats, Floats]:
+        """The lower and the upper limit, each (rows × columns). They are possible values, and enclose θ̂."""
         quantile = _near_quantile(self._distance, confidence) if self._bias.any() else two_sided(confidence)
         low = np.clip(self.estimate - self._bias - self._side(-1).margin(quantile), self.least, self.most)
         high = np.clip(self.estimate + self._bias + self._side(1).margin(quantile), self.least, self.most)
@@ -93,7 +102,7 @@ class Interval:
         return np.where(gap == 0, 0, np.where(gap < 0, -self._side(-1).quantile(-gap), self._side(1).quantile(gap)))
 
     def less(self, other: "Interval", correlation: Floats) -> "Interval":
-        """That of this figure less another, whose errors have this correlation."""
+        """The interval of this figure less another, whose errors have this correlation."""
 
         def added(first: Floats, second: Floats) -> Floats:
             return np.maximum(first + second - 2 * correlation * np.sqrt(first * second), 0)
@@ -120,7 +129,10 @@ class Interval:
 
     @property
     def unseen_variance(self) -> Floats:
-        """How far s² falls short of the doubt about separated units alone, to which the delta method gives none."""
+        """What `gmse_full` adds for separated units, whose error the delta method misses.
+
+        It is as much as s² falls short of the variance that `separation_margins` imply.
+        """
         return np.maximum(self._separation**2 - self.variance, 0)
 
     @property
@@ -138,10 +150,10 @@ class Interval:
         return np.minimum(divide(self._bias, np.sqrt(self.variance + self._separation**2), np.inf), 20)
 
     def _side(self, sign: int) -> _Side:
-        """Below m or above it. For a large total both margins are z · s.
+        """The equation for the margin below m (sign −1) or above it (+1). For a large total both give ζ · s.
 
-        As in Wilson's (1927) interval, the parameter variance grows with t (N − t) at a candidate total t. The outcome
-        variance does not, but a count is skewed, which Cornish and Fisher's first term allows for.
+        As in Wilson's (1927) interval, the variance from the fit grows with t (N − t) at a candidate total t. The
+        outcomes' variance does not, but a count is skewed, which Cornish and Fisher's first term allows for.
         """
         total, size = self.position, self.size
         inside, outwards = ~is_zero(total, size) & ~is_zero(size - total, size), sign * (size - 2 * total)
@@ -153,7 +165,7 @@ class Interval:
 
 
 def total_interval(estimation: Estimation) -> Interval:
-    """Of any contrast of totals."""
+    """The interval of each estimated total, or of any other contrast with fixed weights, such as a difference."""
     posterior = estimation.posterior
     (least, most), (below, above) = posterior.extremes("unsampled"), separation_margins(posterior)
     return Interval(
@@ -171,7 +183,10 @@ def total_interval(estimation: Estimation) -> Interval:
 
 
 def _near_quantile(distance: Floats, confidence: float) -> Floats:
-    """Solve Φ(z) − Φ(−z − 2 · distance) = confidence by Newton's method, which rises to the root from below."""
+    """The ζ of the margins where θ̂ lies `distance` standard deviations from m.
+
+    It solves Φ(ζ) − Φ(−ζ − 2 · distance) = confidence by Newton's method, which rises to the root from below.
+    """
     quantile = np.full(distance.shape, ndtri(confidence))
     for _ in range(5):
         far = quantile + 2 * distance

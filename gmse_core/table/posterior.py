@@ -19,19 +19,24 @@ from gmse_core.table.imbalance import Imbalance
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Arrays are (rows × columns), or (rows × 1) for numbers of units. Every sum has the contrast's weights γ in it."""
+    """What the multilevel model says of the true value of each figure of a contrast.
+
+    Arrays are (rows × columns), or (rows × 1) for numbers of units. Every sum has the contrast's weights γ in it. p̃
+    are a unit's probabilities under this model, and ṽ is the variance of its value bᵀy.
+    """
 
     fitted: Fitted
     contrast: Contrast
     _memo: Memo = field(default_factory=lambda: Memo(0), init=False)
 
     def on(self, contrast: Contrast) -> "Posterior":
+        """The same fit's posterior for another contrast."""
         return self if contrast is self.contrast else replace(self, contrast=contrast)
 
     # What is given.
 
     def count(self, counts: Sparse | None) -> Floats:
-        """The contrast of these counts of each cell and category."""
+        """Σ γ bᵀ counts, for counts of units as (cells × categories)."""
         return self.contrast.merged(self.contrast.by_category(counts, len(self.fitted.cells.categories)))
 
     @lazy
@@ -45,23 +50,27 @@ class Posterior:
 
     @lazy
     def observed(self) -> Floats:
+        """What the sampled units add to each figure."""
         return self.contrast.merged(self.sample_counts)
 
     @lazy
     def known(self) -> Floats:
+        """What the units with a known category add to each figure."""
         return self.count(self.fitted.cells.known)
 
     @lazy
     def unsampled(self) -> Floats:
+        """The number of units that are neither sampled nor known."""
         return self.paper("unsampled").size
 
     @lazy
     def modelled(self) -> Floats:
-        """The units that are not known."""
+        """The number of units that are not known, sampled or not."""
         return self.unsampled + self.sample_counts.sum(axis=1, keepdims=True)
 
     @lazy
     def units(self) -> Floats:
+        """The number of all units."""
         cells = self.fitted.cells
         return self.modelled if cells.known is None else (self.contrast.weights @ cells.sizes)[:, None]
 
@@ -91,11 +100,11 @@ class Posterior:
     # The two models.
 
     def paper(self, weighting: str) -> Prediction:
-        """The paper's model, for one of `Cells.weighting`."""
+        """The paper's model added up over the rows, with the units weighted by one of `Cells.weighting`."""
         return self._memo.once(weighting, lambda: self.fitted.predict(self.contrast, weighting))
 
     def in_sample(self, weighting: str, of_variance: bool = False) -> Floats:
-        """Σ u p̃ over the sample, or else Σ u ṽ."""
+        """Σ u bᵀp̃ over the sample, or with `of_variance` Σ u ṽ. The weights u are one of `Cells.weighting`."""
         return self.fitted.sums.in_sample(self.fitted.multilevel, self.contrast, weighting, of_variance)
 
     @lazy
@@ -170,7 +179,7 @@ class Posterior:
 
     @property
     def effect_variance(self) -> Floats:
-        """E + L + B: all that comes from not knowing the units' probabilities, before the row's own design."""
+        """E + L + B: the variance from not knowing the units' probabilities, before `design_scales`."""
         return self.gradients.variance + self.left_out_variance + self.band_variance
 
     @lazy
@@ -187,7 +196,10 @@ class Posterior:
 
     @lazy
     def design_scales(self) -> tuple[Floats, Floats]:
-        """The factors by which each row's own design multiplies E and O, (rows × 1). No b changes them."""
+        """The factors by which each row's own design multiplies the effects' and the outcomes' variance.
+
+        Each is (rows × 1). They come from the single categories, so no choice of b changes them.
+        """
         if self.fitted.survey.is_simple:
             return np.ones((1, 1)), np.ones((1, 1))
         if self.contrast.merge is not None:

@@ -14,7 +14,10 @@ USUAL_QUANTILE = 1.96
 
 
 def separation_margins(posterior: Posterior) -> tuple[Floats, Floats]:
-    """Downwards and upwards, at 95%. A unit at 1 can only lower a total, or raise one that it is subtracted from."""
+    """How far below and how far above m each total may lie through separated units, at 95%: (rows × columns).
+
+    A unit with a probability of 1 can only lower a total, or raise one that it is subtracted from.
+    """
     margins = np.zeros((2, *posterior.observed.shape))
     if not posterior.contrast.is_count and posterior.fitted.separated:
         layers, heights = posterior.contrast.layers
@@ -28,10 +31,11 @@ def separation_margins(posterior: Posterior) -> tuple[Floats, Floats]:
 
 
 def _unseen(posterior: Posterior) -> Floats:
-    """An upper limit for the count of something that the sample never showed among units with a share of 1, then 0.
+    """How many separated units may differ from their fitted category, (rows × 2 · columns).
 
-    It is Wilson's limit for no event in n trials, with n the effective sample size behind those units:
-    that of their mean under a linear model with the same covariates. Chance in the count comes on top.
+    The first half is for the units with a probability of 1 in the column, and the second for those with 0. Each is
+    Wilson's upper limit for no event in n trials, with n the effective sample size behind those units: that of their
+    mean under a linear model with the same covariates. Chance in the count comes on top.
     """
 
     def values(shares: Floats, patterns: Ints | slice) -> Floats:

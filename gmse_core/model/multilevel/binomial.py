@@ -30,7 +30,7 @@ class Binomial(EffectMatrix):
         return Point(effects, float(loss), self.add_up(residuals), sizes.max(initial=0), weights)
 
     def residuals(self, logits: Floats) -> tuple[Floats, Floats]:
-        """y − n q, and its variance n q (1 − q), which is the row's weight."""
+        """Each cell's residual e = hits − n q and its weight λ n q (1 − q) in the Hessian, for q = expit(λ · logit)."""
         share = expit(logits * self.attenuation)
         expected = self.trials * share
         return self.hits - expected, expected * (1 - share) * self.attenuation

@@ -17,6 +17,8 @@ _MOST_SLOPES = 8 * BLOCK
 
 @dataclass(frozen=True, eq=False)
 class CellColumns:
+    """One unit of each cell: its expected value in each column, the variance of that value, and its slopes."""
+
     layout: EffectLayout  # where each cell's effects lie
     links: Links
     probabilities: Floats  # bᵀp̃, (cells × columns)
@@ -27,6 +29,7 @@ class CellColumns:
 
     @classmethod
     def of(cls, layout: EffectLayout, links: Links, shares: Floats) -> "CellColumns":
+        """From each cell's probabilities p̃, (cells × categories)."""
         means, values = (shares, None) if links.are_single else (shares @ links.merge, links.merge)
         variances = filled(lambda rows: unit_variances(shares[rows], values), *means.shape)
         return cls(layout, links, means, variances, shares, source_is_slopes=False)
@@ -35,6 +38,7 @@ class CellColumns:
     def from_means(
         cls, layout: EffectLayout, links: Links, shares: Floats, variances: Floats, slopes: Floats
     ) -> "CellColumns":
+        """From means over each cell's units, for cells whose units differ in their probabilities."""
         return cls(layout, links, shares, variances, slopes, source_is_slopes=True)
 
     def prepared(self) -> "CellColumns":

@@ -40,7 +40,7 @@ def predictors(cells: Cells, place: str, places: Collection[str]) -> dict[str, F
 
 
 def _standardised(raw: Floats) -> Floats:
-    """A predictor that differs by rounding alone is zero."""
+    """The predictors with mean 0 and variance 1. One that varies by rounding alone becomes zero."""
     return divide(raw - raw.mean(axis=0), raw.std(axis=0) * (raw.std(axis=0) > 1e-9 * np.abs(raw).max(axis=0)))
 
 

@@ -29,7 +29,10 @@ _REMEMBERED_SUMS = 4
 
 @dataclass(frozen=True, eq=False)
 class Multilevel:
-    """logit of a split = the paper's model + Z u, with u[term] ~ N(0, σ² of the term and split)."""
+    """The fitted model: a split's logit is that of the paper's model plus Z u, for random effects u.
+
+    The effects of a term are N(0, σ²), with a σ² for each term and split, and the correlation ρ between splits.
+    """
 
     model: Model
     tree: Tree
@@ -88,6 +91,7 @@ class Multilevel:
         return Joint(self.splits(), self.correlations, hessians, mapper)
 
     def at(self, splits: Sequence[Split]) -> "Multilevel":
+        """The same model with the variances and effects of these splits."""
         variances = np.array([split.prior.variances for split in splits])
         return replace(self, variances=variances, effects=np.array([split.effects for split in splits]))
 
@@ -96,7 +100,7 @@ class Multilevel:
         return replace(self, counts=counts)
 
     def covariance_at(self, matrix: EffectMatrix, curvature: Floats) -> EffectCovariance:
-        """For a sample with this Σ q (1 − q) in each split and each of the matrix's cells."""
+        """The effects' covariance for a sample whose Σ q (1 − q) is `curvature`: (splits × the matrix's cells)."""
         return EffectCovariance.of(matrix, curvature, [*map(self.prior, range(len(self.tree)))], self.correlations)
 
     @lazy
@@ -110,7 +114,7 @@ class Multilevel:
 
     @lazy
     def hessians(self) -> list[Hessian]:
-        """Of each split by itself, as if no other had been sampled."""
+        """The Hessian of each split by itself, without what it borrows from the others."""
         with on_all_cores() as mapper:
             return list(mapper(lambda number: self.split(number).hessian(), range(len(self.tree))))
 

@@ -73,7 +73,7 @@ def fit_multilevel(
 
 
 def _contexts(project: Project, cells: Cells, block_variable: str, terms: Sequence[Term]) -> dict[str, Floats]:
-    """Of each place that has effects of its own. Without an `area`, the variable with most levels stands for it."""
+    """The context of each place with effects of its own. Without an `area`, that is the variable with most levels."""
     places = geography(cells, project) or coarser_than(cells, block_variable)
     places = [name for name in places if len(cells.variables[name].levels) >= FEWEST_AREAS]
     found = {name: area_context(cells, name, places) for name in places if (name,) in terms}

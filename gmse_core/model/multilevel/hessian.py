@@ -2,7 +2,7 @@
 
 With A the blocks' own part, C their part with the border and D the border's own:
 
-    A = L Lᵀ      F = L⁻¹ C      S = D − Fᵀ F      gᵀ H⁻¹ g = |t|² + hᵀ S⁻¹ h,   t = L⁻¹ g_local,   h = g_border − Fᵀ t
+    A = L Lᵀ      F = L⁻¹ C      S = D − Fᵀ F      gᵀ H⁻¹ g = |t|² + rᵀ S⁻¹ r,   t = L⁻¹ g_local,   r = g_border − Fᵀ t
 """
 
 from dataclasses import dataclass
@@ -31,6 +31,7 @@ class Prior:
         return diagonal
 
     def times(self, effects: Floats) -> Floats:
+        """The prior's precision matrix times these effects."""
         product = self.diagonal * effects
         product[self.layout.fixed] = self.ridge @ effects[self.layout.fixed]
         return product
@@ -38,6 +39,8 @@ class Prior:
 
 @dataclass(frozen=True, eq=False)
 class Hessian:
+    """One split's factorised Hessian H, which gives H⁻¹ times any vector, and the diagonal of H⁻¹."""
+
     layout: EffectLayout
     whitening: Floats  # L⁻¹, (blocks × width × width)
     coupling: Floats  # F, (blocks × width × slots)
@@ -47,17 +50,19 @@ class Hessian:
         freeze(self)
 
     def coupling_in(self, region: Region) -> Floats:
+        """The rows of F for this region's blocks, (their effects × slots)."""
         return self.coupling[region.blocks].reshape(-1, self.layout.n_slots)
 
     @lazy
     def regional(self) -> list[Floats]:
-        """S⁻¹ as the slots of each region see it."""
+        """The inverse Schur complement S⁻¹, projected on each region's rows of the design: (slots × slots) each."""
         return [self._in_slots(region) for region in self.layout.regions]
 
     def _in_slots(self, region: Region) -> Floats:
         return self.inverse if region.matrix is None else region.matrix @ _part(self.inverse, region) @ region.matrix.T
 
     def step(self, score: Floats) -> Floats:
+        """Newton's step, H⁻¹ times the score."""
         return self.solve(score[:, None])[:, 0]
 
     def solve(self, vectors: Floats) -> Floats:
@@ -110,7 +115,7 @@ class _Stacked(Hessian):
 
 
 def factorise(matrix: EffectMatrix, weights: Floats, prior: Prior) -> Hessian:
-    """`weights` is W: Σ q (1 − q) over the sampled units of each of the matrix's cells."""
+    """H for the matrix's cells. `weights` is the diagonal of W: Σ q (1 − q) over each cell's sampled units."""
     layout = matrix.layout
     own, across, border = matrix.information(weights)
     border = np.ascontiguousarray(border)

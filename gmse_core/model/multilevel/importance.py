@@ -36,7 +36,7 @@ class Importance:
 
 
 def importance(project: Project, cells: Cells, fitted: Multilevel) -> list[Importance]:
-    """Of each fitted term, the largest first. A place's figures have its context in them."""
+    """The importance of each fitted term, the largest first. A place's figures have its context in them."""
     gaps = fitted.model.design.gaps
     layout, (cell, shares) = fitted.layout, _representatives(cells.units if gaps is None else cells.units * ~gaps)
     if not layout.terms:
@@ -77,7 +77,7 @@ def _likelihood_ratio_tests(fitted: Multilevel) -> Floats:
 
 
 def _score_test(level: Ints, splits: list[Split]) -> float:
-    """The p-value of Σ r² over the levels' summed residuals r (Lin 1997), from a χ² with the same two moments."""
+    """The p-value of Σ T² over the levels' summed residuals T (Lin 1997), from a χ² with the same two moments."""
     statistic = mean = variance = 0.0
     for split in splits:
         (residuals, weights), own = split.binomial.residuals(split.logits), level.take(split.binomial.cell)

@@ -77,7 +77,11 @@ class Joint:
         return np.append(self.correlations, 0)[term], np.sqrt([split.prior.diagonal for split in self.splits])
 
     def _precision_times(self, effects: Floats) -> Floats:
-        """By the inverse of an exchangeable correlation matrix: (I − ρ 11ᵀ / (1 + (J − 1) ρ)) / (1 − ρ)."""
+        """The joint prior's precision times the effects, (splits × effects).
+
+        Between J splits it is the inverse of an exchangeable correlation matrix: (I − ρ 11ᵀ / (1 + (J − 1) ρ)) / (1 −
+        ρ).
+        """
         correlation, roots = self._of_effects
         common = (roots * effects).sum(axis=0) * correlation / (1 + (len(effects) - 1) * correlation)
         apart = np.array([split.prior.times(own) for split, own in zip(self.splits, effects, strict=True)])
@@ -107,7 +111,10 @@ class Joint:
         return max(split.reach(own) for split, own in zip(self.splits, np.split(step, len(self.splits)), strict=True))
 
     def solver(self, point: Point) -> Solver:
-        """The joint Hessian is too large to factorise. Conjugate gradients need only the splits' own, as a guide."""
+        """Newton's step by conjugate gradients, with the splits' own Hessians as the preconditioner.
+
+        The joint Hessian is too large to factorise.
+        """
         from scipy.sparse.linalg import LinearOperator, cg  # slow to import
 
         numbers, shape = range(len(self.splits)), (len(point.score),) * 2

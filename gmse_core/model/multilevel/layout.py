@@ -1,12 +1,18 @@
-"""Where each effect lies in the multilevel model's equations.
+"""Where each effect lies in the multilevel model's equations, so that they can be solved area by area.
 
-The levels of one variable, the one with most of them, are *blocks*. Terms with that variable are *local*: a
-block's effects meet no other block's, so they are eliminated block by block. The project's own terms and all
-other effects form the *border*. Cells that agree on every variable of the border share a *pattern*.
+Take a model with effects for town, town × age, province and age × sex.
 
-A block meets few of the patterns, those of its *region*. It has one *slot* for each of them. Where patterns are
-many, as with twenty variables, the slots are the border's own columns instead. The contexts' effects come last,
-in the border and among the slots: their predictors go with the block, and not with the pattern.
+- The *blocks* are the levels of the variable that has most: the towns.
+- The *local* terms have that variable: town and town × age. One block's effects meet no other block's, so they are
+  eliminated block by block.
+- The *border* is all the rest: the project's own terms, province and age × sex.
+- A *pattern* is the cells that agree on every variable of the border: a province, an age and a sex.
+- A *region* is the blocks that meet the same few patterns: a province's towns.
+- A block is tied to the border through one *slot* for each of its region's patterns. Where patterns are many, as
+  with twenty variables, the slots are the border's own columns instead.
+
+The effects of the areas' contexts (`context.py`) come last, in the border and among the slots: their predictors go with
+the block, and not with the pattern.
 """
 
 from dataclasses import dataclass, replace
@@ -24,6 +30,8 @@ from gmse_core.project.settings import Project
 
 @dataclass(frozen=True, eq=False)
 class Region:
+    """A run of blocks that meet the same patterns, with those patterns' rows of the border."""
+
     blocks: slice
     columns: Ints  # of the border, that its patterns have
     matrix: Floats | None  # (slots × columns); None where the slots are the columns
@@ -31,7 +39,7 @@ class Region:
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """All regions, padded alike."""
+    """The matrices of all regions, padded to one size so that they can be multiplied at once."""
 
     matrices: Floats
     columns: Ints
@@ -95,7 +103,7 @@ class EffectLayout:
 
     @lazy
     def slot_rows(self) -> Sparse:
-        """What the slots of all regions are in the border, (regions · slots × border)."""
+        """The matrix that takes the border's effects to every region's slots, (regions · slots × border)."""
         columns = sparse.eye_array(self.border.shape[1], format="csr")
         parts = [
             columns if item.matrix is None else Sparse(item.matrix) @ columns[item.columns] for item in self.regions
@@ -104,7 +112,7 @@ class EffectLayout:
 
     @lazy
     def small_border(self) -> Floats | None:
-        """Dense, where SciPy's overhead would cost more than the zeros do."""
+        """`border` as a dense array, where SciPy's overhead would cost more than the zeros do. Otherwise None."""
         return self.border.toarray() if self.border.shape[0] * self.border.shape[1] <= 20_000 else None
 
     @lazy
@@ -114,13 +122,13 @@ class EffectLayout:
 
     @lazy
     def own_mean_square(self) -> Floats:
-        """Of the project's own terms, over the patterns."""
+        """XᵀX / patterns, for the project's own terms X: (own terms × own terms)."""
         own = self.own_terms
         return (own.T @ own).toarray() / own.shape[0]
 
     @lazy
     def stacked(self) -> Stack | None:
-        """Where each block is a region, as a covariate's levels are."""
+        """The regions as a `Stack`, if each block is a region, as a covariate's levels are, and they fit in memory."""
         if not 1 < len(self.regions) == self.n_blocks:
             return None
         most = max(len(region.columns) for region in self.regions)
@@ -133,7 +141,7 @@ class EffectLayout:
 
     @lazy
     def term_of_effect(self) -> Ints:
-        """Among `components`. It is their number for the project's own terms, and for a block's empty places."""
+        """Each effect's place in `components`. The project's own terms and a block's empty places get one more."""
         term = np.full(len(self), len(self.components))
         for number, positions in enumerate(self.positions):
             term[positions] = number
@@ -146,11 +154,11 @@ class EffectLayout:
 
     @lazy
     def slot_of_cell(self) -> Ints:
-        """Where patterns are the slots."""
+        """Each cell's slot, for a layout whose slots are patterns."""
         return self.slots(self.pattern_of_cell)[1].astype(np.min_scalar_type(self.n_slots))
 
     def at(self, cell: Ints) -> "EffectLayout":
-        """For other cells, each of which has the levels of one of these."""
+        """The layout of other cells, each of which has the levels of the `cell` given for it."""
         own = {name: getattr(self, name).take(cell, -1) for name in ("block_of_cell", "local", "pattern_of_cell")}
         return replace(self, **own, kind_of_cell=None if self.kind_of_cell is None else self.kind_of_cell[cell])
 
@@ -183,6 +191,7 @@ class EffectLayout:
 
 
 def lay_out(cells: Cells, project: Project, design: Design, specification: Specification) -> EffectLayout:
+    """The layout of the specification's terms, beside the project's own, for these cells."""
     block_variable, terms = specification.block_variable, specification.terms
     local_terms = [term for term in terms if is_local(term, block_variable)]
     border_terms = [term for term in terms if term not in local_terms]

@@ -46,7 +46,7 @@ class Split:
         return float(np.abs(self.binomial.change(step)).max(initial=0))
 
     def mode(self, near: Hessian | None = None, steps: int | None = None) -> "Split":
-        """With the most likely effects of this split alone. `near` is a Hessian to begin with."""
+        """This split with its most likely effects, apart from the others. `near` is a Hessian to begin with."""
         found = minimise(self, self.effects, _TOLERANCE, near.step if near else None, steps)
         return replace(self, effects=found.point.parameters)
 
@@ -75,9 +75,10 @@ class Round:
 
 
 def _attenuation(split: Split, hessian: Hessian, weights: Floats) -> Floats:
-    """λ = 1 / √(1 + c s²) of each cell, with s² for the posterior variance of the logits in its block.
+    """The attenuation λ = 1 / √(1 + c V) of each cell, with V the posterior variance of the logits in its block.
 
-    Σ W s² over some cells is the number of effective parameters that they have, so s² needs no further solve.
+    Σ W V over some cells is the number of effective parameters that they have, so V needs no further solve. The formula
+    is that of Zeger, Liang and Albert (1988).
     """
     layout = split.binomial.layout
     freedom = (1 - split.prior.diagonal * hessian.variances) * (split.prior.diagonal > 0)

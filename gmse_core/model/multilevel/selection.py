@@ -30,6 +30,8 @@ _MANY_LEVELS = 1_000
 
 @dataclass(frozen=True, eq=False)
 class Budget:
+    """What a set of terms would cost to fit, and which of the offered ones can be afforded."""
+
     cells: Cells
     project: Project
     design: Design
@@ -46,7 +48,7 @@ class Budget:
 
     @lazy
     def _patterns(self) -> tuple[int, int, int, int]:
-        """At most: the patterns, the sampled ones, the regions, and the patterns of one region."""
+        """Upper bounds for the numbers of patterns, of sampled ones, of regions, and of patterns in one region."""
         cells, block = self.cells, self.block_variable
         names = tuple(name for name in cells.predictive if name != block or name in self.project.predictors)
         pattern, member = term_levels(cells, names)
@@ -57,7 +59,7 @@ class Budget:
 
     @lazy
     def _n_combinations(self) -> int:
-        """Of levels and bands. The choice of terms must not depend on how exact numbers are stored."""
+        """The number of combinations of levels and bands. Unlike that of cells, pooling does not change it."""
         return len(term_levels(self.cells, tuple(self.cells.predictive))[1])
 
     @lazy
@@ -115,7 +117,7 @@ class Budget:
         return self._with_cross([*self.offered.singles, *self.offered.pairs], _SPARE)
 
     def choose(self, first: Sequence[Term], scores: dict[Term, tuple[float, float]]) -> list[Term]:
-        """`scores` are from `screen`."""
+        """The terms to fit: `first`, then those with clear evidence, then others. `scores` are from `screen`."""
         chosen = list(first)
         strength = {pair: scores[pair][0] / scores[pair][1] for pair in self.offered.pairs if pair not in first}
         ranked = sorted(strength, key=lambda pair: -round(strength[pair], 6))
@@ -133,9 +135,9 @@ class Budget:
 def screen(cells: Cells, splits: Sequence[Split], terms: Sequence[Term], block: str) -> dict[Term, tuple[float, float]]:
     """A moment estimate of each term's σ² and its standard error, from the residuals of a model without it.
 
-    A level's summed residual r has the variance w + σ² (w² − Σ w_i²), with w = Σ w_i over its units: the effect
-    makes two units alike, but adds nothing to one unit's own variance. r is taken within the levels of the pair's own
-    variables, or within the blocks, since the model has fitted those.
+    A level's summed residual T has the variance W + σ² (W² − Σ v²), where W = Σ v adds up its units' variances: the
+    effect makes two units alike, but adds nothing to one unit's own variance. T is taken within the levels of the
+    pair's own variables, or within the blocks, since the model has fitted those.
     """
     sampled = np.flatnonzero(cells.sampled)
     moments = np.zeros((len(splits), 4, len(sampled)))
@@ -162,7 +164,7 @@ def screen(cells: Cells, splits: Sequence[Split], terms: Sequence[Term], block: 
 
 
 def _excess(moments: Sequence[Floats], margins: Sequence[Ints], level: Ints) -> tuple[float, float, float]:
-    """Σ r² − w over the levels, its slope in σ², and its variance without an effect."""
+    """Σ (T² − W) over the levels, its slope in σ², and its variance without an effect. See `screen`."""
     residual, weight, own_squares, kurtosis = moments
     kept, reach = np.ones(len(weight)), np.ones(len(weight))
     for codes in margins:

@@ -45,7 +45,7 @@ class Tree:
         return logits
 
     def probabilities(self, logits: Floats) -> Floats:
-        """The reverse of `logits`."""
+        """The categories' probabilities, (rows × categories), from the splits' logits. The reverse of `logits`."""
 
         def part(rows: slice) -> Floats:
             return self._from_odds(np.exp(np.minimum(logits[:, rows], 700))).T
@@ -53,7 +53,7 @@ class Tree:
         return filled(part, logits.shape[1], self.sides.shape[1])
 
     def tilted(self, shares: Floats, factors: Floats) -> Floats:
-        """(categories × rows), with each split's odds multiplied by its factor: `logits` and back, in one."""
+        """The probabilities `shares`, (categories × rows), after each split's odds are multiplied by its factor."""
         odds = self._odds(shares)
         odds *= factors
         return self._from_odds(odds)
@@ -74,7 +74,10 @@ class Tree:
         return np.divide(left, right, out=left).clip(1 / _LARGEST_ODDS, _LARGEST_ODDS, out=left)
 
     def _from_odds(self, odds: Floats) -> Floats:
-        """A split's probability is held at its first category, until the split shares it out between its sides."""
+        """The probabilities, (categories × rows), from each split's odds.
+
+        A split's probability is held at its first category, until the split shares it out between its sides.
+        """
         found = np.empty((self.sides.shape[1], odds.shape[1]))
         found[0] = 1
         for own, (left, right) in zip(odds, self._firsts, strict=True):
@@ -121,12 +124,15 @@ class Links:
 
     @lazy
     def other_branch(self) -> Ints:
-        """For single categories. A link's slope is ± its p times this one of `Tree.branches`."""
+        """For each link of a single category: the row of `Tree.branches` for the side that it is not on.
+
+        The link's slope is ± the category's probability times that row.
+        """
         return self.split + len(self.tree) * (self.tree.sides[self.split, self.column] > 0)
 
     @lazy
     def from_single(self) -> Floats:
-        """From those products to the slopes of these links, (single categories' links × links)."""
+        """The matrix from the single categories' unsigned slopes to these links' slopes, (their links × links)."""
         single = self._single
         signs = self.tree.sides[single.split, single.column][:, None] * (single.split[:, None] == self.split)
         return signs * self.merge[single.column][:, self.column]

@@ -46,11 +46,11 @@ class Evidence:
     def log_likelihood(self, changes: Floats) -> Floats:
         """The restricted log-likelihood's gain from each change of a term's log σ², (terms × changes).
 
-        It is that of equally well sampled levels with this slope and curvature, each shrunk by the factor r.
+        It is exact for equally well sampled levels, whose shrinkage is chosen to give the term's slope and curvature.
         """
-        r = np.clip(2 * self.information.diagonal() / np.maximum(self.size, 1e-12), 1e-9, 1 - 1e-9)[:, None]
-        x = r * np.expm1(changes)
-        return (self.size[:, None] * x / (1 + x) - self.freedom[:, None] * np.log1p(x)) / (2 * r)
+        shrinkage = np.clip(2 * self.information.diagonal() / np.maximum(self.size, 1e-12), 1e-9, 1 - 1e-9)[:, None]
+        x = shrinkage * np.expm1(changes)
+        return (self.size[:, None] * x / (1 + x) - self.freedom[:, None] * np.log1p(x)) / (2 * shrinkage)
 
 
 def _mean_scale(term: Term) -> float:

@@ -1,8 +1,13 @@
-"""The one way to add a function of units up over a contrast. `Sums` is the interface.
+"""Sums of any function of the units over a contrast. `Sums` is the interface.
 
-With a numeric covariate nearly every unit is a cell, or a point of a pool. Their sums are then made once for each
-*group*, the units that agree on all levels and bands, and a table adds up groups. The figures are the same either
-way, and no other package knows which way is taken.
+`CellSums` adds up the register's cells. With a numeric covariate nearly every unit would be a cell, so `GroupSums`
+makes the sums once, and a table adds up far fewer. The figures are the same either way. Its words are:
+
+- A *group* is the units that agree on all levels and bands.
+- A *pool* is a cell that holds a group's unsampled units, at their mean numbers.
+- A *point* is one unit of a pool with its exact numbers, or else a whole cell.
+- A *piece* is a run of a group's points, in the order of a number. Its sums are kept, so that a filter on a range of
+  that number has to add up only the points of the pieces at its ends.
 """
 
 from collections.abc import Mapping

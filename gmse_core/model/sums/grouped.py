@@ -206,24 +206,24 @@ class _ByGroup(Prediction):
     def _to_terms(self, values: Floats) -> Floats:
         """Σ γ · value · x, (rows × terms × width), from (groups × 1 and each varying column × width)."""
         grouping, (n_groups, n_parts, width) = self.totals.grouping, values.shape
-        pieces, to_terms, to_rows = self._pieces
-        found = (pieces @ values.reshape(n_groups, -1)).reshape(pieces.shape[0], n_parts, width)
+        to_batches, to_terms, to_rows = self._adding
+        found = (to_batches @ values.reshape(n_groups, -1)).reshape(to_batches.shape[0], n_parts, width)
         total = (to_terms @ found[:, 0]).reshape(to_rows.shape[0], len(grouping.design.terms), width)
         varying = to_rows @ found[:, 1:].reshape(len(found), (n_parts - 1) * width)
         total[:, grouping.varying] += varying.reshape(len(total), n_parts - 1, width)
         return total
 
     @property
-    def _pieces(self) -> tuple[Sparse, Sparse, Sparse]:
-        """A piece is a row's groups of one constant x. These add up groups to pieces, and pieces to terms and rows."""
+    def _adding(self) -> tuple[Sparse, Sparse, Sparse]:
+        """Matrices that add up groups to batches (a row's groups of one constant x), and those to terms and rows."""
 
         def work() -> tuple[Sparse, Sparse, Sparse]:
             weights, (number, rows) = self.contrast.weights, self.totals.grouping.constant
             number = number[self.totals.cut.origin]
             row = np.repeat(np.arange(weights.shape[0]), np.diff(weights.indptr))
-            piece, member = group([row, number.take(weights.indices)], len(row))
-            pieces = sparse.coo_array((weights.data, (piece, weights.indices)), (len(member), weights.shape[1]))
+            batch, member = group([row, number.take(weights.indices)], len(row))
+            to_batches = sparse.coo_array((weights.data, (batch, weights.indices)), (len(member), weights.shape[1]))
             owner = one_per_row(row[member], np.ones(len(member)), weights.shape[0])
-            return pieces.tocsr(), row_kronecker(owner, rows[number[weights.indices[member]]]).T, owner.T
+            return to_batches.tocsr(), row_kronecker(owner, rows[number[weights.indices[member]]]).T, owner.T
 
-        return self.contrast.memo.once("pieces", work)
+        return self.contrast.memo.once("to_batches", work)

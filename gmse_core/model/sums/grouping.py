@@ -42,6 +42,8 @@ def pools_pay(cells: Cells, project: Project) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
+    """The group of each cell (`of_cell`), and one cell of each group (`member`)."""
+
     cells: Cells
     design: Design
     of_cell: Ints
@@ -57,7 +59,10 @@ class Grouping:
 
     @classmethod
     def if_it_pays(cls, cells: Cells, design: Design) -> "Grouping | None":
-        """Pairs within clusters need single cells. Cell keys differ between the two ways, so this rule must stay."""
+        """The groups, or None where they would save little or where pairs within clusters need single cells.
+
+        Cell keys differ between the two ways of adding up, so this rule must stay as it is.
+        """
         if cells.has_means:
             return cls.of(cells, design)
         if len(cells) < FEWEST_CELLS or cells.pairs or all(item.values is None for item in cells.variables.values()):
@@ -76,12 +81,12 @@ class Grouping:
 
     @property
     def powers(self) -> list[tuple[int, ...]]:
-        """For a `Summand` by itself, and times each varying column."""
+        """The `Summand.powers` for a sum by itself, and times each varying column."""
         return [(), *((column,) for column in range(len(self.varying)))]
 
     @lazy
     def pattern(self) -> Ints:
-        """One of each group's."""
+        """The design's pattern of one cell of each group."""
         return self.design.pattern_of_cell[self.member]
 
     @lazy
@@ -94,7 +99,7 @@ class Grouping:
 
     @lazy
     def numbers(self) -> Floats:
-        """(varying columns × patterns)"""
+        """The design's varying columns, (those × patterns)."""
         return np.ascontiguousarray(self.design.matrix[:, self.varying].toarray().T)
 
     @lazy

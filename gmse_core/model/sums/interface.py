@@ -97,7 +97,7 @@ class Prediction(ABC):
 
     @lazy
     def realised_gmse(self) -> Floats:
-        """The same with the information of the sample that was drawn."""
+        """`gmse` with the information of the sample that was drawn, in place of its expectation."""
         slopes = self._realised(self.gradients)
         return dot(slopes, slopes)
 
@@ -130,13 +130,13 @@ class Sums(Protocol):
         """Before the first table: make the sums that are quicker to make together."""
 
     def within(self, where: Filter | None, *filters: Filter) -> "Sums":
-        """For tables within `where` that may use these filters too: each cell passes or fails them as a whole."""
+        """The same sums on cells that pass or fail `where`, and each of these filters, as a whole."""
 
     def on_register(self, contrast: Contrast) -> Contrast:
         """The same contrast on the register's own cells."""
 
     def on_cells(self, values: NDArray[Any]) -> NDArray[Any]:
-        """From the register's own cells to these, for something that depends on levels and bands alone."""
+        """A value for each of `cells`, from one for each of the register's own. It must go by levels and bands."""
 
     def predict(self, covariance: Covariance, contrast: Contrast, weighting: UnitWeights) -> Prediction: ...
 
@@ -146,7 +146,8 @@ class Sums(Protocol):
     def effect_covariance(self, multilevel: Multilevel, sample: Mapping[str, Floats] | None) -> EffectCovariance:
         """The posterior covariance of the effects, for today's sample or for another.
 
-        That is a weighting of the "sampled" units, and of the "unsampled" with the outcomes that p̃ expects.
+        `sample` describes the other by a factor for each cell's "sampled" units, and one for its "unsampled" units,
+        which enter with the outcomes that p̃ expects.
         """
 
     def columns(self, multilevel: Multilevel, merge: Floats | None) -> CellColumns:
@@ -168,4 +169,4 @@ class Sums(Protocol):
         """A secret number in [0, 1) for each cell. The same units have the same sum of keys, modulo 1."""
 
     def to_store(self) -> dict[str, Floats]:
-        """What has been costly so far, by name. `open_sums` takes it back."""
+        """The cached sums that a snapshot saves, by name. `open_sums` takes them back."""

@@ -25,10 +25,11 @@ _CHECKED, _AGREEMENT = 100, 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Summand:
-    """`values` takes some points to (width × those). `name`, `of` and `merge` must tell all summands apart.
+    """A function of the points to add up. `values` takes some points to (width × those).
 
-    It is added up once for each of `powers`, times the product of those varying columns of the design.
-    With `pairs`, the summand is the products of those pairs of the values, and `width` is their number.
+    Its sums are cached by `name`, `of` and `merge`, which must tell all summands apart. It is added up once for each of
+    `powers`, times the product of those varying columns of the design. With `pairs`, the summand is the products of
+    those pairs of the values, and `width` is their number.
     """
 
     name: str
@@ -58,6 +59,8 @@ class Summand:
 
 
 class Task(NamedTuple):
+    """A summand, and the weightings with which one pass over the points adds it up."""
+
     summand: Summand
     weightings: tuple[str, ...]
 
@@ -121,7 +124,7 @@ class PieceSums:
         return np.vstack([to_groups @ sums, sums[self._checked(len(sums))]])
 
     def _checked(self, n_pieces: int) -> Ints:
-        """Spread over the sample's pieces, and over so many."""
+        """The pieces on which stored sums are checked: half spread over the sample's, and half over all."""
         lasts = self.pieces.n_of_sample - 1, n_pieces - 1
         return np.unique([np.linspace(0, last, _CHECKED // 2, dtype=np.int64) for last in lasts])
 

@@ -33,7 +33,7 @@ class Runs:
         return Ranges(self.first, self.lengths)
 
     def split(self, places: Ints) -> "Runs":
-        """With a new run from each of these rising places among all their points."""
+        """The same points, with a new run starting at each of these rising positions among them."""
         offsets = self.points.offsets
         after = np.searchsorted(offsets, places)
         is_new = offsets[after] != places
@@ -43,7 +43,7 @@ class Runs:
         return Runs(first, np.diff(edges), self.cell[parent], self.row[parent])
 
     def between(self, start: int, stop: int) -> tuple[Ints, Ints, Ints]:
-        """Of these places among all their points: the point, its cell and its row."""
+        """The point, the cell and the row of each of the points from position `start` to `stop`."""
         offsets = self.points.offsets
         runs = slice(int(np.searchsorted(offsets, start, side="right")) - 1, int(np.searchsorted(offsets, stop)))
         lengths = np.diff(offsets[runs.start : runs.stop + 1].clip(start, stop))
@@ -60,6 +60,8 @@ class Runs:
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
+    """How the groups' points are divided into pieces."""
+
     grouping: Grouping
     runs: Runs  # of all points, with their pieces as rows
     group: Ints
@@ -68,7 +70,7 @@ class Pieces:
 
     @classmethod
     def of(cls, grouping: Grouping) -> "Pieces":
-        """A *strand* is a large pool, or a group's sampled cells, or its others. Each is cut into equal pieces.
+        """The pieces of these groups. Each *strand*, a large pool or a group's sampled or other cells, is cut evenly.
 
         A range's time goes with a piece's points, and the memory with the pieces times their sums. For a given memory,
         the time is least where a strand's pieces go with the root of its points.

@@ -59,7 +59,7 @@ class Points:
         return self.grouping.pools.values[name].take(self.point)
 
     def weights(self, name: str) -> Floats:
-        """Of one of `Cells.weighting`."""
+        """Each point's weight under one of `Cells.weighting`."""
         pools = self.grouping.pools
         if name == "inclusion" and pools.inclusion is not None:
             return pools.inclusion.take(self.point)
@@ -76,7 +76,7 @@ class Points:
 
     @lazy
     def shares(self) -> Floats:
-        """The paper's p."""
+        """The paper's probabilities p, (categories × points)."""
         found = self.of_groups(self.logits)
         found += np.dot(self.coefficients, self.numbers)  # with one column, `@` takes three times as long
         found -= found.max(axis=0)

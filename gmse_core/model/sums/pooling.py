@@ -41,7 +41,7 @@ class Listed:
 
     @staticmethod
     def suits(space: Workspace, relation: Relation, project: Project) -> bool:
-        """Where the project allows pools, and the first rows have many different numbers."""
+        """Whether to pool: the project allows it, and the register's first rows have many different numbers."""
         has_product = any(len(set(members) & set(project.numeric)) > 1 for members in project.interactions)
         if not project.numeric or has_product or project.count or project.cluster or project.database:
             return False
@@ -57,7 +57,7 @@ class Listed:
         return _pool(groups, project, sampled)
 
     def keys(self, outcome: Outcome) -> list[Ints]:
-        """To make each pool a cell of its own, in an order that does not depend on that of the GROUP BY."""
+        """Grouping keys that make each pool a cell of its own, in an order that does not depend on the GROUP BY's."""
         is_pool, given = self.sizes > 1, outcome.category if outcome.imputed is None else outcome.imputed
         return [is_pool * key for key in (outcome.known + 1, given - NONE, np.arange(len(is_pool)))]
 

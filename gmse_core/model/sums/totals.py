@@ -34,7 +34,7 @@ class GroupTotals:
         return cls(PieceSums(pieces, coefficients, stored), cut_groups(pieces, {}))
 
     def cut_at(self, ends: Mapping[str, Sequence[float]], where: Filter | None) -> "GroupTotals":
-        """For filters with these `range_ends`, and tables within `where`."""
+        """The sums with the groups cut at these `range_ends`, for tables within `where`."""
         if not (ends := {name: item for name, item in ends.items() if name in self.grouping.pools.values}):
             return self
         cut = cut_groups(self.kept.pieces, ends)
@@ -67,7 +67,7 @@ class GroupTotals:
         return np.hsplit(self.in_one_pass([Task(summand, together)])[0], len(together))[together.index(weighting)]
 
     def in_one_pass(self, tasks: Sequence[Task]) -> list[Floats]:
-        """Half of a pass over the points goes on their probabilities, which these sums then share."""
+        """Each task's sums, from one pass over the points. Half of a pass goes on their probabilities."""
         return remembered(self.memo, tasks, self._add_up)
 
     def _add_up(self, tasks: Sequence[Task]) -> list[Floats]:
@@ -88,7 +88,7 @@ class GroupTotals:
         return self._of_whole_pieces(self.kept.anew([Task(summand, (weighting,))])[0])
 
     def shared(self, key: str, matrix: Callable[[], Matrix]) -> Floats:
-        """A (cells × width) matrix of what a cell's points share equally, for the rows."""
+        """The rows' sums, (rows × width), of a (cells × width) matrix whose values a cell's points share equally."""
 
         def times(shares: Sparse) -> Floats:
             found = shares @ matrix()

@@ -1,6 +1,6 @@
 """Correlation between the units of a cluster, such as a household. The paper's `remark_cov` leaves its form open.
 
-Ours is exchangeable (Liang and Zeger 1986): for each column of a table, Cov(y_i, y_j) = ρ √(v_i v_j), v = p (1 − p).
+Ours is exchangeable (Liang and Zeger 1986): in each column, Cov(y_i, y_j) = ρ_c √(v_i v_j), v = p (1 − p).
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from gmse_core.model.multilevel.columns import CellColumns
 
 
 def correlation(cells: Cells, pairs: Pairs, columns: CellColumns) -> Floats:
-    """ρ of each column, by moments from the sampled pairs, within 0 and 1."""
+    """ρ_c of each column, by moments from the sampled pairs, within 0 and 1."""
     merge, shares, sample = columns.links.merge, columns.probabilities, cells.sample
     products, expected = np.zeros((2, merge.shape[1]))
     for block in blocks(len(pairs.count), 4 * merge.shape[1]):

@@ -22,7 +22,11 @@ _REMEMBERED = 16
 
 @dataclass(frozen=True, eq=False)
 class SurveyDesign:
-    """ω is a sampled unit's weight in the multilevel model, and v is p (1 − p). `RowDesign` has a table's own part."""
+    """The design of the whole sample. `RowDesign` applies it to the rows of a table.
+
+    ω is a sampled unit's weight in the multilevel fit, e its residual, and v = p (1 − p) the variance of that. An
+    *entry* is the sampled units of one cell and category.
+    """
 
     cells: Cells
     weighting: Weighting
@@ -88,7 +92,13 @@ class SurveyDesign:
         return find_psus(self.cells, clusters, self.weighting) if clusters and self.has_psus else None
 
     def design_effects(self, model: Model, tree: Tree) -> Floats:
-        """By how much the design raises the variance of each split's summed residuals, over the whole sample."""
+        """d of each split: by how much the design raises the variance of its summed residuals.
+
+            d = (Σ ω² e² / Σ ω e²) · (1 + max(Σ_pairs e e′ / Σ v, 0))
+
+        The pairs are the sampled units of one cluster. With PSUs, d is at least the first factor plus what they add.
+        The split's likelihood is divided by d (Rao and Scott 1981).
+        """
         sample, pairs, effects = self.cells.sample, self.cells.pairs, np.ones(len(tree))
         if not (self.is_weighted or self.psus or pairs):
             return effects
@@ -115,19 +125,22 @@ class SurveyDesign:
         return np.maximum(effects, of_weights + divide(added, self.weights[0] @ variances))
 
     def _weighting_effect(self, residuals: Floats) -> Floats:
+        """Σ ω² e² / Σ ω e² for each column of the residuals, which are (entries × columns)."""
         if not self.is_weighted:
             return np.ones(residuals.shape[1])
         first, second = np.array(self.weights) @ residuals**2
         return np.maximum(divide(second, first, 1.0), 1e-3)
 
     def correlation(self, columns: CellColumns) -> Floats:
-        """ρ within clusters, for each column of a table."""
+        """ρ_c, the correlation within clusters, for each column of a table."""
         if (pairs := self.cells.pairs) is None:
             return np.zeros(columns.probabilities.shape[1])
-        return self._memo.once("ρ", lambda: correlation(self.cells, pairs.both_sampled, columns), columns.links.merge)
+        return self._memo.once(
+            "correlation", lambda: correlation(self.cells, pairs.both_sampled, columns), columns.links.merge
+        )
 
     def for_columns(self, columns: CellColumns) -> tuple[Floats, Floats]:
-        """For each column of a table: the variance of a summed residual over Σω²v, and the PSUs' τ²."""
+        """For each column of a table: the variance of a summed residual over Σω²v, and the PSUs' ψ²."""
 
         def work() -> tuple[Floats, Floats]:
             sample, nothing = self.cells.sample, np.zeros(columns.probabilities.shape[1])

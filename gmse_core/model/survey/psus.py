@@ -1,6 +1,6 @@
 """How alike the units of one primary sampling unit (PSU) are, beyond what the project's variables say.
 
-A PSU has an effect on the logit, of variance τ². Its summed residual then has the variance Σω²v + τ² (Σωv)², with
+A PSU has an effect on the logit, of variance ψ². Its summed residual then has the variance Σω²v + ψ² (Σωv)², with
 v = p(1 − p). PSUs are compared within their stratum and their area, whose effects are fitted elsewhere.
 """
 
@@ -42,7 +42,7 @@ class Psus:
         return float(sizes.sum() ** 2 / (sizes @ sizes))
 
     def variance(self, residuals: Floats, variances: Floats) -> Floats:
-        """τ² of each column, by moments. The arrays are (entries × columns)."""
+        """ψ² of each column, by moments. The arrays are (entries × columns)."""
         total, size, noise = self.weights @ residuals, self.weights @ variances, self.squares @ variances
         add = one_per_row(self.peers, np.ones(len(self.peers)), int(self.peers.max()) + 1)
 
@@ -75,6 +75,11 @@ class Psus:
 
 
 def find_psus(cells: Cells, clusters: Clusters, weighting: Weighting) -> Psus:
+    """The sample's PSUs, with the peers that each is compared with, and the chance that two units share one.
+
+    Peers are those of the same stratum and area. If that leaves too few comparisons, they are those of the same area,
+    or else of the same stratum, or else all.
+    """
     shape = len(clusters), len(cells.sample.cell)
     first, second = weighting.sums(clusters.entry, clusters.count, clusters.weight, clusters.square)
     weights, squares = (Sparse((item, (clusters.cluster, clusters.entry)), shape) for item in (first, second))

@@ -52,7 +52,7 @@ class RowDesign:
 
     @property
     def psu_variance(self) -> Floats:
-        """τ² of each column."""
+        """ψ² of each column."""
         return self.survey.for_columns(self.columns)[1]
 
     @lazy
@@ -62,11 +62,12 @@ class RowDesign:
         return None if design is None else RowClusters(cells, design, self.sample, len(self.contrast))
 
     def _sum(self, weights: Floats) -> Floats:
+        """Σ γ² · weight · v over each row's sample, for a weight of each entry."""
         return self.sample.by_cell(weights, power=2) @ self.columns.variances
 
     @lazy
     def information(self) -> Floats:
-        """Σ ω v"""
+        """Σ ω v over each row's sample: the information that the fit takes it to have."""
         return self._sum(self.survey.weights[0])
 
     @lazy
@@ -78,7 +79,10 @@ class RowDesign:
         return self._sum(survey.weights[1]) * survey.for_columns(self.columns)[0]
 
     def cluster_covariance(self, kind: int, weighted: bool = False) -> Floats:
-        """Σ γ γ′ Cov(y, y′) over the ordered pairs of a cluster with so many sampled units; `weighted`, times w w′."""
+        """Σ γ γ′ Cov(y, y′) over the ordered pairs of units in a cluster; if `weighted`, times w w′.
+
+        `kind` picks the pairs by how many of their two units are sampled: 0, 1 or 2.
+        """
         if (pairs := self.survey.cells.pairs) is None:
             return np.zeros_like(self.information)
         own, columns = pairs.kinds[kind], self.columns
@@ -121,7 +125,7 @@ class RowDesign:
             own = self.sample.by_cell(survey.weights[1], power=2).tocoo()
             alone = clusters.by_row(own.data[:, None] * columns.variances.take(own.col, axis=0) ** 2, own.row)
             pairs = np.maximum(clusters.by_row(clusters.add_up(first, cell, columns.variances) ** 2) - alone, 0)
-            # One τ² serves all PSUs, so a row whose own differ more gets their scatter, as a jackknife has it.
+            # One ψ² serves all PSUs, so a row whose own differ more gets their scatter, as a jackknife has it.
             leverage = min(self.multilevel.freedom / survey.psus.effective_number, _MOST_LEVERAGE)
             scatter = clusters.by_row(totals**2) / (1 - leverage) ** 2 - self.independent
             return 1 + divide(np.maximum(self.psu_variance * pairs, scatter), self.independent)
@@ -132,10 +136,11 @@ class RowDesign:
         return 1 - np.clip(gain, 0, 1)
 
     def scales(self, gradients: Gradients, outcomes: Floats, on_cells: Callable[[Ints], Ints]) -> tuple[Floats, Floats]:
-        """The factors for E and for O of each row, (rows × 1), from its single categories added up.
+        """The factors for each row's variance from the effects (E) and from the outcomes (O), each (rows × 1).
 
-        E takes every row's sample to have the whole sample's design effect. The first factor puts the row's own in
-        its place. The second adds the covariances of the unsampled units of one cluster or PSU.
+        E takes every row's sample to have the whole sample's design effect. The first factor puts the row's own in its
+        place. The second adds the covariances of the unsampled units of one cluster or PSU. `gradients` and `outcomes`,
+        which is O, are of the single categories, which are added up.
         """
         effects, assumed = gradients.variance, gradients.dispersion * self.information
         # The part of E that is chance in the row's own sample. It needs the bound where sampling rates differ.

@@ -25,7 +25,7 @@ _SWEEPS = 4
 
 @dataclass(frozen=True, eq=False)
 class Weighting:
-    """A unit of entry e with the design weight w has the weight ω = (scale · w − 1) / divisor[e], or else 1."""
+    """A unit's weight in the fit, ω = (scale · w − 1) / its entry's divisor, for its design weight w. Or else 1."""
 
     reason: str
     scale: float = 1.0
@@ -47,7 +47,7 @@ class Weighting:
 
 
 def choose_weighting(cells: Cells, model: Model, tree: Tree, wanted: bool | None) -> Weighting:
-    """`wanted` is the project's `use_weights`."""
+    """The weights ω for the fit, with the reason why they are used or not. `wanted` is the project's `use_weights`."""
     sample = cells.sample
     period = sample.cell * 0 if cells.periods is None else cells.periods.codes[sample.cell]
     count, weight, square = (sums(period, values, 0) for values in (sample.count, *sample.weights[:2]))
@@ -153,6 +153,7 @@ def _p_value(cells: Cells, model: Model, tree: Tree, weighting: Weighting, mean:
 
 
 def _cluster_inflation(cells: Cells, weighting: Weighting, mean: Floats, residual: Floats, variance: float) -> float:
+    """By how much clusters raise the variance of the test's score, from the scatter of their totals. At least 1."""
     clusters = cells.clusters
     if clusters is None or variance <= 0:
         return 1.0

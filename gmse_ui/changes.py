@@ -85,7 +85,7 @@ def _chart(engine: Engine, view: View, table: pd.DataFrame, now: str, then: str)
     figure = difference_chart(rows, view.coloured(engine), scale, f"Higher in {now}", f"Lower in {now}")
     title = scale.difference_title(f"Change since {chart_text(then)}")
     figure.update_layout(xaxis_title=title, yaxis=label_axis(list(_names(rows)), 30))
-    plots.show(figure, "changes", 100 + 32 * len(rows))
+    plots.show(figure, "changes", 100 + 32 * max(3, len(rows)))
     which = f"The {len(rows)} clearest of {len(table):,} changes. " * (len(rows) < len(table))
     st.caption(f"{which}A filled marker is a change of more than chance.")
 

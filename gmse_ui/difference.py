@@ -115,7 +115,7 @@ def answer(engine: Engine, view: View, period: Condition | None, first: Side, se
     figure = difference_chart(
         table, view.coloured(engine), scale, f"{first.title} is higher", f"{second.title} is higher"
     )
-    plots.show(figure, "difference", 100 + 28 * len(table))
+    plots.show(figure, "difference", 100 + 28 * max(3, len(table)))
     verdicts = {
         "No figure": table["difference"].isna(),
         "Unclear: borderline": ~table["significant"] & (table["p_value"] < 1 - view.confidence),

@@ -47,6 +47,7 @@ def unlike_grid(table, grid):
     A cross-table has a column for each category, which holds that category's rows of the file.
     """
     parts = dict(list(table.groupby("category", sort=False)))
+    parts |= {f"Mean: {name}": part for name, part in parts.items()}
     is_crossed = any(heading in parts for heading in grid["headings"])
     rows = next(iter(parts.values())) if is_crossed else table
     if len(rows) != grid["length"]:

@@ -9,8 +9,10 @@ Every variance is a quadratic form in the values, so with C = B − A for the re
 """
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gmse_core.arrays import Floats, Ints, Mask, divide
 from gmse_core.lazy import lazy
@@ -21,6 +23,7 @@ from gmse_core.table.model_check import check
 
 # A denominator may well be zero if its own interval at this level comes within half a unit of that.
 _DENOMINATOR_LEVEL = 0.95
+_Kind = TypeVar("_Kind", np.float64, np.bool_)
 
 
 def rate_columns(merge: Floats, among: Floats) -> tuple[Floats, Ints]:
@@ -45,7 +48,7 @@ class Measure:
 
     # The ratio, and its linearisation.
 
-    def parts(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+    def parts(self, values: NDArray[_Kind]) -> tuple[NDArray[_Kind], NDArray[_Kind], NDArray[_Kind]]:
         """The columns of A, C and B. Where B is known all three are A's, and a slope of 0 takes the last two out."""
         if (index := self.rate_index) is None:
             return values, values, values

@@ -39,7 +39,7 @@ def _empty_denominators(columns: Mapping[str, Any]) -> list[str]:
 
 
 def _with_replacement(fitted: Fitted, columns: Mapping[str, Any]) -> list[str]:
-    fraction = fitted.survey.uncorrected_fraction if fitted.project.psu or fitted.project.stratum else 0
+    fraction = fitted.survey.uncorrected_fraction
     if fraction < _NOTABLE_FRACTION or not np.isfinite(columns["direct_se"]).any():
         return []
     return [

@@ -26,7 +26,7 @@ def export(gmse, tmp_path):
 def test_an_italian_report_has_no_english_and_its_own_numbers(export):
     keys = ('language = "it"', 'variable_labels = { town = "Comune" }')
     text = re.sub(
-        r"<style>.*</style>|<p class=\"note\" lang=\"en\">.*|<[^>]+>",
+        r"<style>.*?</style>|<p class=\"note\" lang=\"en\">.*|<[^>]+>",
         " ",
         export("t.html", *keys).read_text("utf-8"),
         flags=re.S,

@@ -80,9 +80,8 @@ def read_previous(folder: Path) -> Previous:
         return Earlier(parse_tables("tables", [item["keys"]])[0], tuple(map(str, item["periods"])), withheld)
 
     try:
-        return Previous(
-            folder, manifest, *([*map(earlier, items)] for items in (manifest["tables"], manifest.get("earlier", ())))
-        )
+        tables, older = ([*map(earlier, items)] for items in (manifest["tables"], manifest.get("earlier", ())))
+        return Previous(folder, manifest, tables, older)
     except (GmseError, LookupError, TypeError):
         raise GmseError(
             f"'{folder}' has no {MANIFEST} of a publication. As the previous one, name a folder that 'gmse publish' "
@@ -195,7 +194,7 @@ def _printed(previous: Previous, fitted: Fitted, table: Earlier) -> Printed:
     return Printed(entry, dict(zip(row_labels(rows, len(entry.by)), rows["status"] == "confidential", strict=True)))
 
 
-def to_pass_on(tables: Mapping[Earlier, Printed], passed: Sequence[Earlier]) -> list[dict[str, object]]:
+def to_pass_on(tables: Mapping[Earlier, Printed], passed: Sequence[Earlier]) -> list[Any]:
     """For the manifest, so that the next publication is protected against these too. A repeated table counts once."""
     settled = (
         replace(table, withheld=[labels for labels, is_withheld in printed.statuses.items() if is_withheld])

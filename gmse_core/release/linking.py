@@ -112,7 +112,7 @@ def _withheld(
     alone = np.array([np.isin(tags, table.withheld) for table in tables])
     listed = np.pad([domains.among(table.listed) for table in tables], ((0, 0), (0, is_new.sum())))
     shown = listed & ~alone
-    printed = shown[is_printed].any(axis=0)
+    printed = shown[is_printed].sum(axis=0) > 0
     placed = one_per_row(numbers[len(domains) :], np.ones(len(piece_tags)), len(tags)).T @ pieces
     problem = Problem(
         equations=sparse.vstack([within, between[np.diff(between.indptr) > 0]], format="csr"),

@@ -16,8 +16,8 @@ _MOST_ROUNDS, _TOLERANCE = 30, 1e-10
 # The variances have converged when each log σ² is within this share of its posterior standard deviation of its goal.
 # That deviation counts as at least the second figure: a few per cent of σ² change no error that matters.
 _NEAR, _LEAST_SPREAD = 0.15, 0.3
-# The c with which expit(x) is closest to Φ(√c x), and a change in λ that is negligible.
-_PROBIT, _SETTLED = (16 * np.sqrt(3) / (15 * np.pi)) ** 2, 0.01
+# A change in λ that is negligible.
+_SETTLED = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +77,8 @@ class Round:
 def _attenuation(split: Split, hessian: Hessian, weights: Floats) -> Floats:
     """The attenuation λ = 1 / √(1 + c V) of each cell, with V the posterior variance of the logits in its block.
 
-    Σ W V over some cells is the number of effective parameters that they have, so V needs no further solve. The formula
-    is that of Zeger, Liang and Albert (1988).
+    Σ W V over some cells is the number of effective parameters that they have, so V needs no further solve. The form is
+    that of Zeger, Liang and Albert (1988). With c = tanh(η / 2) / η at the cell's logit η, it is exact to first order in V.
     """
     layout = split.binomial.layout
     freedom = (1 - split.prior.diagonal * hessian.variances) * (split.prior.diagonal > 0)
@@ -87,7 +87,8 @@ def _attenuation(split: Split, hessian: Hessian, weights: Floats) -> Floats:
     variance = divide(local, sums(block, weights, layout.n_blocks)) + freedom[layout.n_local :].sum() / (
         weights.sum() + 1
     )
-    return 1 / np.sqrt(1 + _PROBIT * variance.clip(0, split.prior.variances.sum())).take(block)
+    size = np.maximum(np.abs(split.logits), 1e-6)
+    return 1 / np.sqrt(1 + np.tanh(size / 2) / size * variance.clip(0, split.prior.variances.sum()).take(block))
 
 
 def fit_variances(

@@ -80,6 +80,8 @@ class Interval:
     least: Floats
     most: Floats
     is_unknown: Mask | bool = False
+    # The estimator's `own_variance`. It goes with θ̂ − m, so it lengthens that distance and not the margins.
+    own_variance: Floats | float = 0.0
 
     def limits(self, confidence: float) -> tuple[Floats, Floats]:
         """The lower and the upper limit, each (rows × columns). They are possible values, and enclose θ̂."""
@@ -120,6 +122,7 @@ class Interval:
             least=self.least - other.most,
             most=self.most - other.least,
             is_unknown=self.is_unknown | other.is_unknown,
+            own_variance=added(np.asarray(self.own_variance), np.asarray(other.own_variance)),
         )
 
     @lazy
@@ -142,7 +145,7 @@ class Interval:
 
     @lazy
     def _bias(self) -> Floats:
-        return np.abs(self.estimate - self.mean)
+        return np.sqrt((self.estimate - self.mean) ** 2 + self.own_variance)
 
     @lazy
     def _distance(self) -> Floats:
@@ -171,7 +174,7 @@ def total_interval(estimation: Estimation) -> Interval:
     return Interval(
         estimation.estimate,
         posterior.mean,
-        estimation.variance,
+        posterior.variance,
         posterior.outcome_variance,
         posterior.predicted - least,
         most - least,
@@ -179,6 +182,7 @@ def total_interval(estimation: Estimation) -> Interval:
         below,
         above,
         *estimation.range,
+        own_variance=estimation.variance - posterior.variance,
     )
 
 

@@ -129,7 +129,7 @@ class Measure:
             own, rest, _ = self.parts(values)
             return (1 - slope) ** 2 * own + slope**2 * rest
 
-        scale = divide((self.estimate - self.mean) ** 2 + interval.variance, weighted(self.estimation.gmse_full))
+        scale = divide(interval.mean_squared_error - interval.unseen_variance, weighted(self.estimation.gmse_full))
         unseen = {"error_coefficients": interval.unseen_variance}
         return {name: weighted(part) * scale + unseen.get(name, 0) for name, part in parts.items()}
 
@@ -164,6 +164,7 @@ class Measure:
             least=self._range[0],
             most=self._range[1],
             is_unknown=self.may_be_empty,
+            own_variance=self.delta(np.asarray(totals.own_variance), totals.mean),
         )
 
     @lazy

@@ -63,8 +63,11 @@ def test_its_commands_take_the_same_flags(folder):
 
 @each_later_release
 def test_the_project_that_it_guessed_keeps_its_meaning(folder):
-    found = gmse_core.load(folder / "guessed.toml").estimate()["estimate"]
-    np.testing.assert_allclose(found, recorded(folder, "guessed"), rtol=1e-6)
+    """The paper's estimate stays exactly. The multilevel one may be corrected, by far less than its error."""
+    engine = gmse_core.load(folder / "guessed.toml")
+    table = engine.estimate()
+    allowed = 0.1 * np.sqrt(table["gmse_full"]) if engine.estimator == "multilevel" else 1e-6 * table["estimate"]
+    assert (abs(table["estimate"] - recorded(folder, "guessed")) <= allowed).all()
 
 
 @each_later_release

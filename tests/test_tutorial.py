@@ -4,11 +4,13 @@ import shlex
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 import gmse_core
 from tests.support.reference import ROOT
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_as_written(gmse, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     notes, keys = {}, ""

@@ -63,7 +63,9 @@ def brief(
         progress(step / len(breakdowns), "Judging each level of detail")
         judged = judge(fitted, by, None, question, rules)
         inner, statuses = judged.inner, judged.statuses[judged.inner]
+        # A plan knows nothing of stand-ins, which may have lowered today's CV a little.
         later_cv = np.hypot(getattr(doubled, rules.basis)[0], judged.added_cv[inner])
+        later_cv = np.minimum(later_cv, judged.figures[rules.basis][inner])
         later = rules.reasons(later_cv, judged.check_failed[inner], judged.protected[inner, None])
         shares = {status: float((statuses == code).mean()) for code, status in enumerate(STATUSES)}
         details.append(

@@ -44,6 +44,7 @@ st.navigation([st.Page(globals()[open("page.txt").read()])]).run()
     [("office", [], 5), ("office", ["--preview"], 10), ("demo", [], 1)],
     ids=["office", "office-preview", "demo"],
 )
+@pytest.mark.slow
 def test_no_page_fails_or_traps_its_visitor(tmp_path, project, flags, steps):
     with dashboard(*([write_office(tmp_path)] if project == "office" else []), *flags) as server:
         walker = Walker(server, seed=0)

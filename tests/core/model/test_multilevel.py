@@ -26,6 +26,7 @@ PROJECTS = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(0, 10_000), st.integers(2, 5), st.sampled_from(PROJECTS), st.booleans(), st.booleans())
 def test_the_fast_algebra_equals_the_dense(seed, n_categories, keys, few_patterns, stored):

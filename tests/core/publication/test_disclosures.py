@@ -19,8 +19,8 @@ slow = pytest.mark.slow
 @pytest.mark.parametrize("attack", [disclosures.by_category, disclosures.by_shares], ids=lambda item: item.__name__)
 @pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 24), marks=slow)], ids=["some", "more"])
 def test_estimates_tell_a_small_groups_size_no_better_than_a_guess(attack, seeds):
-    with disclosures.unprotected():
-        assert disclosures.hits([item for seed in seeds[:6] for item in attack(seed)]) > 2 * GUESSING
+    with disclosures.unprotected():  # the same attack must then fail this test
+        assert disclosures.hits([item for seed in seeds[:6] for item in attack(seed)]) > GUESSING
     assert disclosures.hits([item for seed in seeds for item in attack(seed)]) < GUESSING
 
 

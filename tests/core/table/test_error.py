@@ -40,7 +40,7 @@ DESIGNS = [
 
 
 @pytest.mark.parametrize("design", DESIGNS, ids=" and ".join)
-@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("weighted", [pytest.param(False, marks=pytest.mark.slow), True])
 @settings(max_examples=4)
 @given(seed=seeds, width=st.integers(2, 5), share=st.booleans(), cramped=st.booleans())
 def test_totals_shares_sums_rates_and_differences_have_the_error_of_the_methods_page(

@@ -168,7 +168,8 @@ def test_resampling_clusters_of_twins_doubles_the_variance(method, estimator):
 
 @pytest.mark.parametrize("cluster", [None, "home"])
 def test_held_out_units_are_predicted_within_the_stated_errors(cluster):
-    single = with_places(units=10_000).assign(home=np.arange(10_000))
+    # With fewer units, a part's counts are so small that whole numbers keep any coverage above 95%.
+    single = with_places(units=30_000).assign(home=np.arange(30_000))
     table = fit(pd.concat([single] * (2 if cluster else 1)), **PLACES, cluster=cluster).validate(
         "holdout", ["town", "job"]
     )

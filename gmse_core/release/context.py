@@ -23,6 +23,7 @@ from gmse_core.table.question import Question, parse_question
 
 Estimates = Callable[[Fitted, Domains, Question], Columns]
 # Among more groups than this, the small ones hide each other, and no further ones are looked for to protect them.
+# Each variable beyond two makes the search about four times as long, and so divides the limit by that.
 _MOST_GROUPS = 20_000
 
 
@@ -75,7 +76,7 @@ class Scope:
         found = np.isin(tags, np.append(context.withheld, printed))
         if context.cut_cells is not None:
             found |= groups.membership @ (1.0 - context.cut_cells) == 0
-        if not in_own_table or len(groups) > _MOST_GROUPS:
+        if not in_own_table or len(groups) * 4 ** max(len(groups.by) - 2, 0) > _MOST_GROUPS:
             return found
         plain = replace(self.persons, question=parse_question(self.persons.fitted, estimator="expected"))
         if (own := context.memo.get(key := self._key(list(groups.by), plain))) is None:

@@ -78,7 +78,7 @@ def _attenuation(split: Split, hessian: Hessian, weights: Floats) -> Floats:
     """The attenuation λ = 1 / √(1 + c V) of each cell, with V the posterior variance of the logits in its block.
 
     Σ W V over some cells is the number of effective parameters that they have, so V needs no further solve. The form is
-    that of Zeger, Liang and Albert (1988). With c = tanh(η / 2) / η at the cell's logit η, it is exact to first order in V.
+    that of Zeger, Liang and Albert (1988). With c = tanh(η / 2) / η at the cell's logit η, it is exact to first order.
     """
     layout = split.binomial.layout
     freedom = (1 - split.prior.diagonal * hessian.variances) * (split.prior.diagonal > 0)

@@ -75,7 +75,9 @@ def test_planning_says_where_no_sample_is_enough(page, server):
     assert "Decides the size" in grid_text(page)
     pick(page, "Municipality", "Altavia 15")
     expect(page.get_by_text("No sample reaches a CV of 5%")).to_be_visible()
-    assert "Out of reach" in grid_text(page) and "0" not in grid_text(page)
+    page.get_by_test_id("stDataFrame").first.scroll_into_view_if_needed()
+    expect(page.locator("td", has_text="Out of reach").first).to_be_attached()  # a grid is drawn after the text
+    assert "0" not in grid_text(page)
     press(page, "Multilevel")
     expect(page.get_by_text("For every cell, the sample must be")).to_be_visible(timeout=60_000)
 
@@ -102,7 +104,7 @@ def test_a_table_is_planned_on_a_phone_and_its_link_keeps_the_target(page, serve
 
 def test_the_model_page_has_its_diagnostics(page, server):
     visit(page, f"{server}/model")
-    expect(page.get_by_text("Employment matters beyond the model")).to_contain_text("add it to 'covariates'")
+    expect(page.get_by_text("Employment matters beyond the model")).to_contain_text("Make it a covariate")
     assert len(traces(page, "terms")[0]["x"]) >= 3
     open_tab(page, "Predictions")
     expect(page.get_by_text("Log loss of the model")).to_be_visible()

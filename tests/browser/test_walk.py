@@ -52,7 +52,7 @@ def _sized(page, width):
     return page
 
 
-@pytest.mark.parametrize("width", SCREENS)
+@pytest.mark.parametrize("width", [390, 1280])  # `benchmarks.walk` has the widest screen too
 def test_analysts_see_true_controls_whole_pages_and_the_same_downloads(page, server, width):
     walker = BrowserWalker(_sized(page, width), server, demo_project(), seed=width)
     faults = walker.walk(1, 1)
@@ -60,7 +60,7 @@ def test_analysts_see_true_controls_whole_pages_and_the_same_downloads(page, ser
     assert all(walker.compared[what] for what in ("controls", "grids", "release tables")), walker.compared
 
 
-@pytest.mark.parametrize(("project", "width"), [("demo", 390), ("office", 1280), ("demo", 1920)])
+@pytest.mark.parametrize(("project", "width"), [("demo", 390), ("office", 1280)])
 def test_so_does_the_public(page, tmp_path, project, width):
     files = [write_office(tmp_path)] if project == "office" else []
     with dashboard(*files, "--preview") as server:

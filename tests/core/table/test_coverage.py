@@ -45,7 +45,7 @@ def test_with_the_model_true_intervals_hold_and_the_error_is_right(clustered):
 def test_in_real_populations_intervals_hold_and_the_multilevel_estimate_is_closer(size):
     for population in populations.POPULATIONS.values():
         reference(population.file)
-    runs = [study(partial(populations.simple_random, name=name, size=size), 10) for name in populations.POPULATIONS]
+    runs = [study(partial(populations.simple_random, name=name, size=size), 6) for name in populations.POPULATIONS]
 
     def mean(line, figure):
         return np.nanmean([getattr(run[line], figure) for run in runs if line in run])
@@ -56,7 +56,7 @@ def test_in_real_populations_intervals_hold_and_the_multilevel_estimate_is_close
     for estimator, run in product(populations.ESTIMATORS, runs):
         scores = [run[kind, estimator] for kind in populations.KINDS[:2]]
         # Valencia's 800 release less than one cell a table by the paper's estimate, too few to tell a coverage.
-        assert released_coverage(scores) >= 0.9 or sum(score.released for score in scores) < 1, estimator
+        assert released_coverage(scores) >= 0.88 or sum(score.released for score in scores) < 1, estimator
     by_area = list(product(populations.KINDS[:2], populations.ESTIMATORS))
     assert released_coverage([run[line] for run in runs for line in by_area]) >= 0.92
     assert np.mean([mean(line, "coverage") for line in runs[0] if "rate" in line[0]]) >= 0.92

@@ -8,16 +8,16 @@ from typing import Any
 from pandas.api.types import is_list_like
 
 from gmse_core.errors import GmseError, quoted, unknown
+from gmse_core.limits import LARGEST_VALUE
 from gmse_core.names import ESTIMATOR_OFFERS, MEASURES
 from gmse_core.text import level_text
 
-# A sum's categories, or the value of each.
+# A sum's categories, or the value of each; or for a quantity, the ends of a range.
 Members = Sequence[str] | Mapping[str, float]
 # Sums of categories by their names, or the name of one of the project's `sums`.
 CategorySums = Mapping[str, Members] | str
 # A sum's name, and each of its categories with its value.
 Sum = tuple[str, tuple[tuple[str, float], ...]]
-_LARGEST_VALUE = 1e15
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,12 @@ class Asked:
         sums = categories if categories is None or isinstance(categories, str) else _sums(categories)
         return cls(sums, measure, None if among is None else _categories(among), estimator, float(confidence))
 
+    def sums(self, named: Mapping[str, Members]) -> tuple[Sum, ...] | None:
+        """`categories`, with a name looked up among the project's sums."""
+        if isinstance(self.categories, str):
+            return _sums({self.categories: named[self.categories]})
+        return self.categories
+
     @property
     def keywords(self) -> dict[str, Any]:
         """For the engine's public methods, and as the keys of a table in the project file."""
@@ -92,7 +98,7 @@ def _values(name: str, members: Members) -> dict[str, float]:
         return dict.fromkeys(categories, 1.0)
     values = dict(zip(categories, members.values(), strict=True))
     for category, value in values.items():
-        if not isinstance(value, Real) or not -_LARGEST_VALUE < value < _LARGEST_VALUE:
+        if not isinstance(value, Real) or not abs(value) < LARGEST_VALUE:
             raise GmseError(
                 f"In the sum '{name}', the value of {quoted([category])} must be a number under 10¹⁵ in size, "
                 f"not {quoted([value])}."

@@ -42,7 +42,8 @@ def check_project(project: Project, progress: Progress = quietly) -> Checked:
     notices += gap_notices(cells, project, build_design(cells, project))
     codes = {level: code for code, (_, level) in cells.origins.get(project.outcome, {}).items()}
     sampled = (name for name, count in zip(cells.categories, cells.counts.sum(axis=0), strict=True) if count)
-    return Checked(cells.summary(), (*cells.notices, *notices), {codes.get(name, name): name for name in sampled})
+    named = {} if project.has_quantity else {codes.get(name, name): name for name in sampled}
+    return Checked(cells.summary(), (*cells.notices, *notices), named)
 
 
 def _filtered(where: object) -> Iterator[str]:

@@ -87,7 +87,8 @@ class Engine:
 
     @property
     def categories(self) -> tuple[str, ...]:
-        return self._cells.categories
+        """A quantity has one, which is its own name."""
+        return (self.outcome,) if self._project.has_quantity else self._cells.categories
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -146,6 +147,7 @@ class Engine:
 
     def coefficients(self, baseline: str | None = None) -> pd.DataFrame:
         """Coefficients and standard errors against `baseline`, by default the best-sampled category."""
+        self._project.refuse_quantity("The table of coefficients", "See diagnostics('terms') for what matters.")
         return report.coefficient_table(self._cells, self._fitted.covariance, baseline)
 
     def estimate(
@@ -167,6 +169,8 @@ class Engine:
         `categories` names sums of categories to report instead of the single ones. Each is a list, or gives its
         categories values, as {"Years": {"Primary": 5, "PhD": 21}} does. `measure` is "total"; or "share" or "mean",
         for the total over the domain's size. With `among`, a share is of those categories' total instead.
+        For a quantity, `measure` is "total", "mean" or "median", and `categories` names ranges whose units are
+        counted, as {"Poor": {"max": 9000}} does.
         `estimator` is one of `estimators`; by default the project's.
         `components` adds the parts of `gmse_full`. Sentences that belong beside the table are in `attrs["notices"]`.
         """
@@ -208,6 +212,7 @@ class Engine:
         self, by: By = None, where: Filter | None = None, *, domains: Mapping[str, Filter] | None = None
     ) -> pd.DataFrame:
         """The GMSE summed over categories (`eq: global_gmse_def`), one row for each domain."""
+        self._project.refuse_quantity("The GMSE over categories", "Use the 'gmse' of estimate().")
         fitted, rows = find_rows(self._fitted, by, where, domains)
         table = estimates.estimate_columns(fitted, rows, self._question(Asked(estimator="expected")))
         columns = {
@@ -227,6 +232,7 @@ class Engine:
 
         With `full`, it is the covariance of the multilevel estimate's errors, and its diagonal that one's `gmse_full`.
         """
+        self._project.refuse_quantity("The covariance matrix", "For two domains, use difference().")
         fitted, rows = find_rows(self._fitted, by, where, domains)
         if len(rows) * len(self.categories) > limits.COVARIANCE_ROWS:
             raise GmseError(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-MEASURES = ("total", "share", "mean")
+MEASURES = ("total", "share", "mean", "median")
 METHODS = ("bootstrap", "model", "design", "monte-carlo", "holdout")
 SEPARATORS = (",", ";", "\t", "|")
 # The CVs above which a figure gets a caution, and is suppressed.
@@ -32,6 +32,10 @@ ESTIMATOR_OFFERS = {
         ("imputed", "the column that the office has filled in"),
     ),
 }
+
+
+# A quantity has the paper's and the multilevel estimate. Both count the sampled units with their own values.
+QUANTITY_ESTIMATORS = ("expected", "multilevel")
 
 
 @dataclass(frozen=True)

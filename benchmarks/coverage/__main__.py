@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.coverage import designs, imputations, peers, periods, populations, simulated
+from benchmarks.coverage import designs, imputations, peers, periods, populations, quantities, simulated
 from benchmarks.coverage.populations import SIZES
 from benchmarks.coverage.scoring import Replicate, Score, released_coverage, study
 from benchmarks.measure import print_markdown
@@ -162,6 +162,8 @@ PARTS = {
     "allocation": allocation,
     "imputed": imputed,
     "periods": periods.report,
+    "quantities": quantities.report,
+    "svy-sae": quantities.beside_svy_sae,
     "model": model_true,
     "areas": areas,
 }

@@ -6,6 +6,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from gmse_core.arrays import Ints, Mask, Sparse, group, sums
+from gmse_core.cells.bands import value_notices
 from gmse_core.cells.benchmarks.reading import read_benchmarks
 from gmse_core.cells.benchmarks.reconciling import reconcile
 from gmse_core.cells.coding import find_codings
@@ -110,11 +111,11 @@ def _interpret(everyone: Groups, project: Project, listing: type[Listing] | None
         fix = "A count is a whole number, 0 or more. If it has a thousands separator, set 'decimal'."
         everyone.report(everyone.numbers("count_state") != VALID, project.count, "is not a count", fix, "row")
     outcome = read_outcome(everyone, project)
-    everyone.problems += problems_of_sums(project, outcome.categories)
+    everyone.problems += [] if project.has_quantity else problems_of_sums(project, outcome.categories)
     listed = listing.of(everyone, project, outcome.sampled) if listing else None
     outcome = outcome.at(listed.source) if listed else outcome
-    if project.numeric:
-        check_memory(len(everyone.units), len(outcome.categories), project.numeric, "This project")
+    if project.numeric_variables:
+        check_memory(len(everyone.units), len(outcome.categories), project.numeric_variables, "This project")
     variables = read_variables(everyone, project, outcome.sampled, ~outcome.known)
     allowed = read_allowed(everyone, project, variables, outcome.categories, outcome.category, outcome.imputed)
     if outcome.known.all():
@@ -138,9 +139,13 @@ def _interpret(everyone: Groups, project: Project, listing: type[Listing] | None
     keys = [variable.key for variable in sorted(variables, key=lambda variable: variable.name != project.area)]
     cell_of_group, member = group(keys + (listed.keys(outcome) if listed else []), len(everyone.units))
     cell = cell_of_group[rest]
-    entry, first = group([cell[sampled], category[sampled]], int(sampled.sum()))
+    values = None if outcome.values is None else outcome.values[rest][sampled] + 0.0  # −0 is 0
+    answer = category[sampled] if values is None else np.unique(values, return_inverse=True)[1]
+    entry, first = group([cell[sampled], answer], int(sampled.sum()))
     units, weights = groups.units[sampled], inclusion.weights.T.compress(sampled, axis=1)
-    counts, *totals = (sums(entry, values, len(first)) for values in (units, *weights))
+    counts, *totals = (sums(entry, item, len(first)) for item in (units, *weights))
+    if values is not None:
+        groups.notices += value_notices(project.outcome, values := values[first], totals[0], counts)
     ids = {role: numbers[sampled] for role, numbers in ids.items()}
     clusters, strata = count_design(ids, entry, units, weights.T)
 
@@ -154,7 +159,7 @@ def _interpret(everyone: Groups, project: Project, listing: type[Listing] | None
         units=sums(cell, groups.units, len(member)),
         inclusion=sums(cell, inclusion.total, len(member)),
         inclusion_squared=None if inclusion.squared is None else sums(cell, inclusion.squared, len(member)),
-        sample=Sample(cell[sampled][first], category[sampled][first], counts, np.array(totals)),
+        sample=Sample(cell[sampled][first], category[sampled][first], counts, np.array(totals), values),
         pairs=None if cluster is None else count_pairs(cluster, cell, category, groups.units, inclusion.weights),
         notices=tuple(dict.fromkeys(groups.notices)),
         clusters=clusters,

@@ -38,7 +38,7 @@ def find_codings(space: Workspace, relation: Relation, project: Project) -> Mapp
     if not (register.large and register.dictionaries):
         return {}
     names = [
-        name for name in project.grouped if not (project.is_quantity(name) or name in (project.stratum, project.psu))
+        name for name in project.grouped if not (project.is_number(name) or name in (project.stratum, project.psu))
     ]
     sources = {name: relation.columns[project.column_of(name)] for name in names}
     columns = {name: column for name, (source, column) in sources.items() if source is register}

@@ -85,12 +85,16 @@ class Variables:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Sampled units, one entry for each cell and category that has any, in that order."""
+    """Sampled units, one entry for each cell and category that has any, in that order.
+
+    Of a quantity, the register's own cells have an entry for each `value`, so a cell may repeat a category.
+    """
 
     cell: Ints
     category: Ints
     count: Floats
     weights: Floats  # (3 × entries): the sums of w, w² and w³, for the design weight w
+    value: Floats | None = None
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -317,6 +321,8 @@ class Cells:
         values = [item.codes if item.values is None else np.nan_to_num(item.values) for item in self.variables.values()]
         for array in (*values, self.units, self.sample.cell, self.sample.category, self.sample.count):
             digest.update(array.astype("<f8").tobytes())
+        if self.sample.value is not None:
+            digest.update(self.sample.value.astype("<f8").tobytes())
         for numbers in self.exact.values.values() if self.exact else ():
             for block in blocks(len(numbers), 1):
                 digest.update(np.nan_to_num(numbers[block]).astype("<f8", copy=False).data)
@@ -332,7 +338,7 @@ class Cells:
             + (f" in {counted(len(periods), 'period')}. The latest, {periods[-1]}, has" if periods else ":")
             + f" {units:,.0f} units, {sampled:,.0f} of them sampled"
             + ("" if self.known is None else f" and {units - modelled:,.0f} known")
-            + f", in {len(self.categories)} categories."
+            + (f", in {len(self.categories)} categories." if self.sample.value is None else ".")
         )
 
     @lazy

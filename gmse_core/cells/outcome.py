@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gmse_core import limits
-from gmse_core.arrays import Ints, Mask
+from gmse_core.arrays import Floats, Ints, Mask
+from gmse_core.cells.bands import cut_into_bands
 from gmse_core.cells.groups import Groups, TooManyValuesError
 from gmse_core.cells.levels import read_values
 from gmse_core.cells.numeric import band_names
@@ -24,6 +25,7 @@ class Outcome:
     category: Ints  # NONE where it is neither observed nor known
     known: Mask
     imputed: Ints | None
+    values: Floats | None = None  # of a quantity, whose bands are the categories
 
     @property
     def sampled(self) -> Mask:
@@ -32,7 +34,8 @@ class Outcome:
 
     def at(self, rows: Ints) -> "Outcome":
         imputed = None if self.imputed is None else self.imputed[rows]
-        return Outcome(self.categories, self.category[rows], self.known[rows], imputed)
+        values = None if self.values is None else self.values[rows]
+        return Outcome(self.categories, self.category[rows], self.known[rows], imputed, values)
 
 
 def read_outcome(groups: Groups, project: Project) -> Outcome:
@@ -43,7 +46,9 @@ def read_outcome(groups: Groups, project: Project) -> Outcome:
         fix = f"Fill it in, or mark those units as not sampled in '{project.sample}'."
     elif project.sample_file is not None:
         flag = groups.numbers("in_sample") == 1
-    found = variable_levels(groups, project, name, None if flag is None else flag | known)
+    values = _read_quantity(groups, name, flag) if project.has_quantity else None
+    used = None if flag is None else flag | known
+    found = variable_levels(groups, project, name, used) if values is None else _bands(values, groups.units)
     if found is None:
         raise DataError(groups.problems)
     categories, category = found
@@ -67,14 +72,32 @@ def read_outcome(groups: Groups, project: Project) -> Outcome:
         known & (category == NONE), name, "is missing", f"Fill it in, or change '{project.known}'.", "known unit"
     )
 
-    outcome = Outcome(categories, category, known, imputed)
+    outcome = Outcome(categories, category, known, imputed, values)
     seen = [categories[code] for code in np.flatnonzero(np.bincount(category[outcome.sampled]))]
     if not seen:
         groups.problems.append(Problem(name, f"No sampled unit has a value of '{name}'. Check 'outcome' and 'sample'."))
+    elif len(seen) == 1 and values is not None:
+        message = f"'{name}' is {np.nanmax(values):,.12g} for every sampled unit. The model needs values that differ."
+        groups.problems.append(Problem(name, message))
     elif len(seen) == 1:
         message = f"The sample has only one category of '{name}', {quoted(seen)}. The model needs at least two."
         groups.problems.append(Problem(name, message))
     return outcome
+
+
+def _read_quantity(groups: Groups, name: str, sampled: Mask | None) -> Floats:
+    """Each sampled group's value, and NaN for the others."""
+    key, used = groups.columns[name].sql, True if sampled is None else sampled
+    values = groups.numbers(key)
+    is_bad = ~(np.abs(values) < limits.LARGEST_VALUE) & groups.table[key].is_valid().to_numpy() & used
+    groups.report(is_bad, name, "is not a number under 10¹⁵", "Correct it, or list its text in 'missing_values'.")
+    return np.where(is_bad, 0, np.where(used, values, np.nan))
+
+
+def _bands(values: Floats, units: Floats) -> Levels:
+    band, has_value = np.full(len(values), NONE), ~np.isnan(values)
+    band[has_value] = cut_into_bands(values[has_value], units[has_value])
+    return tuple(f"band {number + 1}" for number in range(band.max() + 1)), band
 
 
 def _as_categories(

@@ -108,10 +108,8 @@ def _keys(
     for name in (*project.grouped, *[KNOWN_VALUE] * (KNOWN_VALUE in relation.columns)):
         key, column = f"key_{len(columns)}", relation.columns[project.column_of(name)][1]
         columns[name] = replace(column, sql=key)
-        is_quantity = project.is_quantity(name)
-        values[f"raw_{key}"] = (
-            number_in(space, relation, project, project.column_of(name)) if is_quantity else column.sql
-        )
+        is_number = project.is_number(name)
+        values[f"raw_{key}"] = number_in(space, relation, project, project.column_of(name)) if is_number else column.sql
         keys[key] = (
             codings[name].position(f"raw_{key}")
             if name in codings
@@ -168,7 +166,7 @@ def _group_by(
         values["data_row"], totals["examples"] = "data_row", f"min(data_row, {EXAMPLES})"
     if with_lists:
         listed: dict[str, str] = {key: key for key in ("p", "data_row") if key in values}
-        for key in (columns[name].sql for name in project.numeric):
+        for key in (columns[name].sql for name in project.numeric_variables):
             listed[key], keys[key] = f"raw_{key}", f"isfinite(raw_{key})"
         totals = {"units": totals["units"]} | {LISTED + key: f"list({sql})" for key, sql in listed.items()}
 

@@ -21,7 +21,7 @@ def estimate_command(options: argparse.Namespace) -> None:
         table = engine.difference(first, second, **selection, **asked.keywords)
     else:
         table = engine.estimate(**selection, **asked.keywords, components=options.components)
-    print_table(table, options.format, has_values=bool(options.value))
+    print_table(table, options.format, has_values=engine._question(asked).has_values)
     notes = list(table.attrs["notices"])
     is_bound = ESTIMATORS[asked.estimator or engine.estimator].is_bound
     if (gain := table.attrs.get("multilevel_gain", 0)) >= CLEAR_GAIN and not is_bound:

@@ -65,7 +65,7 @@ def add_selection(parser: argparse.ArgumentParser) -> None:
 
 def add_question(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--measure", choices=MEASURES, default="total", help="totals, or shares or means within each domain"
+        "--measure", choices=MEASURES, default="total", help="totals, or shares, means or medians within each domain"
     )
     parser.add_argument(
         "--among",
@@ -79,7 +79,8 @@ def add_question(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=C1,C2",
-        help="report this sum instead of the single categories; NAME alone for one of the project's; repeatable",
+        help="report this sum instead of the single categories; for a quantity, the units in a range, as NAME=..9000; "
+        "NAME alone for one of the project's; repeatable",
     )
     parser.add_argument(
         "--value",

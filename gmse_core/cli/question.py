@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from gmse_core.asked import Asked
+from gmse_core.domain.conditions import parse_range
 from gmse_core.domain.flags import split_levels
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseError
@@ -31,6 +32,8 @@ def _sums(engine: Engine, options: argparse.Namespace) -> dict[str, Any]:
             sums[name] = values[name]
         elif name in values:
             raise GmseError(f"The sum '{name}' has both a list and values. Give each of its categories with --value.")
+        elif engine._project.has_quantity and (members or text in engine._project.sums):
+            sums[name] = parse_range(members) if members else engine._project.sums[name]
         elif members or text in engine._project.sums:
             listed = split_levels(members, engine.categories) if members else engine._project.sums[name]
             sums.setdefault(name, []).extend(listed)

@@ -47,7 +47,9 @@ def release_command(options: argparse.Namespace) -> None:
         [*release.notices, *release.notes, *filter(None, [rules.doubt]), LIMITS_OF_PROTECTION],
     )
     if form == "table" or (release.table.empty and form in ("csv", "json") and not options.output):
-        print_table((release if options.margins else release.without_margins()).table, form)
+        print_table(
+            (release if options.margins else release.without_margins()).table, form, has_values=question.has_values
+        )
         return
     content = export(
         release,

@@ -35,7 +35,7 @@ from gmse_core.language import ENGLISH, Language, load_language
 from gmse_core.limits import LAYOUT_COLUMNS, REPLICATES, UPLOAD_MEGABYTES
 from gmse_core.locations import APP_FOLDER, ASSETS
 from gmse_core.model.report import SPARSE_COUNT
-from gmse_core.names import FORMATS, RULE_PRESETS
+from gmse_core.names import FORMATS, QUANTITY_ESTIMATORS, RULE_PRESETS
 from gmse_core.notes import first_sentence, ranked
 from gmse_core.opening import fit_project, open_engine, source_files
 from gmse_core.progress import Progress
@@ -59,6 +59,7 @@ __all__ = [
     "FORMATS",
     "INTERNAL",
     "LAYOUT_COLUMNS",
+    "QUANTITY_ESTIMATORS",
     "REPLICATES",
     "RULE_PRESETS",
     "SPARSE_COUNT",

@@ -49,7 +49,8 @@ def _table_sheet(book: Any, layout: Layout) -> None:
     sheet.write_string(1, 0, release.subtitle)
     for column, text in enumerate([*layout.headings, *layout.columns]):
         sheet.write_string(_FIRST_ROW, column, text, _header(book, align="left" if column < offset else "right"))
-    number, symbols = "0.0%" if release.share else "#,##0", release.rules.symbols
+    number = "0.0%" if release.share else "#,##0" + f".{'0' * release.decimals}" * bool(release.decimals)
+    symbols = release.rules.symbols
     styles = {
         (status, bold): book.add_format(
             {"num_format": number + (f'" {symbol}"' if symbol else ""), "align": "right", "bold": bold}

@@ -49,11 +49,14 @@ def export(
     if release.rules.is_trial and form in ("csv", "json"):  # which have no title to say it
         mark = {by_column("trial", release.dimensions): release.rules.trial_mark}
         release = replace(release, table=release.table.assign(**mark))
+    if release.amount and release.amount.unit and form in ("csv", "json"):
+        unit = {by_column("unit", release.dimensions): release.amount.unit}
+        release = replace(release, table=release.table.assign(**unit))
     match form:
         case "csv" if separator == decimal:
             raise GmseError("The separator and the decimal mark must differ. Use ; with a decimal comma.")
         case "csv":
-            whole = {} if release.share else dict.fromkeys(["estimate", "ci_low", "ci_high"], "Int64")
+            whole = {} if release.decimals else dict.fromkeys(["estimate", "ci_low", "ci_high"], "Int64")
             return to_csv(release.table.astype(whole), separator, decimal).encode("utf-8" if is_piped else "utf-8-sig")
         case "json":
             return to_json(release.table).encode()
@@ -79,6 +82,7 @@ def export(
 def _to_parquet(release: Release) -> bytes:
     table, content = pa.Table.from_pandas(release.table, preserve_index=False), io.BytesIO()
     about = {"title": release.title, "selection": release.selection, "notes": release.notes, **release.provenance}
+    about |= vars(release.amount) if release.amount else {}
     about |= {"among": release.among} if release.among else {}
     pq.write_table(table.replace_schema_metadata({**table.schema.metadata, "gmse": json.dumps(about)}), content)
     return content.getvalue()

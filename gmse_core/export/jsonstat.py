@@ -32,7 +32,7 @@ def to_json_stat(release: Release) -> str:
         }
         for name, names in levels.items()
     }
-    unit = {"label": say("share"), "decimals": 3} if release.share else {"label": say("units"), "decimals": 0}
+    unit = {"label": say("share") if release.share else release.unit, "decimals": release.decimals}
     if release.among:
         unit["label"] = say("share among {categories}", categories=release.denominator)
     dimensions[metric] = {

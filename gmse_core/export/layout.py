@@ -52,13 +52,7 @@ class Layout:
         for row in zip(*grids, strict=True):
             cells = []
             for estimate, cv, status in zip(*row, strict=True):
-                figure = (
-                    ""
-                    if pd.isna(estimate)
-                    else language.percent(estimate)
-                    if release.share
-                    else language.number(estimate)
-                )
+                figure = "" if pd.isna(estimate) else release.text(estimate)
                 accuracy = language.say("CV {cv}", cv=language.percent(cv)) if cv > 0 else ""
                 cells.append((figure, symbols.get(status, "–"), accuracy, status))
             yield cells

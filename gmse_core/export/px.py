@@ -21,6 +21,7 @@ from gmse_core.release.table import Release
 _WITHHELD = {"suppressed": "..", "confidential": "..."}
 _NIL, _UNDEFINED = "-", "."
 _LONGEST_TEXT, _LONGEST_ID, _LINE = 256, 20, 200
+_MOST_SHOWN = 6  # decimals
 _CODE = re.compile(r"[\w.+-]{1,50}", re.ASCII)
 
 
@@ -70,7 +71,8 @@ def to_px(release: Release, table_id: str | None = None) -> tuple[str, list[str]
         raise GmseError(f"As PX, this table would have {prod(sizes):,} places. Break down by fewer variables.")
 
     is_percent = [release.share or name.startswith("cv") for name in release.figures]
-    units = [_text("%" if percent else release.language.say("units")) for percent in is_percent]
+    units = [_text("%" if percent else texts.label(release.unit)) for percent in is_percent]
+    decimals = [1 if percent else release.decimals for percent in is_percent]
     subject = ids_of([release.title], set(), "T")[release.title]
     title, heading = _text(texts.label(release.title)), _long_text(f"{release.title}. {release.subtitle}")
     timeval, time_notices = _timeval(release, stub)
@@ -81,7 +83,7 @@ def to_px(release: Release, table_id: str | None = None) -> tuple[str, list[str]
         ("CODEPAGE", '"utf-8"'),
         ("LANGUAGE", _text(release.language.code.partition("-")[0])),
         ("CREATION-DATE", now),
-        ("DECIMALS", "1"),
+        ("DECIMALS", str(max(decimals))),
         ("SHOWDECIMALS", "0"),
         ("MATRIX", _text(str(table_id or _content_id(release, subject)))),
         ("AGGREGALLOWED", "NO"),
@@ -102,9 +104,13 @@ def to_px(release: Release, table_id: str | None = None) -> tuple[str, list[str]
         *(
             (_key("ELIMINATION", variable.name), _text(variable.values[-1]))
             for variable in stub
-            if not variable.is_time
+            if not (variable.is_time or (release.amount and variable is stub[-1]))
         ),
-        *((_key("PRECISION", figures.name, name), "1") for name in np.compress(is_percent, figures.values)),
+        *(
+            (_key("PRECISION", figures.name, name), str(min(count, _MOST_SHOWN)))
+            for name, count in zip(figures.values, decimals, strict=True)
+            if count
+        ),
         # Px.Utils cannot load a file unless each figure has this.
         *((_key("LAST-UPDATED", name), now) for name in figures.values),
         *((_key("UNITS", name), unit) for name, unit in zip(figures.values, units, strict=True)),
@@ -202,12 +208,12 @@ def _data(release: Release, sizes: Sequence[int], positions: Ints, is_percent: S
     """A line of figures for each combination of the stub's values, also one that no unit has."""
     table, kept = release.table, positions.min(axis=0) >= 0
     data = np.empty((prod(sizes[:-1]), sizes[-1]), dtype=object)
-    data[:] = [_text(_UNDEFINED if percent else _NIL) for percent in is_percent]
+    data[:] = [_text(_UNDEFINED if percent or release.amount else _NIL) for percent in is_percent]
     places = np.ravel_multi_index(tuple(positions[:, kept]), sizes[:-1])
     dots = table["status"].map({status: _text(dots) for status, dots in _WITHHELD.items()})
     dots = dots.fillna(_text(_UNDEFINED))  # a published total of zero has no CV
     for column, (name, percent) in enumerate(zip(release.figures, is_percent, strict=True)):
-        texts = (table[name] * (100 if percent else 1)).map(("{:.1f}" if percent else "{:.0f}").format)
+        texts = (table[name] * (100 if percent else 1)).map(f"{{:.{1 if percent else release.decimals}f}}".format)
         data[places, column] = texts.mask(table[name].isna(), dots)[kept]
     return data.tolist()
 

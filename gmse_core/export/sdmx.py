@@ -18,11 +18,13 @@ def to_sdmx_csv(release: Release) -> tuple[str, list[str]]:
     """The file's text, and a notice if its periods cannot be SDMX's times."""
     table, status = release.table, release.table["status"]
     is_count = (table["category"] == release.totals["category"]) & (status == "release") & (not release.rules.perturbed)
+    counted = "SHARE" if release.share else "UNITS"
     observations = {
         "OBS_VALUE": _cleared(table["estimate"]),
         "OBS_STATUS": status.map(OBS_STATUS).mask(is_count, "A"),
         "CONF_STATUS": (status == "confidential").map({True: "C", False: "F"}),
-        "UNIT_MEASURE": "SHARE" if release.share else "UNITS",
+        "UNIT_MEASURE": ids_of([release.unit], set(), "U")[release.unit] if release.amount else counted,
+        **({"STATISTIC": release.amount.measure.upper()} if release.amount else {}),
         **{name.upper(): _cleared(table[name]) for name in release.figures[1:]},
         "COMMENT_OBS": table["reason"],
         "COVERAGE": release.selection,

@@ -16,7 +16,7 @@ CHANGED = "The register changed while it was being read. Try again."
 
 @dataclass
 class Dealer:
-    """Finds each row's kind, and gives it the next of that kind's categories."""
+    """Finds each row's kind, and the next of that kind's units in the plan."""
 
     plan: Plan
 
@@ -60,9 +60,9 @@ class Dealer:
             self.taken[kinds] - self.plan.starts[kinds] > self.plan.sizes[kinds]
         ).any():
             raise GmseError(CHANGED)
-        kind, category = np.empty(len(number), np.int32), np.empty(len(number), np.int8)
-        kind[order], category[order] = np.repeat(kinds, lengths), self.plan.categories.take(places)
-        return kind, category
+        kind, unit = np.empty(len(number), np.int32), np.empty_like(places)
+        kind[order], unit[order] = np.repeat(kinds, lengths), places
+        return kind, unit
 
 
 def _positions(found: pa.Array, values: pa.Array) -> Ints:

@@ -85,8 +85,11 @@ def _added_columns(plan: Plan, kind: pa.DataType, outcome: Column, probabilities
     labels = {
         float(code): label for code, label in outcome.labels.items() if kind != pa.string() and NUMBER.match(code)
     }
+    if plan.amounts is not None:
+        labels = {}
+    stored = pa.dictionary(pa.int8(), kind) if plan.amounts is None else pa.float64()
     return [
-        Original(pa.field(imputed, pa.dictionary(pa.int8(), kind)), title=f"{title}, imputed", labels=labels),
+        Original(pa.field(imputed, stored), title=f"{title}, imputed", labels=labels),
         Original(pa.field(source, pa.dictionary(pa.int8(), pa.string())), title=f"{title}: source of the value"),
         *(
             Original(pa.field(name, pa.float64()), title=f"Probability of {category}")
@@ -130,7 +133,8 @@ def _portions(
     width = len(contents.columns) + 2 + len(categories) * probabilities
     total = plan.n_rows
     for batch in space.stream(rows.select(selected, ordered=True), min(500_000, _BATCH_VALUES // width + 1)):
-        kind, category = dealer.deal({key: batch[name] for key, name in rows.names.items()})
+        kind, unit = dealer.deal({key: batch[name] for key, name in rows.names.items()})
+        category = plan.categories.take(unit).view(np.int8)
         streamed = iter(stream.take(len(batch)).columns if stream else ())
         columns = []
         for column in contents.columns:
@@ -138,7 +142,10 @@ def _portions(
                 columns.append(column.values.slice(done, len(batch)))
             else:
                 columns.append(batch[column.sql].cast(column.arrow.type) if column.sql else next(streamed))
-        columns.append(pa.DictionaryArray.from_arrays(category, categories, safe=False))
+        if plan.amounts is None:
+            columns.append(pa.DictionaryArray.from_arrays(category, categories, safe=False))
+        else:
+            columns.append(pa.array(plan.amounts.take(unit)))
         columns.append(pa.DictionaryArray.from_arrays(source_of_kind.take(kind), sources, safe=False))
         if probabilities:
             columns += map(pa.array, np.ascontiguousarray(plan.probabilities(kind, category).T))

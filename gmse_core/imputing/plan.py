@@ -10,6 +10,7 @@ from gmse_core.arrays import Floats, Ints, Ranges, divide, group, in_runs, sums
 from gmse_core.cells.benchmarks.constraints import Constraints
 from gmse_core.cells.build import Reduction
 from gmse_core.cells.groups import encoded
+from gmse_core.imputing.amounts import amounts
 from gmse_core.imputing.balance import round_counts
 from gmse_core.imputing.meeting import meet_benchmarks
 from gmse_core.model.fitted import Fitted
@@ -35,6 +36,7 @@ class Plan:
     categories: Ints
     starts: Ints
     n_rows: int  # that are written: where each period has a file, those of the latest
+    amounts: Floats | None = None  # of a quantity: each unit's value, in the order of `categories`
 
     def probabilities(self, kind: Ints, category: Ints) -> Floats:
         """An observed or known value is certain."""
@@ -60,6 +62,8 @@ class Plan:
         """Of the latest period. Kinds are in the order of their source, so each source's units are one stretch."""
         names, is_latest = self.fitted.register.categories, self.fitted.register.latest[self.cell]
         units = self.categories if is_latest.all() else self.categories[np.repeat(is_latest, self.sizes)]
+        if self.amounts is not None:
+            names, units = (self.fitted.project.outcome,), np.zeros_like(units)
         parts = np.split(
             units, np.cumsum(sums(self.source, self.sizes * is_latest, len(SOURCES))[:-1]).astype(np.int64)
         )
@@ -95,6 +99,11 @@ def make_plan(fitted: Fitted, reduction: Reduction, keys: list[str], seed: int) 
     given = source != _IMPUTED
     kept = np.repeat(outcome.category[member[given]].astype(np.uint8), sizes[given])
     drawn = [_shuffled(counts[run], random) for run in in_runs(counts.sum(axis=1), _SHUFFLED_AT_ONCE)]
+    values = None
+    if outcome.values is not None:
+        of_unit = np.repeat((period.codes if period else np.zeros(len(cells))).astype(np.int16), counts.sum(axis=1))
+        own = np.repeat(outcome.values[member[given]], sizes[given])
+        values = np.append(own, amounts(fitted.survey.bands, np.concatenate(drawn), of_unit, random))
     return Plan(
         fitted=fitted,
         of_cells=probabilities,
@@ -106,6 +115,7 @@ def make_plan(fitted: Fitted, reduction: Reduction, keys: list[str], seed: int) 
         categories=np.concatenate([kept, *drawn]),
         starts=Ranges(sizes, sizes).offsets[:-1],
         n_rows=int(cells.sizes @ cells.latest if reduction.relation.register.periods else sizes.sum()),
+        amounts=values,
     )
 
 

@@ -99,6 +99,10 @@ def _write(
 ) -> tuple[pd.DataFrame, list[str]]:
     if project.count:
         raise GmseError("A row of this register stands for several units ('count'). Impute one with a row for each.")
+    if probabilities:
+        project.refuse_quantity("A column for each category's probability", "Leave the probabilities out.")
+    if project.database:
+        project.refuse_quantity("Imputing into a database", "Export the register to a file, and impute that.")
     with workspace(for_writing=True) as space:
         reduction = reduce_register(space, project, lambda done, step: progress(0.2 * done, step))
         register = reduction.relation.register

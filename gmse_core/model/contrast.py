@@ -137,6 +137,10 @@ class RowSample:
         """Σ γ · value, (rows × categories), for a value of each of the whole sample's entries."""
         return in_rows(self._weighted(values, 1), self._category, self._starts, len(self._cells.categories)).toarray()
 
+    def by_class(self, values: Floats, index: Ints, n_classes: int) -> Matrix:
+        """As `by_category`, for any classes of the entries. `index` has the class of each."""
+        return added(self._weighted(values, 1), self._entries.of(index), self._starts, n_classes)
+
     def by_cell(self, values: Floats, power: int) -> Sparse:
         """γ^power · value, (rows × cells), for a value of each of the whole sample's entries."""
         cell = self._entries.of(self._cells.sample.cell)

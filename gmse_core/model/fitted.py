@@ -17,7 +17,7 @@ from gmse_core.model.multilevel.fit import fit_multilevel
 from gmse_core.model.multilevel.tree import grow_tree
 from gmse_core.model.multinomial import ZERO_SHARE, Covariance, Model, model_at
 from gmse_core.model.raking import rake
-from gmse_core.model.sums import CellSums, Prediction, Quantity, Sums, Tilt, UnitWeights, open_sums, single_cells
+from gmse_core.model.sums import CellSums, Prediction, Sums, Tilt, UnitFunction, UnitWeights, open_sums, single_cells
 from gmse_core.model.survey.design import SurveyDesign
 from gmse_core.model.survey.weighting import choose_weighting
 from gmse_core.progress import Progress, quietly
@@ -108,8 +108,8 @@ class Fitted:
             is_zero = shares < ZERO_SHARE if allowed is None else (shares < ZERO_SHARE) & allowed[patterns]
             return np.array(is_zero.any(axis=1, keepdims=True), dtype=np.float64)
 
-        quantity = Quantity("vanishing", 1, values)
-        return self.model.memo.once(quantity.name, lambda: self.predict(self.everyone, "units").of(quantity).item())
+        function = UnitFunction("vanishing", 1, values)
+        return self.model.memo.once(function.name, lambda: self.predict(self.everyone, "units").of(function).item())
 
     def on_single_cells(self, need: str) -> "Fitted":
         """The same fit with tables made of the register's own cells, each of whose units have the same numbers."""

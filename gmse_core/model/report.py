@@ -63,7 +63,7 @@ def sparse_cells(cells: Cells, covariates: Sequence[str]) -> pd.DataFrame:
 
 def fit_notices(fitted: Fitted) -> list[str]:
     notices = gap_notices(fitted.register, fitted.project, fitted.model.design)
-    if fitted.separated:
+    if fitted.separated and not fitted.project.has_quantity:
         notices.append(
             Aside(
                 "Some categories never occur in the sample among some kinds of unit. This is usual, and needs no "

@@ -75,7 +75,7 @@ def build_terms(
     """A segment's columns are zero outside it, so one fit of all equals a separate fit of each."""
     for segment, prefix, inside in segments(variables, project, len(units)):
         main = {name: _main_effect(variables[name], inside, units, sampled) for name in project.covariates_in(segment)}
-        for name in filter(main.__contains__, project.numeric if with_slopes else ()):
+        for name in filter(main.__contains__, project.numeric_variables if with_slopes else ()):
             main[name] = replace(main[name], number=name, slopes=Sparse(inside[:, None] / main[name].scale))
         yield Terms([f"{prefix}intercept"], Sparse(inside[:, None].astype(np.float64)))
         for term in model_terms(project, segment):

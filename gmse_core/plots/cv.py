@@ -27,7 +27,7 @@ def cv_figure(
     for name, options in ((against, _AGAINST), (cv, _CVS)):
         if name not in options:
             raise unknown("axis", name, options)
-    has_values = table.attrs.get("measure") == "mean" or (table["estimate"] < 0).any()
+    has_values = table.attrs.get("has_values") or table.attrs.get("measure") == "mean" or (table["estimate"] < 0).any()
     categories, decimals = list(table["category"].unique()), decimals_of(table) if has_values else None
     return go.Figure(cv_chart(table, categories, against, cv, thresholds, estimator, decimals))
 
@@ -61,7 +61,7 @@ def cv_chart(
     details = np.column_stack([totals, table["sample_size"], np.arange(len(table))])[table[cv] > 0]
     table = table[table[cv] > 0]
     x, y, is_large = details[:, int(against == "sample_size")], table[cv].to_numpy(), len(table) > MOST_SVG_POINTS
-    figure_name = "Mean" if table.attrs.get("measure") == "mean" else "Estimated total"
+    figure_name = {"mean": "Mean", "median": "Median"}.get(table.attrs.get("measure", ""), "Estimated total")
     is_linear = decimals is not None and against == "estimate"
     traces = [
         {

@@ -18,7 +18,8 @@ def decimals_of(table: pd.DataFrame) -> int:
     if "gmse_full" in table and pd.api.types.is_numeric_dtype(table["gmse_full"]):
         errors = np.sqrt(table["gmse_full"].to_numpy(float))
     else:
-        errors = np.abs([figures[name] * table[name.replace("estimate", "cv_full")] for name in figures])
+        cvs = {name: name.replace("estimate", "cv_full") for name in figures}
+        errors = np.abs([figures[name] * table[cv if cv in table else "cv"] for name, cv in cvs.items()])
     errors = errors[errors > _NOISE * largest]
     step = np.quantile(errors, 0.1) / 3 if errors.size else largest / 1000
     return int(np.clip(np.ceil(-np.log10(step)), 0, _MOST_DECIMALS)) if step > 0 else 0

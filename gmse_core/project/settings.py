@@ -11,7 +11,7 @@ import pandas as pd
 from gmse_core import limits
 from gmse_core.errors import GmseError, unknown
 from gmse_core.language import load_language
-from gmse_core.names import ESTIMATOR_OFFERS, RULE_PRESETS, SEPARATORS
+from gmse_core.names import ESTIMATOR_OFFERS, QUANTITY_ESTIMATORS, RULE_PRESETS, SEPARATORS
 from gmse_core.project import values
 from gmse_core.project.recodes import Recode, parse_recode
 from gmse_core.project.rules import Impossible, parse_rules
@@ -47,7 +47,8 @@ class Project:
     known: str | None = setting(values.text)
     impossible: tuple[Impossible, ...] = setting(parse_rules, ())
     benchmarks: Data | None = setting(values.data)
-    sums: Mapping[str, tuple[str, ...]] = setting(values.each(values.levels), {})
+    sums: Mapping[str, Any] = setting(values.each(values.members), {})  # each has categories, or a quantity's range
+    unit: str | None = setting(values.text)
     estimator: str = setting(values.choice(*ESTIMATOR_OFFERS), "expected")
     seed: int = setting(values.whole(0), 0)
 
@@ -98,6 +99,19 @@ class Project:
         return _distinct(*self.predictors, *self.domains, self.area)
 
     @property
+    def has_quantity(self) -> bool:
+        """Whether the outcome is a quantity, such as income, and has no categories."""
+        return self.outcome in self.numeric
+
+    @property
+    def numeric_variables(self) -> tuple[str, ...]:
+        return tuple(name for name in self.numeric if name != self.outcome)
+
+    def refuse_quantity(self, what: str, instead: str) -> None:
+        if self.has_quantity:
+            raise GmseError(f"{what} is for an outcome with categories, and '{self.outcome}' is a quantity. {instead}")
+
+    @property
     def grouped(self) -> tuple[str, ...]:
         """All that the register is grouped by."""
         return _distinct(
@@ -121,12 +135,14 @@ class Project:
     @property
     def quantities(self) -> tuple[str, ...]:
         """The columns that are read as numbers."""
-        names = filter(self.is_quantity, (*self.variables, self.outcome))
+        names = filter(self.is_number, (*self.variables, self.outcome))
         return _distinct(self.weight, self.inclusion_probability, self.count, *map(self.column_of, names))
 
     @property
     def estimators(self) -> tuple[str, ...]:
         """Those that this project has all that they need for."""
+        if self.has_quantity:
+            return QUANTITY_ESTIMATORS
         return tuple(
             name
             for name, item in ESTIMATOR_OFFERS.items()
@@ -134,6 +150,9 @@ class Project:
         )
 
     def check_estimator(self, name: str) -> None:
+        if name not in QUANTITY_ESTIMATORS:
+            instead = "Choose 'expected' or 'multilevel', which both count the sampled units with their own values."
+            self.refuse_quantity(f"The estimator '{name}'", instead)
         if name not in self.estimators and (needs := ESTIMATOR_OFFERS[name].needs):
             raise GmseError(f"The estimator '{name}' needs the key '{needs[0]}', which names {needs[1]}.")
 
@@ -180,7 +199,7 @@ class Project:
     def column_of(self, name: str) -> str:
         return self.recode(name).column or name
 
-    def is_quantity(self, name: str) -> bool:
+    def is_number(self, name: str) -> bool:
         return name in self.numeric or bool(self.recode(name).bands)
 
     def missing_in(self, column: str) -> tuple[str, ...] | None:
@@ -218,6 +237,7 @@ def parse_project(keys: Mapping[str, object], folder: Path | None = None) -> Pro
     if folder is not None:
         parsed = {key: _from(folder, value) for key, value in parsed.items()}
     project = Project(**parsed)
+    _check_quantity(project)
     _check_together(project)
     _check_period(project)
     _check_names(project)
@@ -281,6 +301,20 @@ def _check_together(project: Project) -> None:
         raise GmseError("'caution_cv' ({}) is above 'suppress_cv' ({}). Set both.".format(*project.thresholds))
 
 
+def _check_quantity(project: Project) -> None:
+    """The keys that go with one kind of outcome alone."""
+    for key in ("imputed", "known", "impossible", "benchmarks"):
+        if isinstance(value := getattr(project, key), pd.DataFrame) or value:
+            project.refuse_quantity(f"The key '{key}'", "Remove the key, or band the outcome in 'recodes'.")
+    for name, members in project.sums.items():
+        if not isinstance(members, Mapping):
+            project.refuse_quantity(f"The list in 'sums.{name}'", "Give a range, such as { max = 9000 }.")
+        elif not project.has_quantity:
+            raise GmseError(f"'sums.{name}' is a range, so list '{project.outcome}' in 'numeric'. Or list categories.")
+    if project.unit and not project.has_quantity:
+        raise GmseError(f"The key 'unit' is for a quantity. List '{project.outcome}' in 'numeric', or remove the key.")
+
+
 def _check_period(project: Project) -> None:
     if project.period is None:
         for key in ("register", "sample_file"):
@@ -307,7 +341,7 @@ def _check_names(project: Project) -> None:
     references = {
         "missing_values": (map(folded, project.missing_values), tuple(map(folded, project.columns))),
         "variable_labels": (project.variable_labels, (*project.variables, project.outcome)),
-        "numeric": (project.numeric, project.variables),
+        "numeric": (project.numeric_variables, project.variables),
         "preview_variables": (project.public_variables, project.variables),
         "recodes": (project.recodes, (*project.variables, project.outcome)),
         "interactions": ([name for names in project.interactions for name in names], project.predictors),

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import field, fields
 from itertools import pairwise
-from math import isfinite
+from math import inf, isfinite
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -37,6 +37,22 @@ def levels(key: str, value: object) -> tuple[str, ...]:
     if not isinstance(value, list | tuple):
         raise wrong(key, 'a list of values, such as ["NA", "99"]', value)
     return tuple(level_text(level) or "" for level in value)
+
+
+def limits(key: str, value: object) -> dict[str, float]:
+    """A range with both its ends, as a filter has it."""
+    ends = dict(value) if isinstance(value, Mapping) else {}
+    are_numbers = all(isinstance(end, Real) and not isinstance(end, bool) and isfinite(end) for end in ends.values())
+    if not (ends and are_numbers and ends.keys() <= {"min", "max"}):
+        raise wrong(key, "a range with a number as 'min', as 'max' or as both, such as { max = 9000 }", value)
+    if ends.get("min", -inf) > ends.get("max", inf):
+        raise GmseError(f"In '{key}', 'min' is above 'max', so no value is in the range. Swap them.")
+    return {end: float(number) for end, number in ends.items()}
+
+
+def members(key: str, value: object) -> object:
+    """Of a sum: a list of categories, or a range of a quantity."""
+    return limits(key, value) if isinstance(value, Mapping) else levels(key, value)
 
 
 def data(key: str, value: object) -> Path | pd.DataFrame:

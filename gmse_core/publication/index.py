@@ -85,11 +85,13 @@ def _period(whole: Release, part: Release) -> list[str]:
 def _chart(release: Release) -> Chart:
     """A panel for each category, with bars for the first dimension that has few levels; else one of the categories."""
     fitting = (name for name in release.dimensions[:-1] if len(release.levels(name)) <= _MOST_BARS)
-    name = next(fitting, None) if len(release.levels("category")) - 1 <= _MOST_PANELS else None
+    name = next(fitting, None) if len(release.categories) <= _MOST_PANELS else None
     part = release.margin(name)
     rows = part.without_margins().table
     bars = rows.assign(label=[part.shown(name or "category", level) for level in rows[name or "category"]])
-    panels = dict(list(bars.groupby("category", sort=False))) if name else {"": bars}
+    panels = (
+        {part.shown("category", key): own for key, own in bars.groupby("category", sort=False)} if name else {"": bars}
+    )
     caption = " · ".join([release.labels[name or "category"], *_period(release, part)])
     return Chart(caption, panels, float(rows["ci_high"].fillna(0).max()) or 1.0)
 
@@ -99,7 +101,7 @@ def _map(release: Release, name: str, matched: Matched) -> Map | None:
     say, part = release.language.say, release.margin(name)
     category = part.without_margins().table.groupby("category", sort=False)["estimate"].sum().idxmax()
     areas = part.areas(name, category)
-    classes, colours = fifths(areas["share"].round(3), release.language.percent)
+    classes, colours = fifths(areas["share"].round(3 + release.decimals * bool(release.amount)), release.area_text)
     if not colours:
         return None
     words = status_words(release.language)
@@ -112,5 +114,6 @@ def _map(release: Release, name: str, matched: Matched) -> Map | None:
     drawn = {item for items in outlines.values() for item in items}
     outlines[say("Not in the table")] = [item for item in matched.layer.features if item not in drawn]
     shades = [(shade, colours.get(shade, "#FFFFFF"), svg_path(items)) for shade, items in outlines.items() if items]
-    caption = " · ".join([f"{say('Share')}: {category}", release.labels[name], *_period(release, part)])
+    what = release.shown("category", category) if release.amount else f"{say('Share')}: {category}"
+    caption = " · ".join([what, release.labels[name], *_period(release, part)])
     return Map(caption, matched.layer.size, shades)

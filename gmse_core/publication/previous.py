@@ -144,7 +144,7 @@ def _agreement(previous: Previous, fitted: Fitted) -> tuple[float, float]:
 
 def _sizes(table: pd.DataFrame, entry: Entry) -> dict[tuple[str, ...], float]:
     """Each domain's size that a table of totals shows: in its margin, or as the sum of all its categories."""
-    if entry.question.share or not {"category", "estimate"} <= {*table}:
+    if entry.question.share or entry.question.has_values or not {"category", "estimate"} <= {*table}:
         return {}
     is_size = ~table["category"].astype(str).map(inert).isin(list(map(inert, entry.question.columns)))
     if not is_size.any() and entry.question.is_summed:

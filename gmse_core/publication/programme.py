@@ -110,8 +110,7 @@ def _each_once() -> Estimates:
     found: dict[object, Columns] = {}
 
     def estimates(fitted: Fitted, domains: Domains, question: Question) -> Columns:
-        merge = None if question.merge is None else question.merge.tobytes()
-        key = (tags_of(domains).tobytes(), question.estimator.name, merge, question.among, question.confidence)
+        key = tags_of(domains).tobytes(), question.key
         if key not in found:
             found[key] = estimate_columns(fitted, domains, question)
         return found[key]

@@ -204,7 +204,7 @@ def _benchmarks(fitted: Fitted, tables: Sequence[Published]) -> dict[str, object
 
 
 def _figure(value: float, share: bool, sign: str = "") -> str:
-    return format(value, sign + (".1%" if share else ",.0f"))
+    return format(value, sign + (".1%" if share else ",.12g"))
 
 
 def _revision(revision: Revision, word: str) -> dict[str, str]:

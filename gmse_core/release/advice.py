@@ -104,7 +104,7 @@ def advise(
     steps, categories, levels, unplaced = _best(breakdowns, now), None, {}, []
     trials.stage = 1 / (len(names) + 2), "Trying other estimates"
     steps += _other_estimator(trials)
-    if not question.is_summed:
+    if not (question.is_summed or fitted.project.has_quantity):
         steps += _best(_sums(trials), now)
         trials.stage = trials.stage[0], "Merging categories"
         merges = _merge_categories(trials, joinable_categories(fitted, question.columns))

@@ -28,6 +28,8 @@ class Answers:
     totals: Floats  # (sets × categories)
     dominant: Floats  # for each category, the share from which it tells a person's answer
     small_domain: int
+    # Of a quantity: by how much the largest answers exceed half of the total, as one column.
+    outstanding: Floats | None = None
 
     @property
     def excess(self) -> Floats:
@@ -50,6 +52,7 @@ class Answers:
         """Sizes such that a telling group has under `minimum`, if its parts are all few or nearly dominated."""
         is_near = (self.totals >= np.outer(self.units, 2 * self.dominant - 1)).any(axis=1) & (self.units > 0)
         few = np.where(self.is_few, self.units * (minimum - 1) / max(self.small_domain - 1, 1), np.inf)
+        is_near |= self.outstanding is not None and self.outstanding[:, 0] > 0
         return np.maximum(np.where(is_near, 0, few), 0.01)
 
 
@@ -61,7 +64,7 @@ def telling_groups(deviations: Deviations, answers: Answers, is_atom: Mask) -> I
         sizes = dict(zip(few.tolist(), answers.units[few].tolist(), strict=True))
         yield from SmallGroups(deviations, sizes, answers.small_domain, False, (counts, FEWEST_ANSWERS))
     atoms = np.flatnonzero(is_atom & deviations.withheld)
-    for excess in answers.excess[atoms].T:
+    for excess in (*answers.excess[atoms].T, *(() if answers.outstanding is None else answers.outstanding[atoms].T)):
         if (excess > 0).any():
             for members, weights in _dominated(deviations, atoms, excess):
                 if weights @ answers.answers[members] > ZERO and weights @ answers.free[members] > ZERO:

@@ -53,10 +53,11 @@ class Briefing:
 def brief(
     fitted: Fitted, rules: Rules, estimator: str | None = None, progress: Progress = quietly, among: Sequence[str] = ()
 ) -> Briefing:
-    """Of the totals, or of the rates `among` some categories."""
+    """Of the totals, of the rates `among` some categories, or of a quantity's means."""
     fitted = fitted.within()
     cells = fitted.cells
-    question = parse_question(fitted, None, "share" if among else "total", estimator, among=among or None)
+    measure = "share" if among else "mean" if fitted.project.has_quantity else "total"
+    question = parse_question(fitted, None, measure, estimator, among=among or None)
     breakdowns, details, tables = _breakdowns(fitted), [], []
     larger = plans(fitted, [build_domains(cells, by, None) for by in breakdowns], question, np.array([2.0]))
     for step, (by, doubled) in enumerate(zip(breakdowns, larger, strict=True)):
@@ -88,9 +89,10 @@ def brief(
     language, period = rules.language, cells.periods
     when = f"{fitted.label(period.name)} {period.levels[-1]}: " if period else ""
     rate = language.say("The figures are shares among {categories}.", categories=" + ".join(question.among))
+    means = language.say("The figures are means of {outcome}.", outcome=fitted.label(fitted.project.outcome))
     return Briefing(
         language,
-        " ".join([when + _headline(details, language), *[rate] * bool(question.among)]),
+        " ".join([when + _headline(details, language), *[rate] * bool(question.among), *[means] * question.has_values]),
         tuple(details),
         _supports(details, language),
         _weaknesses(fitted, question.columns, tables, language),

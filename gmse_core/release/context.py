@@ -56,7 +56,7 @@ class Scope:
 
     def _key(self, names: Sequence[str], persons: Persons) -> tuple[object, ...]:
         where = json.dumps(self.where, default=repr, sort_keys=True) if isinstance(self.where, Mapping) else None
-        return frozenset(names), where, persons.question.estimator.name, persons.question.among
+        return frozenset(names), where, persons.key
 
     def _protect(self, finest: Domains, persons: Persons) -> Protection:
         around = self.nesting.around(finest.by)

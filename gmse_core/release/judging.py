@@ -21,10 +21,18 @@ from gmse_core.release.nesting import Names
 from gmse_core.release.persons import Persons, category_totals
 from gmse_core.release.perturbation import noise_cv, noisy_sizes, perturbed, perturbed_rates
 from gmse_core.release.protection import Protection
-from gmse_core.release.rounding import rounded, rounding_of_figures, rounding_of_rates, rounding_of_sizes
+from gmse_core.release.rounding import (
+    rounded,
+    rounding_cv,
+    rounding_of_figures,
+    rounding_of_rates,
+    rounding_of_sizes,
+    significant_step,
+)
 from gmse_core.release.rules import CAUTION, STATUS_OF_REASON, Rules
 from gmse_core.release.stand_ins import StandIns
 from gmse_core.table.estimates import Columns
+from gmse_core.table.intervals import two_sided
 from gmse_core.table.notices import multilevel_gain
 from gmse_core.table.question import Question
 
@@ -80,7 +88,7 @@ def judge(
     Each period is judged and protected as a table of its own, so there is no margin over periods.
     """
     question.refuse_values("A release table")
-    fitted = fitted.within(where)
+    fitted, question = fitted.within(where), replace(question, is_blurred=True)
     cells, context = cells or fitted.cells, context or Context()
     names = tuple(dict.fromkeys([by] if isinstance(by, str) else () if by is None else by))
     if cells.periods is None or cells.period not in names:
@@ -148,7 +156,7 @@ def _judge(
         if question.among:
             part = _rates(fitted, domains, question, rules, found, stand_ins)
         else:
-            part = _figures(fitted, domains, question, rules, found)
+            part = (_amounts if question.has_values else _figures)(fitted, domains, question, rules, found)
         part = _with_zeros(part, printed_zeros(fitted, domains, question), rules)
         part["codes"] = np.full((len(domains), len(names)), TOTAL)
         for name, label in domains.by.items():
@@ -204,6 +212,23 @@ def _figures(fitted: Fitted, domains: Domains, question: Question, rules: Rules,
     cv = _judged_cv(columns, added, rules)
     size_cv = np.zeros(len(sizes)) if question.share else np.hypot(noise, rounding_of_sizes(sizes, rules))
     return columns | {rules.basis: cv, "added_cv": added, "total": totals, "sizes": sizes, "size_cv": size_cv}
+
+
+def _amounts(fitted: Fitted, domains: Domains, question: Question, rules: Rules, columns: Columns) -> Columns:
+    """The same for a quantity's totals, means and medians. A total is the mean times the size with any noise."""
+    units = columns["units"].astype(np.float64)
+    sizes = noisy_sizes(fitted, domains.membership, rules.minimum_units) if rules.perturbed else units[:, 0]
+    is_total = question.measure_name == "total"
+    factor = sizes[:, None] / units if is_total else 1 / units if question.share else 1
+    estimate, low, high = (columns[name] * factor for name in ("estimate", "ci_low", "ci_high"))
+    # Over the size as it is published, or the CV would undo the rounding.
+    noise = noise_cv(rounded(sizes, rules.rounding))[:, None] * (rules.perturbed and is_total)
+    margin = two_sided(question.confidence) * noise * estimate
+    low, high = estimate - np.hypot(estimate - low, margin), estimate + np.hypot(high - estimate, margin)
+    rounding = rounding_cv(np.abs(estimate), significant_step(estimate))
+    added = np.where(estimate != 0, np.hypot(np.hypot(noise, rounding), columns["stand_in_cv"]), 0)
+    figures = {"estimate": estimate, "ci_low": low, "ci_high": high, rules.basis: _judged_cv(columns, added, rules)}
+    return columns | figures | {"added_cv": added, "total": units, "sizes": sizes, "size_cv": np.zeros(len(sizes))}
 
 
 def _rates(

@@ -78,7 +78,9 @@ def _contradicted(tables: Sequence[Judged], questions: Sequence[Question], n_cat
     keys, failed = [], defaultdict(list)
     for table, question in zip(tables, questions, strict=True):
         merge = np.eye(n_categories) if question.merge is None else question.merge
-        keys.append([(question.estimator.name, question.among, column.tobytes()) for column in merge.T])
+        # All figures of a quantity share one check.
+        columns = merge.T if question.limits is None else np.zeros((len(question.columns), 0))
+        keys.append([(question.estimator.name, question.among, column.tobytes()) for column in columns])
         for key, column in zip(keys[-1], table.check_failed.T, strict=True):
             failed[key].append(table.tags[column])
     return [
@@ -134,9 +136,9 @@ def _withheld(
 
 
 def _with_answers(tables: Sequence[Protection]) -> list[Persons]:
-    """The rules of each estimator and denominator whose figures hold real answers."""
+    """The rules of each estimator, denominator and range whose figures hold real answers."""
     turns = (turn for table in tables for turn in table.persons.in_turn())
-    distinct = {(turn.question.estimator.name, turn.question.among): turn for turn in turns}
+    distinct = {turn.key: turn for turn in turns}
     return [turn for turn in distinct.values() if has_answers(turn.fitted, turn.question.estimator)]
 
 

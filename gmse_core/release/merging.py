@@ -67,7 +67,7 @@ def joinable_categories(fitted: Fitted, shown: Sequence[str]) -> Joinable:
 def _is_ordered(fitted: Fitted, name: str, levels: Sequence[str]) -> bool:
     project = fitted.project
     known = [level for level in levels if level != MISSING]
-    return project.is_quantity(name) or bool(project.recode(name).order) or has_own_order(known)
+    return project.is_number(name) or bool(project.recode(name).order) or has_own_order(known)
 
 
 def _in_order(levels: Sequence[str]) -> Joinable:

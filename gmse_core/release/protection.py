@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Ints, Mask, group, one_per_row
+from gmse_core.arrays import Floats, Ints, Mask, group
 from gmse_core.domain.membership import Domains
 from gmse_core.release.breakdowns import Breakdown, Numbering, Tags, add_tags, tags_of
 from gmse_core.release.nesting import Names, Nesting
@@ -55,7 +55,7 @@ def protect_table(by: Collection[str], nesting: Nesting, finest: Domains, person
 
     def breakdown_for(persons: Persons, facts: Floats, names: Names) -> Breakdown:
         domain, member = group([finest.by[name].codes for name in variables if name in names], len(finest))
-        own = one_per_row(domain, np.ones(len(domain)), len(member)).T @ facts
+        own = persons.added(facts, domain, len(member))
         return Breakdown(names, domain, member, add_tags(domain, tags, len(member)), own, persons.is_primary(own))
 
     settled: dict[Names, Tags] = {}

@@ -18,9 +18,9 @@ from gmse_core.release.benchmarks import estimator_note
 from gmse_core.release.judging import Judged, judge
 from gmse_core.release.persons import has_answers
 from gmse_core.release.perturbation import MOST_NOISE, VARIANCE
-from gmse_core.release.rounding import rounded, step_of
+from gmse_core.release.rounding import SIGNIFICANT_DIGITS, rounded, significant_step, step_of
 from gmse_core.release.rules import CAUTION, STATUS_OF_REASON, STATUSES, Rules
-from gmse_core.release.table import Release, Time
+from gmse_core.release.table import Amount, Release, Time
 from gmse_core.table.frame import by_column
 from gmse_core.table.question import Question
 
@@ -60,7 +60,7 @@ def publish(
     def shown(name: str, margin: Floats) -> Floats:
         return np.where(statuses <= CAUTION, np.column_stack([judged.figures[name], margin]).ravel(), np.nan)
 
-    step = step_of(question.share, rules)
+    step = significant_step(shown("estimate", size)) if question.has_values else step_of(question.share, rules)
     values = {
         "estimate": rounded(shown("estimate", size), step),
         rules.basis: shown(rules.basis, judged.size_cv),
@@ -82,6 +82,9 @@ def publish(
         order[column] = (*levels, by_column("Total", levels))
         content[column] = pd.array(list(order[column]), dtype="str")[codes]
     table = pd.DataFrame(content | {name: column.round(3) for name, column in values.items()} | texts)
+    if question.has_values:  # a domain's size is no margin of these
+        exact = {name: [float(f"{x:.12g}") for x in column] for name, column in values.items() if name != rules.basis}
+        table = table.assign(**exact)[np.arange(len(table)) % width < width - 1].reset_index(drop=True)
     columns = dict(zip(judged.by, order, strict=False))
     above = {
         columns[name]: [columns[other] for other in judged.by if other in judged.above[name]] for name in judged.by
@@ -100,15 +103,16 @@ def publish(
         },
         above=above | {"category": []},
         rules=rules,
-        share=question.share,
+        share=question.share and not question.has_values,
         meanings=rules.meanings(with_answers),
-        remarks=tuple(_notes(question, rules, judged.has_stand_ins)),
+        remarks=(*_ranges(fitted, question, language), *_notes(question, rules, judged.has_stand_ins)),
         notices=judged.notices,
         method=method(fitted, question, language),
         provenance=provenance(fitted, rules, question.estimator.name),
         time=_time(fitted, columns, where, {*table}),
         among=question.among,
         sums=_sums(fitted, question),
+        amount=Amount(question.measure_name, fitted.project.unit or "") if question.has_values else None,
     )
 
 
@@ -137,8 +141,20 @@ def _own_codes(fitted: Fitted, name: str) -> dict[str, str]:
 def _sums(fitted: Fitted, question: Question) -> dict[str, tuple[str, ...]]:
     if not question.is_summed or question.merge is None:
         return {}
+    if question.limits:
+        return {name: (name,) for name in question.columns}
     members = (tuple(fitted.cells.categories[k] for k in np.flatnonzero(column)) for column in question.merge.T)
     return dict(zip(question.columns, members, strict=True))
+
+
+def _ranges(fitted: Fitted, question: Question, language: Language) -> list[str]:
+    """What each range of a quantity is."""
+    notes = []
+    for name, ends in zip(question.columns, () if question.has_values else question.limits or (), strict=False):
+        given = {end: number for end, number in zip(("min", "max"), ends, strict=True) if np.isfinite(number)}
+        words = f"{describe({fitted.project.outcome: given}, fitted.label, language)} {fitted.project.unit or ''}"
+        notes.append(language.say("{name} counts the units where {condition}.", name=name, condition=words.strip()))
+    return notes
 
 
 def _notes(question: Question, rules: Rules, has_stand_ins: bool) -> list[str]:
@@ -157,6 +173,8 @@ def _notes(question: Question, rules: Rules, has_stand_ins: bool) -> list[str]:
         noise=MOST_NOISE,
     )
     rounding = say("Figures are rounded to {unit}, so they may not add up to their totals.", unit=unit)
+    if question.has_values:
+        rounding = say("Figures are rounded to {digits} significant digits.", digits=SIGNIFICANT_DIGITS)
     rounding += " " + say("The CV includes the error of rounding.")
     rate = say(
         "The minimum size also applies to a rate's denominator, and no rate is shown where that may well be zero."
@@ -167,7 +185,8 @@ def _notes(question: Question, rules: Rules, has_stand_ins: bool) -> list[str]:
     )
     return [
         rounding,
-        *[noise] * rules.perturbed,
+        *[say("A median is the mean of five values around the middle one.")] * question.is_median,
+        *[noise] * (rules.perturbed and (question.measure_name == "total" or not question.has_values)),
         *[moved] * has_stand_ins,
         rules.sentence(),
         *[rate] * bool(question.among),
@@ -187,8 +206,14 @@ def method(fitted: Fitted, question: Question, language: Language) -> tuple[str,
         "the errors of both.",
         categories=" + ".join(question.among),
     )
+    ranks = [
+        say(
+            "The model predicts where a unit lies in the sample's distribution, and the unit counts with the sample's "
+            "values there."
+        )
+    ] * project.has_quantity
     return (
-        " ".join([start, estimator_note(fitted, question, language), *known, *[rate] * bool(question.among)]),
+        " ".join([start, *ranks, estimator_note(fitted, question, language), *known, *[rate] * bool(question.among)]),
         say(
             "The coefficient of variation (CV) is the typical error as a percentage of the estimate. The full CV and "
             "the {confidence} interval count the error of the fitted model, chance in the true total, and differences "
@@ -208,6 +233,7 @@ def provenance(fitted: Fitted, rules: Rules, estimator: str) -> dict[str, str]:
         + (", ".join(" × ".join(term) for term in model_terms(project, segment)) or "intercept")
         for segment in segments
     ]
+    outcome = project.outcome + " in bands" * project.has_quantity
     roles = ("period", "area", "cluster", "stratum", "psu", "known")
     extras = "".join(f"; {key} {name}" for key in roles if (name := getattr(project, key)))
     extras += f"; {len(project.impossible)} rules of impossible combinations" * bool(project.impossible)
@@ -215,7 +241,7 @@ def provenance(fitted: Fitted, rules: Rules, estimator: str) -> dict[str, str]:
     extras += f"; estimator {estimator}" * (estimator != "expected")
     return {
         "data_fingerprint": fitted.register.fingerprint,
-        "model": f"Multinomial logit of {project.outcome} on {'; '.join(models)}{extras}",
+        "model": f"Multinomial logit of {outcome} on {'; '.join(models)}{extras}",
         "rules": f"{english.sentence()} Rounding {rules.rounding}."
         + f" Cell-key noise with D = {MOST_NOISE} and V = {VARIANCE:g}." * rules.perturbed,
         "version": software(),

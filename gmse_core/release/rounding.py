@@ -6,6 +6,8 @@ from gmse_core.arrays import Floats, divide
 from gmse_core.release.rules import Rules
 
 _SHARE_STEP = 0.001
+# Of a quantity's figures.
+SIGNIFICANT_DIGITS = 3
 
 
 def step_of(share: bool, rules: Rules) -> float:
@@ -13,11 +15,17 @@ def step_of(share: bool, rules: Rules) -> float:
     return _SHARE_STEP if share else rules.rounding
 
 
-def rounded(values: Floats, step: float) -> Floats:
+def significant_step(values: Floats) -> Floats:
+    """The power of ten that leaves each value its significant digits."""
+    sizes = np.abs(np.nan_to_num(values))
+    return np.asarray(10 ** (np.floor(np.log10(np.where(sizes > 0, sizes, 1))) + 1 - SIGNIFICANT_DIGITS))
+
+
+def rounded(values: Floats, step: Floats | float) -> Floats:
     return np.floor(values / step + 0.5) * step
 
 
-def rounding_cv(values: Floats, step: float) -> Floats:
+def rounding_cv(values: Floats, step: Floats | float) -> Floats:
     """The CV that rounding adds to each value: step / √12, over the rounded value. It is infinite where that is zero.
 
     That is the typical error of any value that rounds to the same figure. The actual error would tell the value.

@@ -84,24 +84,26 @@ class StandIns:
 
     def applied(self, columns: Columns, question: Question) -> Columns:
         """A table's totals or rates with the stand-ins. `stand_in_cv` is their error, which the intervals include."""
+        if question.is_median:  # it is no linear function of the sizes
+            return columns
         estimate, n_domains = columns["estimate"], len(columns["estimate"])
         moves = self.direction if question.merge is None else self.direction @ question.merge
-        most = columns["units"]
+        least, most = (-np.inf, np.inf) if question.has_values else (0, columns["units"])
         if question.denominator is not None:  # a rate R = A / B moves by (ΔA − R ΔB) / (B + ΔB)
             of_whole = (self.direction @ question.denominator)[:, None]
             whole = np.maximum(columns["denominator"] + self._added(self.units[:, None] * of_whole, n_domains), 1)
             moves, most = (moves - np.nan_to_num(estimate)[self.domain] * of_whole) / whole[self.domain], 1
         error = np.sqrt(self._added(self.variance[:, None] * moves**2, n_domains))
-        moved = np.clip(estimate + self._added(self.units[:, None] * moves, n_domains), 0, most)
+        moved = np.clip(estimate + self._added(self.units[:, None] * moves, n_domains), least, most)
         margin = two_sided(question.confidence) * error
         found = {
             "estimate": moved,
-            "ci_low": np.maximum(moved - np.hypot(estimate - columns["ci_low"], margin), 0),
+            "ci_low": np.maximum(moved - np.hypot(estimate - columns["ci_low"], margin), least),
             "ci_high": np.minimum(moved + np.hypot(columns["ci_high"] - estimate, margin), most),
-            **{name: columns[name] * divide(estimate, moved, np.nan) for name in ("cv", "cv_full")},
+            **{name: columns[name] * divide(abs(estimate), abs(moved), np.nan) for name in ("cv", "cv_full")},
         }
         changed = {name: np.where(error > 0, values, columns[name]) for name, values in found.items()}
-        return columns | changed | {"stand_in_cv": divide(error, moved)}
+        return columns | changed | {"stand_in_cv": divide(error, abs(moved))}
 
 
 def blur_of(fitted: Fitted, domains: Domains, question: Question) -> Floats:

@@ -9,6 +9,8 @@ import pandas as pd
 from gmse_core.arrays import Ints, group
 from gmse_core.domain.filters import describe
 from gmse_core.language import Language
+from gmse_core.lazy import lazy
+from gmse_core.release.rounding import significant_step
 from gmse_core.release.rules import Rules
 from gmse_core.table.frame import by_column
 
@@ -21,6 +23,14 @@ class Time:
     label: str
     level: str | None  # the table's one period, if it has no column for that
     periods: tuple[str, ...]  # all the register's, which tell how a name such as 2010-11 is read
+
+
+@dataclass(frozen=True)
+class Amount:
+    """What the figures are, where they are a quantity's own values and no counts of units."""
+
+    measure: str  # total, mean or median
+    unit: str  # empty if the project names none
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +52,31 @@ class Release:
     time: Time | None = None
     among: tuple[str, ...] = ()  # for a rate, the categories of its denominator
     sums: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the categories of each column that is a sum
+    amount: Amount | None = None  # such a table has no margin over its one category
+
+    @property
+    def categories(self) -> list[str]:
+        return [level for level in self.levels("category") if level != self.totals["category"]]
+
+    @property
+    def unit(self) -> str:
+        """What the figures are in."""
+        if self.amount:
+            return self.amount.unit or self.labels["category"]
+        return "%" if self.share else self.language.say("units")
+
+    @lazy
+    def decimals(self) -> int:
+        """The most that a figure has."""
+        if self.amount is None:
+            return 3 * self.share
+        return int(np.round(-np.log10(significant_step(self.table["estimate"].dropna().to_numpy()))).max(initial=0))
+
+    def text(self, figure: float) -> str:
+        """A figure as people read it, without its unit."""
+        if self.amount is None:
+            return self.language.percent(figure) if self.share else self.language.number(figure)
+        return self.language.number(figure, ",.15g")
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -78,6 +113,8 @@ class Release:
     def shown(self, name: str, level: str) -> str:
         """A level as people read it."""
         own = {"Total": self.language.say("Total"), "(missing)": self.language.say("(missing)")}
+        if self.amount and name == "category":
+            return self.labels[name] + f", {self.amount.unit}" * bool(self.amount.unit)
         is_ours = level == "(missing)" or (level == self.order[name][-1] == "Total")
         return own[level] if is_ours else level
 
@@ -104,6 +141,10 @@ class Release:
     def subtitle(self) -> str:
         say = self.language.say
         what = say("Estimated shares") if self.share else say("Estimated number of units")
+        if self.amount:
+            kinds = {"total": say("Estimated total"), "mean": say("Estimated mean"), "median": say("Estimated median")}
+            what = f"{kinds[self.amount.measure]}: {self.labels['category']}"
+            what += f" ({self.amount.unit})" * bool(self.amount.unit)
         if self.among:
             what = say("Estimated shares among {categories}", categories=self.denominator)
         if self.sums:
@@ -170,12 +211,16 @@ class Release:
         return self.sliced(others)
 
     def areas(self, name: str, category: str) -> pd.DataFrame:
-        """For a map: the category's released share, CV and status in each level of a dimension."""
+        """For a map: the category's released share or amount, CV and status in each level of a dimension."""
         table = self.margin(name).table
         rows, sizes = (table[table["category"] == item].set_index(name) for item in (category, self.totals["category"]))
-        share = rows["estimate"] / sizes["estimate"].where(sizes["estimate"] > 0)
+        share = rows["estimate"] / (1 if self.amount else sizes["estimate"].where(sizes["estimate"] > 0))
         areas = pd.DataFrame({"share": share, "cv": rows[self.rules.basis], "status": rows["status"]})
         return areas.drop(self.totals[name])
+
+    def area_text(self, share: float) -> str:
+        """One of `areas`' figures as people read it."""
+        return self.text(share) if self.amount else self.language.percent(share)
 
     def with_time(self) -> "Release":
         """With the period as a dimension, also where there is only one. It has no rows for its margin."""

@@ -145,10 +145,9 @@ def _cells(arrays: Arrays, metadata: dict[str, Any], project: Project) -> Cells:
         cell, category = arrays[f"{prefix}_cell"], arrays[f"{prefix}_category"]
         return _indices(cell, shape, n_cells), _indices(category, shape, len(categories), lowest_category)
 
-    sample = Sample(
-        *places("sample", arrays["sample_count"].shape, 0), arrays["sample_count"], arrays["sample_weights"]
-    )
-    if (np.diff(sample.cell) < 0).any():
+    count, value = arrays["sample_count"], arrays["sample_value"] if project.has_quantity else None
+    sample = Sample(*places("sample", count.shape, 0), count, arrays["sample_weights"], value)
+    if (np.diff(sample.cell) < 0).any() or (value is not None and value.shape != count.shape):
         raise ValueError
     pairs = None
     if "pairs_count" in arrays:

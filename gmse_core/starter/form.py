@@ -77,6 +77,16 @@ class Form:
     def variables(self) -> list[str]:
         return [*self.roles.get("covariates", []), *self.roles.get("domains", [])]
 
+    @property
+    def has_quantity(self) -> bool:
+        """Whether the outcome is a quantity."""
+        return self.outcome in self.roles.get("numeric", [])
+
+    @property
+    def quantities(self) -> list[str]:
+        """The variables that are."""
+        return [name for name in self.roles.get("numeric", []) if name != self.outcome]
+
     def keys(self) -> Keys:
         now = self._as_set()
         changed = [key for key in {**self._untouched, **now} if now.get(key) != self._untouched.get(key)]
@@ -92,8 +102,9 @@ class Form:
         )
         keys = roles | {"segment_covariates": own}
         unlisted = set(implied_variables(keys)) - set(self._listed("domains"))
-        banded = {name: {"bands": self.bands[name]} for name in roles.get("numeric", []) if self.bands.get(name)}
+        banded = {name: {"bands": self.bands[name]} for name in self.quantities if self.bands.get(name)}
         named = {name: naming for name, naming in self.namings.items() if name == self.outcome and naming}
+        named = {} if self.has_quantity else named
         labelled = (self.outcome, roles.get("period"), *self.variables)
         keys |= {
             "domains": [name for name in roles.get("domains", []) if name not in unlisted],

@@ -11,6 +11,7 @@ from gmse_core.arrays import Ints, Mask
 from gmse_core.cells.sampling import NO, YES
 from gmse_core.errors import quoted
 from gmse_core.starter.names import is_named, named, numbered
+from gmse_core.starter.numbers import are_codes
 from gmse_core.starter.periods import guess_period, latest_rows
 from gmse_core.starter.profile import Profile
 from gmse_core.starter.variables import guess_variables
@@ -22,7 +23,19 @@ _USUAL_CATEGORIES = 20
 
 def guess_keys(register: Profile, sample: Profile | None = None) -> dict[str, Any]:
     """The keys of a project, but for its files. A role that nothing fits is left out."""
-    return _guess_alone(register) if sample is None else _guess_joined(register, sample)
+    keys = _guess_alone(register) if sample is None else _guess_joined(register, sample)
+    if "outcome" in keys and _is_quantity(sample or register, keys["outcome"]):
+        keys["numeric"] = [keys["outcome"], *keys["numeric"]]
+    return keys
+
+
+def _is_quantity(profile: Profile, name: str) -> bool:
+    """Whether it has too many numbers to be categories, and those are no codes."""
+    if name not in profile.numbers or profile.distinct[name] <= _USUAL_CATEGORIES:
+        return False
+    if any(is_named(role, name) for role in ("id", "place", "establishment", "classification")):
+        return False
+    return is_named("quantity", name) or not are_codes(profile.numbers[name])
 
 
 def _guess_joined(register: Profile, sample: Profile) -> dict[str, Any]:
@@ -119,7 +132,7 @@ def _replicates_last(names: Sequence[str]) -> list[str]:
 def _likely_outcomes(profile: Profile, names: Sequence[str]) -> list[str]:
     """The columns that could be the outcome, the likeliest first."""
     names = [name for name in names if not (is_named("probability", name) or is_named("weight", name))]
-    names = [name for name in names if 2 <= profile.distinct[name] <= limits.CATEGORIES]
+    names = [name for name in names if 2 <= profile.distinct[name] <= limits.CATEGORIES or _is_quantity(profile, name)]
     in_series = numbered(names)
     gaps = {name: (profile.codes[name] < 0).tobytes() for name in profile.columns}
     # A weight has the sample's own gaps. A follow-up question has more.
@@ -129,6 +142,8 @@ def _likely_outcomes(profile: Profile, names: Sequence[str]) -> list[str]:
         numbers, n_known = profile.numbers.get(name), (profile.codes[name] >= 0).sum()
         return (
             not is_named("outcome", name),
+            profile.distinct[name] > limits.CATEGORIES,
+            profile.distinct[name] > limits.CATEGORIES and not is_named("quantity", name),
             numbers is not None and bool((numbers[np.isfinite(numbers)] % 1).any()),
             numbers is not None and name in in_series,
             profile.distinct[name] > _USUAL_CATEGORIES,

@@ -15,8 +15,9 @@ from gmse_core.model.gaps import check_rows
 from gmse_core.table.estimates import Columns, stacked
 from gmse_core.table.estimation import Estimation
 from gmse_core.table.frame import long_table
-from gmse_core.table.intervals import Interval, total_interval
+from gmse_core.table.intervals import Interval
 from gmse_core.table.measures import Measure
+from gmse_core.table.median import Median
 from gmse_core.table.model_check import holm
 from gmse_core.table.question import Question
 
@@ -68,7 +69,7 @@ def _columns(net: Estimation, sides: list[Sparse], scales: Floats, question: Que
     first, second = (
         question.measure(Estimation(posterior.on(posterior.contrast.on(side)), net.estimator)) for side in sides
     )
-    gmse, interval = _errors(first, second, net, scales)
+    gmse, interval = _errors(first, second, net, scales, question)
     low, high = interval.limits(question.confidence)
     return {
         "first": first.estimate,
@@ -82,19 +83,25 @@ def _columns(net: Estimation, sides: list[Sparse], scales: Floats, question: Que
     }
 
 
-def _errors(first: Measure, second: Measure, net: Estimation, scales: Floats) -> tuple[Floats, Interval]:
+def _errors(
+    first: Measure, second: Measure, net: Estimation, scales: Floats, question: Question
+) -> tuple[Floats, Interval]:
     """The gmse and the interval of the first figure less the second.
 
     `net` is the first domain's totals less the second's, each multiplied by its own of `scales`, (2 × rows × 1). With
     known divisors that is the difference itself. Two rates each have their own values (a − R b) / B for the categories,
-    so theirs is no single contrast, and `net` gives only the covariance of the two domains' totals.
+    so theirs is no single contrast, and `net` gives only the covariance of the two domains' totals. So it is
+    with two medians.
     """
-    if not first.is_rate:
-        return net.gmse, total_interval(net)
+    if not (first.is_rate or question.is_median):
+        whole = question.totals().measure(net)
+        return whole.gmse, whole.interval
 
     def correlation(variance: Callable[[Estimation], Floats], totals: list[Floats], skew: Floats | float = 0) -> Floats:
         one, other, of_net = map(variance, (*sides, net))
         both = (scales[0] ** 2 * one + scales[1] ** 2 * other - of_net) / (2 * scales[0] * scales[1])
+        if isinstance(first, Median):
+            return first.correlation(both, second, (one, other))
         shared = first.covariance(both, totals[0], second, totals[1]) + skew
         return np.clip(divide(shared, np.sqrt(first.delta(one, totals[0]) * second.delta(other, totals[1]))), -1, 1)
 

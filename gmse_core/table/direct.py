@@ -1,11 +1,13 @@
 """The direct, design-weighted estimate from a domain's own sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Mask, divide
+from gmse_core.arrays import Floats, Ints, Mask, Matrix, divide
 from gmse_core.lazy import lazy
+from gmse_core.memo import Memo
+from gmse_core.model.bands import BandValues
 from gmse_core.table.posterior import Posterior
 
 
@@ -14,20 +16,41 @@ class Direct:
     """Hájek's estimate N Σ w y / Σ w, and its linearised variance (Särndal, Swensson and Wretman 1992, ch. 5)."""
 
     posterior: Posterior
+    # For a quantity, the sampled units' own values. They take the place of their bands' b.
+    own: BandValues | None = None
+    _memo: Memo = field(default_factory=lambda: Memo(0), init=False)
 
     @lazy
-    def _by_category(self) -> list[Floats]:
-        """Σ 1, Σ w, Σ w² and Σ w³ over each row's sample, by single category."""
-        posterior = self.posterior
-        return [posterior.sample_counts, *map(posterior.sample.by_category, posterior.fitted.cells.sample.weights)]
+    def _answers(self) -> tuple[Ints, Floats]:
+        """y of the register's sample: each entry's class, and each class's value in each column."""
+        sample, width = self.posterior.fitted.register.sample, len(self.posterior.fitted.cells.categories)
+        if self.own:
+            return self.own.index, self.own.table
+        return sample.category, self.posterior.contrast.merged(np.eye(width))
+
+    @lazy
+    def by_class(self) -> list[Matrix]:
+        """Σ 1, Σ w and Σ w² over each row's sample, by class."""
+        posterior, (index, values) = self.posterior, self._answers
+        if self.own is None:
+            return [posterior.sample_counts, *map(posterior.sample.by_category, posterior.fitted.cells.sample.weights)]
+        sample, rows = posterior.fitted.register.sample, posterior.design.sample
+        return [rows.by_class(item, index, len(values)) for item in (sample.count, *sample.weights[:2])]
 
     def weight(self, power: int) -> Floats:
         """Σ w^power over each row's sample, (rows × 1). The power 0 gives the sample's size."""
-        return self._by_category[power].sum(axis=1, keepdims=True)
+        return self._moment(power, 0)
 
     def hits(self, power: int) -> Floats:
         """Σ w^power · y over each row's sample, (rows × columns), where y is a unit's value in the column."""
-        return self.posterior.contrast.merged(self._by_category[power])
+        return self._moment(power, 1)
+
+    def _moment(self, of_weight: int, of_value: int) -> Floats:
+        def work() -> Floats:
+            values = self._answers[1]
+            return self.by_class[of_weight] @ (values**of_value if of_value else np.ones((len(values), 1)))
+
+        return self._memo.once((of_weight, of_value), work)
 
     @lazy
     def _share(self) -> Floats:
@@ -43,26 +66,23 @@ class Direct:
     @lazy
     def _poisson_variance(self) -> Floats:
         """The variance of Σ w (y − ȳ) if each unit were drawn independently: Σ w (w − 1) (y − ȳ)²."""
-        return self._squares(self._by_category[2] - self._by_category[1], self._share)
+        return np.maximum(self._squares(2, self._share) - self._squares(1, self._share), 0)
 
-    def _squares(self, weights: Floats, centre: Floats) -> Floats:
-        """Σ weight · (b − centre)², from the weights of each row and single category."""
-        values = self.posterior.contrast.merged(np.eye(weights.shape[1]))
-        found = weights @ values**2 - 2 * centre * (weights @ values) + centre**2 * weights.sum(axis=1, keepdims=True)
-        return np.maximum(found, 0)
+    def _squares(self, power: int, centre: Floats) -> Floats:
+        """Σ w^power · (y − centre)² over each row's sample."""
+        return np.maximum(self._moment(power, 2) - 2 * centre * self.hits(power) + centre**2 * self.weight(power), 0)
 
     @property
     def sample_size(self) -> Floats:
         """The sampled units in each column that counts units; for a score, all the row's."""
-        contrast = self.posterior.contrast
-        is_count = True if contrast.merge is None else np.isin(contrast.merge, (0, 1)).all(axis=0)
-        return np.where(is_count, self.hits(0), self.weight(0))
+        values = self._answers[1]
+        return np.where(((values == 0) | (values == 1)).all(axis=0), self.hits(0), self.weight(0))
 
     @lazy
     def _residual_variance(self) -> Floats:
         """The design's variance of Σ w (y − ȳ)."""
         weight_sums = [self.weight(power) for power in range(3)]
-        return self.posterior.design.direct_variance(self._share, self._poisson_variance, weight_sums)
+        return self.posterior.design.direct_variance(*self._answers, self._share, self._poisson_variance, weight_sums)
 
     @property
     def variance(self) -> Floats:
@@ -81,7 +101,5 @@ class Direct:
         The formula gives one if all sampled units have the same value, or lie in a single cluster. So it does if all of
         them were sure to be sampled, and the domain has others.
         """
-        low, high = self.posterior.contrast.extremes
-        is_mixed = self._squares(self._by_category[0], divide(self.hits(0), self.weight(0))) > 1e-9 * (high - low) ** 2
-        is_mixed &= high > low
+        is_mixed = self._squares(0, divide(self.hits(0), self.weight(0))) > 1e-12 * self._moment(0, 2)
         return is_mixed & ((self._residual_variance > 1e-9 * self._poisson_variance) | self.is_census)

@@ -24,6 +24,8 @@ from gmse_core.table.question import Question, parse_question
 Columns = dict[str, Any]
 # For notices and advice: the multilevel estimate's error, and the part of it that is chance in the true total.
 WORKINGS = ("gmse_multilevel", "gmse_chance")
+# The columns that only a notice tells of.
+_UNSHOWN = (*WORKINGS, "has_outlier")
 _CELLS_FOR_TWO = 100_000
 
 
@@ -100,9 +102,11 @@ def find_rows(
 
 def estimate_table(fitted: Fitted, domains: Domains, question: Question, with_parts: bool) -> pd.DataFrame:
     columns = estimate_columns(fitted, domains, question, with_parts)
-    shown = {name: values for name, values in columns.items() if name not in WORKINGS}
+    shown = {name: values for name, values in columns.items() if name not in _UNSHOWN}
     table = long_table(domains, question.columns, shown, notices.for_estimates(fitted, columns, question))
     table.attrs.update(multilevel_gain=notices.multilevel_gain(columns), measure=question.measure_name)
+    if question.limits is not None:
+        table.attrs["has_values"] = question.has_values
     if question.among:
         table.attrs["among"] = list(question.among)
     return table

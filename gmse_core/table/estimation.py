@@ -6,7 +6,7 @@ import numpy as np
 
 from gmse_core.arrays import Floats, Mask
 from gmse_core.lazy import lazy
-from gmse_core.model.sums import Prediction, Quantity
+from gmse_core.model.sums import Prediction, UnitFunction
 from gmse_core.table.estimators import Estimator
 from gmse_core.table.posterior import Posterior
 
@@ -58,7 +58,7 @@ class Estimation:
         if posterior.fitted.model.design.allowed is None:
             open_units = posterior.modelled * posterior.is_open(slice(None))
         else:
-            is_open = Quantity(
+            is_open = UnitFunction(
                 "open", self.estimate.shape[1], lambda _, rows: np.multiply(posterior.is_open(rows), 1.0)
             )
             open_units = posterior.paper("units").of(is_open)

@@ -47,7 +47,7 @@ class Imbalance:
         names, slopes = list(dict.fromkeys(name for term in terms for name in term)), self._slopes
         usual = [self.cells.unsampled_shares[name] for name in names]
         means = np.reshape([shares @ shares * whole for shares in usual], (-1, 1, 1, 1))
-        distances = means + [self._memo.once(name, partial(self._distances, name))[whole] for name in names]
+        distances = means + [self.distances(name, whole) for name in names]
         factors = np.zeros((len(self.contrast), len(slopes), len(slopes)))
         for length in sorted(set(map(len, terms))):  # there may be a thousand pairs, so they are taken at once
             alike = {term: size for term, size in terms.items() if len(term) == length}
@@ -58,6 +58,10 @@ class Imbalance:
             np.einsum("prl,rpq,qrl->rl", item, factors, item) for item in (slopes, links.to_columns(slopes))
         )
         return np.maximum((1 - correlation) * links.to_columns(apart) + correlation * together, 0)
+
+    def distances(self, name: str, whole: bool = False) -> Floats:
+        """Δ² of one variable, (rows × parts × parts)."""
+        return self._memo.once(name, partial(self._distances, name))[whole]
 
     @lazy
     def _slopes(self) -> Floats:

@@ -32,7 +32,7 @@ def two_sided(confidence: float) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class _Side:
+class Side:
     """The margin h: how far the truth may lie on one side of m, at the normal quantile ζ.
 
         h² = ζ² (s² + slope · h − bend · h²) + (ζ² · room)²
@@ -152,7 +152,7 @@ class Interval:
         """From θ̂ to m, in standard deviations."""
         return np.minimum(divide(self._bias, np.sqrt(self.variance + self._separation**2), np.inf), 20)
 
-    def _side(self, sign: int) -> _Side:
+    def _side(self, sign: int) -> Side:
         """The equation for the margin below m (sign −1) or above it (+1). For a large total both give ζ · s.
 
         As in Wilson's (1927) interval, the variance from the fit grows with t (N − t) at a candidate total t. The
@@ -164,7 +164,7 @@ class Interval:
         bend = bend * np.where(outwards < 0, _TOWARDS_THE_END, 1)
         skew = 2 * _SKEW * divide(self.outcome_variance, size * self.variance) * self.step * inside
         room = (self.below if sign < 0 else self.above) / USUAL_QUANTILE**2
-        return _Side(self.variance, outwards * (bend + skew), _FLATNESS * bend, room)
+        return Side(self.variance, outwards * (bend + skew), _FLATNESS * bend, room)
 
 
 def total_interval(estimation: Estimation) -> Interval:

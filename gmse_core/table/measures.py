@@ -86,14 +86,19 @@ class Measure:
 
     # The estimate and its errors.
 
+    @property
+    def totals(self) -> Floats:
+        """The estimates of the totals that R is made of."""
+        return self.estimation.estimate
+
     @lazy
     def estimate(self) -> Floats:
-        return self.value(self.estimation.estimate)
+        return self.value(self.totals)
 
     @lazy
     def mean(self) -> Floats:
         """R at the multilevel model's posterior mean m."""
-        return self.value(self.estimation.posterior.mean)
+        return self.value(self._totals_interval.mean)
 
     @lazy
     def gmse(self) -> Floats:
@@ -112,8 +117,8 @@ class Measure:
 
     def posterior_variances(self) -> tuple[Floats, Floats]:
         """s², and the part of it that is the outcomes' own variance."""
-        posterior = self.estimation.posterior
-        return self._at_mean(posterior.variance), self.delta(posterior.outcome_variance, posterior.mean)
+        totals = self._totals_interval
+        return self._at_mean(totals.variance), self.delta(totals.outcome_variance, totals.mean)
 
     def _at_mean(self, variances: Floats) -> Floats:
         """`delta` at m. Where B may be zero, it is at least that of a uniform distribution over the possible values."""
@@ -170,7 +175,7 @@ class Measure:
     @lazy
     def _range(self) -> tuple[Floats, Floats]:
         """The least and the most that R can be. For a rate: if all units in doubt were in C, and if all were in A."""
-        least, most = self.estimation.range
+        least, most = self._totals_interval.least, self._totals_interval.most
         if not self.is_rate:
             return self.value(least), self.value(most)
         (own, _, whole), in_doubt = self.parts(least), self.parts(most - least)[2]
@@ -221,9 +226,13 @@ class Measure:
         }
         if not is_exact.any():
             return found
-        totals = self.estimation.estimate
-        exact = self.value(totals.round() if self.estimation.posterior.contrast.is_count else totals)
+        exact = self._exact
         return {name: np.where(is_exact, exact * name.startswith(("est", "ci")), item) for name, item in found.items()}
+
+    @property
+    def _exact(self) -> Floats:
+        """R where it has no error. A count is then a whole number."""
+        return self.value(self.totals.round() if self.estimation.posterior.contrast.is_count else self.totals)
 
     def of_sample(self) -> dict[str, Floats]:
         """The columns `sample_size`, `direct`, `direct_se` and a rate's `denominator`; and the p-value `check_p`."""

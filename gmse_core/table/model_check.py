@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammainc
 
 from gmse_core.arrays import Floats, Mask, divide
-from gmse_core.model.sums import Quantity
+from gmse_core.model.sums import UnitFunction
 from gmse_core.table.direct import Direct
 from gmse_core.table.estimation import Estimation
 
@@ -26,7 +26,7 @@ def check(estimation: Estimation, direct: Direct) -> Floats:
         counts = replace(estimation, posterior=posterior.on(layers))
         p_values = np.where(heights > 0, check(counts, Direct(counts.posterior))[:, :, None], 1)
         return np.minimum(p_values.min(axis=1) * np.maximum((heights > 0).sum(axis=0), 1), 1)
-    raw, up, down = np.hsplit(posterior.paper("square").of(Quantity("tails", 3 * hits.shape[1], _tails)), 3)
+    raw, up, down = np.hsplit(posterior.paper("square").of(UnitFunction("tails", 3 * hits.shape[1], _tails)), 3)
     expected, relative_variance = estimation.estimator.expected_in_sample(posterior, raw)
     residual, variance = hits - expected, (raw - posterior.paper("weight").realised_gmse) * relative_variance
     # The weight by which one unit moves T.

@@ -21,13 +21,28 @@ def for_estimates(fitted: Fitted, columns: Mapping[str, Any], question: Question
     """Gravest first."""
     caveat = question.estimator.caveat
     trust = [caveat] if caveat else _which_to_trust(columns, question)
-    return [*_failed_check(columns), *_empty_denominators(columns), *trust, *_with_replacement(fitted, columns)]
+    return [
+        *_failed_check(columns),
+        *_outliers(columns),
+        *_empty_denominators(columns),
+        *trust,
+        *_with_replacement(fitted, columns),
+    ]
 
 
 def multilevel_gain(columns: Mapping[str, Any]) -> float:
     """The share by which the multilevel estimate would lower the table's root mean squared error."""
     now = np.nansum(columns["gmse_full"])
     return float(1 - np.sqrt(columns["gmse_multilevel"][np.isfinite(columns["gmse_full"])].sum() / now)) if now else 0.0
+
+
+def _outliers(columns: Mapping[str, Any]) -> list[str]:
+    if not (count := int(np.sum(columns.get("has_outlier", 0)))):
+        return []
+    return [
+        f"In {counted(count, 'domain')}, one sampled value alone moves the figure by more than its error. Check such "
+        "values, or use the median."
+    ]
 
 
 def _empty_denominators(columns: Mapping[str, Any]) -> list[str]:

@@ -167,7 +167,7 @@ class Posterior:
 
         The multilevel model's own gradient sees a number only at that mean.
         """
-        if not self.fitted.project.numeric:
+        if not self.fitted.project.numeric_variables:
             return np.zeros((*self.predicted.shape, 0))
         layout = self.columns.layout
         return self.paper("unsampled").gradients_around(layout.own_terms, layout.pattern_of_cell)

@@ -9,10 +9,14 @@ from gmse_core.arrays import Floats, Ints, divide
 from gmse_core.asked import Asked, CategorySums, Sum
 from gmse_core.errors import GmseError, quoted, unknown
 from gmse_core.lazy import lazy
+from gmse_core.model.bands import Limits
 from gmse_core.model.fitted import Fitted
+from gmse_core.project import values
 from gmse_core.table.estimation import Estimation
-from gmse_core.table.estimators import ESTIMATORS, Estimator
+from gmse_core.table.estimators import Estimator, estimator_of
 from gmse_core.table.measures import Measure, rate_columns
+from gmse_core.table.median import Median, lines_of
+from gmse_core.table.quantity import QuantityMeasure
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,10 @@ class Question:
     among: tuple[str, ...] = ()
     denominator: Floats | None = None
     is_summed: bool = False  # whether the columns are the user's own sums of categories
+    # For a quantity: the ranges whose units are counted, or none for its values. `merge` then has the bands' means.
+    limits: Limits | None = None
+    is_median: bool = False  # `limits` are then the lines that it is found from
+    is_blurred: bool = False  # see `Median`
 
     @lazy
     def _rates(self) -> tuple[Floats, Ints] | None:
@@ -40,6 +48,10 @@ class Question:
 
     def measure(self, estimation: Estimation) -> Measure:
         """What the table shows, from an estimation of the `counted` totals."""
+        if self.limits is not None and self.is_median:
+            return Median(estimation, limits=self.limits, is_blurred=self.is_blurred)
+        if self.limits is not None:
+            return QuantityMeasure(estimation, self.share, limits=self.limits)
         return Measure(estimation, self.share, None if self._rates is None else self._rates[1])
 
     def value(self, totals: Floats, units: Floats) -> Floats:
@@ -51,21 +63,35 @@ class Question:
 
     @property
     def has_values(self) -> bool:
-        """Whether some column is a score, such as years of schooling, and no count of units."""
+        """Whether the figures are a quantity or a score, such as years of schooling, and no counts of units."""
+        if self.limits is not None:
+            return self.is_median or not self.limits
         return self.merge is not None and not np.isin(self.merge, (0, 1)).all()
 
     @property
     def measure_name(self) -> str:
         """A score's total over the domain's size is its mean, whichever word was used to ask for it."""
+        if self.is_median:
+            return "median"
         return "total" if not self.share else "mean" if self.has_values else "share"
 
     def refuse_values(self, what: str) -> None:
-        if self.has_values:
+        if self.has_values and self.limits is None:
             raise GmseError(f"{what} is for counts of units, so its categories take no values. List their names alone.")
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """The same for questions that get the same totals."""
+        merge = None if self.merge is None else self.merge.tobytes()
+        return self.estimator.name, merge, self.among, self.limits, self.is_median, self.confidence
 
     def totals(self) -> "Question":
         """The same columns as plain totals."""
         return replace(self, share=False, among=(), denominator=None)
+
+    def single(self) -> "Question":
+        """The total of each single category, or of each of a quantity's bands."""
+        return replace(self.totals(), merge=None, limits=None, is_median=False)
 
 
 def parse_question(
@@ -82,13 +108,15 @@ def parse_question(
 
 def question_for(fitted: Fitted, asked: Asked) -> Question:
     """It is an error if the project lacks the estimator, a sum or a category that is asked for."""
-    known, estimator = fitted.cells.categories, asked.estimator or fitted.project.estimator
-    fitted.project.check_estimator(estimator)
-    sums = asked.categories
-    if isinstance(sums, str):
-        if sums not in fitted.project.sums:
-            raise unknown("sum", sums, fitted.project.sums, "(the project's key 'sums' names them)")
-        sums = (_count_of(sums, fitted.project.sums[sums]),)
+    known, project = fitted.cells.categories, fitted.project
+    estimator = estimator_of(project, asked.estimator or project.estimator)
+    if isinstance(asked.categories, str) and asked.categories not in project.sums:
+        raise unknown("sum", asked.categories, project.sums, "(the project's key 'sums' names them)")
+    sums = asked.sums(project.sums)
+    if project.has_quantity:
+        return _of_quantity(fitted, asked, sums, estimator)
+    if asked.measure == "median":
+        raise GmseError(f"A median is of a quantity. If '{project.outcome}' is one, list it in the key 'numeric'.")
     inside = None if asked.among is None else _denominator(known, asked.among)
     # Among all categories, the denominator is the domain's known size, so the rate is the plain share.
     inside, is_summed = None if inside is None or inside.all() else inside, sums is not None
@@ -104,8 +132,36 @@ def question_for(fitted: Fitted, asked: Asked) -> Question:
             "Add it to 'among', or take it out of the sum."
         )
     columns = known if sums is None else tuple(name for name, _ in sums)
-    share, chosen = asked.measure != "total", ESTIMATORS[estimator]
-    return Question(columns, merge, share, chosen, asked.confidence, names, inside, is_summed)
+    return Question(columns, merge, asked.measure != "total", estimator, asked.confidence, names, inside, is_summed)
+
+
+def _of_quantity(fitted: Fitted, asked: Asked, sums: Sequence[Sum] | None, estimator: Estimator) -> Question:
+    name, bands, example = fitted.project.outcome, fitted.survey.bands, 'categories={"Poor": {"max": 9000}}'
+    if asked.among is not None:
+        fitted.project.refuse_quantity("'among'", f"For the share of units in a range, give {example}.")
+    if sums is None and asked.measure == "share":
+        raise GmseError(f"A share of '{name}' is that of the units in a range. Give one, as in {example}.")
+    if sums is not None and asked.measure in ("mean", "median"):
+        raise GmseError(
+            f"A range of '{name}' has a 'total' or a 'share' of units, and no {asked.measure}. Change the measure, or "
+            "leave the range out."
+        )
+    is_median = asked.measure == "median"
+    limits = lines_of(bands) if is_median else tuple(_range(name, *item) for item in sums or ())
+    columns, share = tuple(dict(sums or ())) or (name,), asked.measure in ("mean", "share")
+    merge = bands.values(limits).pooled
+    return Question(
+        columns, merge, share, estimator, asked.confidence, is_summed=bool(sums), limits=limits, is_median=is_median
+    )
+
+
+def _range(outcome: str, name: str, ends: Sequence[tuple[str, float]]) -> tuple[float, float]:
+    if not dict(ends).keys() <= {"min", "max"}:
+        raise GmseError(
+            f"'{outcome}' is a quantity, so it has no categories. Give '{name}' a range, such as {{\"max\": 9000}}."
+        )
+    checked = values.limits(name, dict(ends))
+    return checked.get("min", -np.inf), checked.get("max", np.inf)
 
 
 def _count_of(name: str, categories: Sequence[str]) -> Sum:
@@ -122,8 +178,8 @@ def _denominator(categories: Sequence[str], among: Sequence[str]) -> Floats:
 def _merge(categories: Sequence[str], sums: Sequence[Sum]) -> Floats:
     """Each category's value in each sum, (categories × sums). One that is left out has 0."""
     merge = np.zeros((len(categories), len(sums)))
-    for column, (_, values) in enumerate(sums):
-        for category, value in values:
+    for column, (_, members) in enumerate(sums):
+        for category, value in members:
             if category not in categories:
                 raise unknown("category", category, categories)
             merge[categories.index(category), column] = value

@@ -7,7 +7,7 @@ import numpy as np
 
 from gmse_core.arrays import Floats, Ints, divide, dot
 from gmse_core.model.multinomial import ZERO_SHARE
-from gmse_core.model.sums import Quantity
+from gmse_core.model.sums import UnitFunction
 from gmse_core.table.posterior import Posterior
 
 USUAL_QUANTILE = 1.96
@@ -42,7 +42,7 @@ def _unseen(posterior: Posterior) -> Floats:
         is_open = posterior.is_open(patterns)
         return np.hstack([(shares > 1 - ZERO_SHARE) & is_open, (shares < ZERO_SHARE) & is_open]).astype(np.float64)
 
-    model, separated = posterior.fitted.model, Quantity("separated", 2 * posterior.observed.shape[1], values)
+    model, separated = posterior.fitted.model, UnitFunction("separated", 2 * posterior.observed.shape[1], values)
     direction = posterior.paper("unsampled").by_term(separated) @ model.design.basis
     units = np.maximum(direction @ model.constant, 0)
     trials = divide(units**2 * model.sampled.sum(), dot(direction, direction))

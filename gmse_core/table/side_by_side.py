@@ -11,7 +11,7 @@ from gmse_core.model.fitted import Fitted
 from gmse_core.model.gaps import check_rows
 from gmse_core.table.estimates import Columns, stacked
 from gmse_core.table.estimation import Estimation
-from gmse_core.table.estimators import ESTIMATORS
+from gmse_core.table.estimators import ESTIMATORS, estimator_of
 from gmse_core.table.frame import long_table
 from gmse_core.table.question import Question
 
@@ -19,7 +19,7 @@ from gmse_core.table.question import Question
 def estimator_table(fitted: Fitted, domains: Domains, question: Question) -> pd.DataFrame:
     def work(_: Ints, estimation: Estimation) -> Columns:
         own = {
-            name: question.measure(replace(estimation, estimator=ESTIMATORS[name]))
+            name: question.measure(replace(estimation, estimator=estimator_of(fitted.project, name)))
             for name in fitted.project.estimators
         }
         columns: Columns = {"units": estimation.posterior.units.round().astype(np.int64)}

@@ -62,7 +62,7 @@ class Holdout:
         return {"replicates": FOLDS, "lost_category": 0, "lost_level": 0, "not_converged": self.not_converged}
 
     def table(self, domains: Domains, question: Question, progress: Progress) -> pd.DataFrame:
-        weights, folds = domains.membership, []
+        weights, folds, is_quantity = domains.membership, [], question.limits is not None
         counts, sampled = (weights @ self.fitted.cells.counts).toarray(), (weights @ self.fitted.cells.sampled)[:, None]
         observed, hits = (counts if merge is None else counts @ merge for merge in (question.counted, question.merge))
         # A plain share is checked as its total, since a domain may have no sampled unit to divide by.
@@ -74,6 +74,10 @@ class Holdout:
             if checked.denominator is None
             else divide(np.ones(1), counts @ checked.denominator)[:, None]
         )
+        if is_quantity:
+            observed = truth = self._of_whole_sample(domains, checked)
+            hits = sampled if question.has_values else truth.round()
+            unit = unit * (0 if question.is_median else 1 if question.limits else _typical_jump(self.fitted.cells))
 
         def work(numbers: Ints, estimation: Estimation) -> Columns:
             true, posterior = truth[numbers], estimation.posterior
@@ -87,7 +91,9 @@ class Holdout:
             for ending, measure in measures.items():
                 low, high = measure.interval.limits(question.confidence)
                 found |= {
-                    f"predicted{ending}": measure.estimation.estimate - posterior.observed,
+                    f"predicted{ending}": measure.estimate - true * (1 - 1 / FOLDS)
+                    if is_quantity
+                    else measure.estimation.estimate - posterior.observed,
                     f"squared_error{ending}": np.where(is_defined, (measure.estimate - true) ** 2, 0),
                     f"stated_error{ending}": np.where(is_defined, measure.gmse_full, 0),
                     f"coverage{ending}": found["parts"] & (low - 1e-6 <= true) & (true <= high + 1e-6),
@@ -115,9 +121,25 @@ class Holdout:
             is_share = question.share and not question.among
             columns[f"squared_error_variance{ending}"] = divide(noise, sampled**4, np.nan) if is_share else noise
         table = long_table(domains, question.columns, {"sample_size": hits.astype(np.int64), **columns})
-        table.attrs["notices"] += [_NOTE, *[_OF_RATES] * bool(question.among)]
+        note = _NOTE.replace("counts of", "of the") if question.has_values else _NOTE
+        table.attrs["notices"] += [note, *[_OF_RATES] * bool(question.among)]
         table.attrs["confidence"] = question.confidence
+        if question.has_values:
+            table.attrs["measure"] = question.measure_name
         return table
+
+    def _of_whole_sample(self, domains: Domains, question: Question) -> Floats:
+        """A quantity's figures with nothing held out, which are the true ones here."""
+        whole = _training(self.fitted, 0 * self.held_out[0], self.coefficients[0], self.effects[0])
+        found = stacked(whole, domains, question, lambda _, estimation: {"true": question.measure(estimation).estimate})
+        return np.asarray(found["true"])
+
+
+def _typical_jump(cells: Cells) -> float:
+    """What one unit adds to a total, as far as that lengthens its tails: √(κ₄ / κ₂) of the sample's values."""
+    values, counts = np.asarray(cells.sample.value), cells.sample.count
+    second, fourth = (np.average((values - np.average(values, weights=counts)) ** k, weights=counts) for k in (2, 4))
+    return float(np.sqrt(max(fourth / second - 3 * second, 0)))
 
 
 def hold_out(fitted: Fitted, seed: int, progress: Progress) -> Holdout:

@@ -15,6 +15,8 @@ def error_correlations(fitted: Fitted, domains: Domains, question: Question) -> 
     They are those of Bᵀ Σ (diag p − p pᵀ) B over the domains' sampled units, with the paper's p. A column of B is 1 for
     the categories that are counted; for a rate R, less R for those of its denominator.
     """
+    if question.has_values:  # a quantity's one column
+        return np.ones((1, 1))
     shares = fitted.model.probabilities
     sampled = fitted.model.design.pattern_sums(fitted.cells.sampled * domains.membership.sum(axis=0))
     totals, columns = sampled @ shares, np.eye(shares.shape[1]) if question.merge is None else question.merge

@@ -156,6 +156,8 @@ def resample(
     method, seed = str(method).replace("_", "-"), whole(0)("seed", seed)
     if method not in METHODS:
         raise unknown("method", method, METHODS)
+    if method != "holdout":
+        fitted.project.refuse_quantity(f"The method '{method}'", "Use 'holdout', which checks the published error.")
     if estimator is None:
         estimator = ESTIMATORS[fitted.project.estimator].validated_as
     if estimator not in REFITTED:

@@ -17,6 +17,8 @@ KINDS = ("summary", "terms", "calibration", "residuals", "sparse", "benchmarks")
 def diagnostic_table(fitted: Fitted, kind: str, by: str | None, progress: Progress) -> pd.DataFrame:
     if kind not in KINDS:
         raise unknown("kind of diagnostics", kind, KINDS)
+    if kind not in ("summary", "terms"):
+        fitted.project.refuse_quantity(f"The diagnostics '{kind}'", "Use 'summary' or 'terms', or validate().")
     if kind == "summary":
         return pd.DataFrame([_summary(fitted)])
     if kind == "benchmarks":

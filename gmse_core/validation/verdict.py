@@ -75,7 +75,7 @@ def _held_out(table: pd.DataFrame) -> list[Verdict]:
     level, table = table.attrs["confidence"], table[table["stated_error"] + table["squared_error"] > _EXACT]
     if not (predictions := table["parts"].sum()):
         return [Verdict(False, "Nothing was compared: every count of this selection is known without a model.")]
-    noun, found = "rates" if "among" in table.attrs else "counts", []
+    noun, found = "rates" if "among" in table.attrs else f"{table.attrs.get('measure', 'count')}s", []
     for ending, subject in (("", "The paper's estimate"), ("_multilevel", "The multilevel estimate")):
         coverage = (table[f"coverage{ending}"] * table["parts"]).sum() / predictions
         stated, real = table[f"stated_error{ending}"].sum(), table[f"squared_error{ending}"].sum()

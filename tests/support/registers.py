@@ -8,6 +8,7 @@ import pytest
 from scipy.special import softmax
 
 import gmse_core
+from gmse_core.project.file import keys_lines
 
 KEYS = {
     "outcome": "education",
@@ -129,3 +130,37 @@ def with_years(years=(2021, 2022, 2023), units=700):
         design = {"id": rows, "stratum": rows % 3, "psu": rows % 30, "household": rows // 3}
         parts.append(part.assign(year=year, education=part["education"].where(part["sampled"] == 1), **design))
     return pd.concat(parts, ignore_index=True)
+
+
+INCOME = {"outcome": "income", "numeric": ["income"], "covariates": ["age", "gender"], "domains": ["province"]}
+INCOME |= {"area": "town", "sample": "sampled"}
+
+
+def with_incomes(seed=0, units=4_000, fraction=0.15, n_towns=20):
+    """Log-normal incomes in whole units, by age and town, with a tenth of zeros. `truth` has everyone's."""
+    random = np.random.default_rng(seed)
+    town, age = random.integers(n_towns, size=units), random.integers(3, size=units)
+    logs = 9.5 + 0.3 * age + random.normal(0, 0.25, n_towns)[town] + random.normal(0, 0.6, units)
+    truth, sampled = np.exp(logs).round() * (random.random(units) > 0.1), random.random(units) < fraction
+    return pd.DataFrame(
+        {
+            "age": np.array(["young", "middle", "old"])[age],
+            "gender": random.choice(["Female", "Male"], units),
+            "town": [f"T{item:02}" for item in town],
+            "province": [f"P{item % 4}" for item in town],
+            "sampled": sampled * 1,
+            "truth": truth,
+            "income": np.where(sampled, truth, np.nan),
+        }
+    )
+
+
+def fit_incomes(register, **keys):
+    return gmse_core.fit(register, **INCOME | keys)
+
+
+def write_keys(folder, register, **keys):
+    """Write a register and a project file with these keys alone."""
+    register.to_csv(folder / "register.csv", index=False)
+    (folder / "project.toml").write_text(keys_lines({"register": "register.csv", **keys}), encoding="utf-8")
+    return folder / "project.toml"

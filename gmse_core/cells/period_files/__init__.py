@@ -27,7 +27,7 @@ def reconcile_files(groups: Groups, project: Project) -> None:
     for name, column in list(groups.columns.items()):
         is_id = name in (project.cluster, project.psu, project.stratum) and name not in project.variables
         is_needless = is_id and not any(own.missing for own in column.files.values())  # periods share no ids
-        if len(column.files) < 2 or column.spell or project.is_quantity(name) or is_needless:
+        if len(column.files) < 2 or column.spell or project.is_number(name) or is_needless:
             continue
         try:
             _reconcile(groups, project, name, is_id)

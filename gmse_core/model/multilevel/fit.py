@@ -14,7 +14,7 @@ from gmse_core.model.multilevel.layout import lay_out
 from gmse_core.model.multilevel.mode import fit_variances
 from gmse_core.model.multilevel.selection import Budget, screen
 from gmse_core.model.multilevel.terms import Specification, Term, candidates, coarser_than, geography
-from gmse_core.model.multilevel.tree import Tree
+from gmse_core.model.multilevel.tree import Tree, split_scales
 from gmse_core.model.multilevel.variances import starting_variances, unfitted_variance
 from gmse_core.model.multinomial import Model
 from gmse_core.parallel import Mapper, on_all_cores
@@ -41,18 +41,18 @@ def fit_multilevel(
     budget = Budget(cells, project, model.design, offered)
     everything = budget.everything()
     terms = budget.first() if everything is None else everything
-    contexts = _contexts(project, cells, budget.block_variable, terms)
+    contexts, scales = _contexts(project, cells, budget.block_variable, terms), split_scales(tree, cells)
 
     def start(terms: Sequence[Term]) -> Multilevel:
         layout = lay_out(cells, project, model.design, Specification(budget.block_variable, tuple(terms), contexts))
-        variances, effects = starting_variances(layout.components, len(tree)), np.zeros((len(tree), len(layout)))
+        variances, effects = starting_variances(layout.components, scales), np.zeros((len(tree), len(layout)))
         return Multilevel(model, tree, layout, counts, dispersion, variances, np.zeros(variances.shape[1]), effects, {})
 
     current, others = start(terms), dict[Term, float]()
     with on_all_cores() as threads:
         mapper: Mapper = threads if len(cells) >= _CELLS_FOR_THREADS else map
         if everything is None:
-            rounds, _ = fit_variances(current.splits(), mapper, lambda _: None, _SCREENING_ROUNDS)
+            rounds, _ = fit_variances(current.splits(), scales, mapper, lambda _: None, _SCREENING_ROUNDS)
             splits = [item.split for item in rounds]
             del rounds  # with their Hessians, which are large
             rest = [term for term in (*offered.singles, *offered.pairs) if term not in terms]
@@ -62,7 +62,7 @@ def fit_multilevel(
             if len(chosen) > len(terms):
                 current = _continued(start(chosen), current, others)
         rounds, converged = fit_variances(
-            current.splits(), mapper, lambda done: progress(0.2 + 0.7 * done, "Fitting the multilevel model")
+            current.splits(), scales, mapper, lambda done: progress(0.2 + 0.7 * done, "Fitting the multilevel model")
         )
         splits = [item.split for item in rounds]
         together = correlations(splits, [item.evidence for item in rounds])

@@ -198,7 +198,7 @@ def lay_out(cells: Cells, project: Project, design: Design, specification: Speci
     names = tuple(dict.fromkeys([*project.predictors, *(name for term in border_terms for name in term)]))
     coarser = coarser_than(cells, block_variable)
     dividing = tuple(name for name in coarser if name in names)
-    kind, first = term_levels(cells, tuple(cells.variables)) if project.numeric else (None, slice(None))
+    kind, first = term_levels(cells, tuple(cells.variables)) if project.numeric_variables else (None, slice(None))
     variables = {name: item.at(first) for name, item in cells.variables.items()}
     kinds = Variables(variables, len(cells.units[first]))
     # Both patterns and blocks are numbered region by region.

@@ -92,9 +92,13 @@ def _attenuation(split: Split, hessian: Hessian, weights: Floats) -> Floats:
 
 
 def fit_variances(
-    splits: Sequence[Split], mapper: Mapper, progress: Callable[[float], None], rounds: int | None = None
+    splits: Sequence[Split],
+    scales: Floats,
+    mapper: Mapper,
+    progress: Callable[[float], None],
+    rounds: int | None = None,
 ) -> tuple[list[Round], bool]:
-    """The splits at the posterior means of their variances, and whether those were reached."""
+    """The splits at the posterior means of their variances, and whether those were reached. See `split_scales`."""
     terms, found = splits[0].binomial.layout.components, list(mapper(Round.of, splits))
     if not terms:
         return found, True
@@ -102,7 +106,7 @@ def fit_variances(
     for number in range(rounds or _MOST_ROUNDS):
         progress(1 - 0.75**number)
         variances = np.array([item.split.prior.variances for item in found])
-        step, spread = variance_step(terms, variances, [item.evidence for item in found])
+        step, spread = variance_step(terms, variances / scales[:, None] ** 2, [item.evidence for item in found])
         is_far = np.abs(step) >= _NEAR * np.maximum(spread, _LEAST_SPREAD)
         if not (moving := [j for j, item in enumerate(found) if is_far[j].any() or not item.is_near_mode]):
             return found, True

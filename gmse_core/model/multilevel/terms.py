@@ -67,7 +67,7 @@ def candidates(cells: Cells, project: Project) -> Candidates:
     own, singles, pairs = _own_terms(cells, project), list[Term](), list[Term]()
     repeats = set[str]()
     # Cells that differ only within a band are one here.
-    distinct = term_levels(cells, tuple(names))[1] if project.numeric else None
+    distinct = term_levels(cells, tuple(names))[1] if project.numeric_variables else None
     for pair in combinations(names, 2):
         sizes[pair] = len(term_levels(cells, pair, distinct)[1])
         if sizes[pair] == sizes[pair[:1]] == sizes[pair[1:]]:
@@ -97,7 +97,7 @@ def _own_terms(cells: Cells, project: Project) -> set[frozenset[str]]:
     """The sets of variables whose every combination has a coefficient. A number has only a slope."""
     segments = cells.variables[project.segment].levels if project.segment else (None,)
     everywhere = set.intersection(*({frozenset(term) for term in model_terms(project, name)} for name in segments))
-    own = {term for term in everywhere if term.isdisjoint(project.numeric)}
+    own = {term for term in everywhere if term.isdisjoint(project.numeric_variables)}
     for name in filter(None, (project.segment, project.period)):
         own |= {term | {name} for term in (frozenset[str](), *own)}
     return own

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from gmse_core.arrays import Floats, Ints, divide, freeze, one_per_row
 from gmse_core.cells.data import Cells
@@ -139,23 +140,49 @@ class Links:
 
     def slopes(self, probabilities: Floats) -> Floats:
         """∂p(column) / ∂logit(split), (rows × links)."""
-        single, shares = self._single, np.ascontiguousarray(probabilities.T)
-        products = self.tree.branches(shares).take(single.other_branch, axis=0)
-        products *= shares.take(single.column, axis=0)
-        return products.T * self.from_single.diagonal() if self.are_single else products.T @ self.from_single
+        if not self.are_single:
+            left, right, of_left, of_right = (probabilities @ item for item in self._sides)
+            return (right * of_left - left * of_right) / np.maximum(left + right, 1e-300)
+        shares = np.ascontiguousarray(probabilities.T)
+        products = self.tree.branches(shares).take(self.other_branch, axis=0)
+        products *= shares.take(self.column, axis=0)
+        return products.T * self.from_single.diagonal()
+
+    @lazy
+    def _sides(self) -> list[Floats]:
+        """For each link: 1 on its split's left categories, 1 on its right ones, and those two times its column's b."""
+        sides = [self.tree.left[self.split].T, self.tree.right[self.split].T]
+        return [*sides, *(side * self.merge[:, self.column] for side in sides)]
 
     def to_columns(self, values: Floats) -> Floats:
         """Add up the last axis, from links to columns."""
         return values @ np.eye(self.merge.shape[1])[self.column]
 
 
+def split_scales(tree: Tree, cells: Cells) -> Floats:
+    """How large each split's effects are expected to be, against the average split's. They are alike for categories.
+
+    If an area's values of a quantity are all a little higher, that changes the odds of two neighbouring bands far less
+    than those of the two halves. On a normal scale, it does so by the gap between the two sides' mean scores.
+    """
+    if cells.sample.value is None:
+        return np.ones(len(tree))
+    shares = np.asarray(cells.counts.sum(axis=0)) / cells.sample_size
+    totals = -np.diff(np.exp(-(ndtri(np.append(0, shares.cumsum()).clip(0, 1)) ** 2) / 2))
+    gaps = tree.right @ totals / (tree.right @ shares) - tree.left @ totals / (tree.left @ shares)
+    return np.asarray(gaps / gaps.mean())
+
+
 def grow_tree(cells: Cells, model: Model, external: Sequence[str]) -> Tree:
     """Keep categories together that the same units tend to have, and give both sides about the same sample.
 
-    The order comes from the sample, so that neither the categories' names nor their order in a file matters.
+    The order comes from the sample, so that neither the categories' names nor their order in a file matters. The bands
+    of a quantity keep their own.
     """
     sizes = np.asarray(cells.counts.sum(axis=0))
-    pending, sides = [np.lexsort([sizes, _first_axis(cells, model, external).round(9)])], []
+    is_ordered = cells.sample.value is not None
+    order = np.arange(len(sizes)) if is_ordered else np.lexsort([sizes, _first_axis(cells, model, external).round(9)])
+    pending, sides = [order], []
     while pending:
         members = pending.pop(0)
         below = np.cumsum(sizes[members])

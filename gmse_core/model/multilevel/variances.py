@@ -62,8 +62,8 @@ def _log_prior(term: Term, logs: Floats) -> Floats:
     return logs / 2 - np.exp(logs / 2) / _mean_scale(term)
 
 
-def starting_variances(terms: Sequence[Term], n_splits: int) -> Floats:
-    return np.tile([_mean_scale(term) ** 2 / 2 for term in terms], (n_splits, 1))
+def starting_variances(terms: Sequence[Term], scales: Floats) -> Floats:
+    return np.outer(scales**2, [_mean_scale(term) ** 2 / 2 for term in terms])
 
 
 def unfitted_variance(term: Term, estimate: float, error: float) -> float:

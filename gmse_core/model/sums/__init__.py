@@ -17,7 +17,7 @@ from gmse_core.cells.data import Cells
 from gmse_core.model.multinomial import Model
 from gmse_core.model.sums.grouped import GroupSums
 from gmse_core.model.sums.grouping import Grouping
-from gmse_core.model.sums.interface import Prediction, Quantity, Sums, Tilt, UnitWeights
+from gmse_core.model.sums.interface import Prediction, Sums, Tilt, UnitFunction, UnitWeights
 from gmse_core.model.sums.plain import CellSums
 from gmse_core.model.sums.pools import stored_numbers
 from gmse_core.model.sums.totals import GroupTotals
@@ -28,9 +28,9 @@ from gmse_core.project.settings import Project
 __all__ = [
     "CellSums",
     "Prediction",
-    "Quantity",
     "Sums",
     "Tilt",
+    "UnitFunction",
     "UnitWeights",
     "open_sums",
     "read_register",

@@ -21,7 +21,7 @@ from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.matrix import EffectMatrix
 from gmse_core.model.multilevel.tree import Links
 from gmse_core.model.multinomial import Covariance, Model
-from gmse_core.model.sums.interface import Prediction, Quantity, Tilt, UnitWeights
+from gmse_core.model.sums.interface import Prediction, Tilt, UnitFunction, UnitWeights
 from gmse_core.model.sums.kept import Summand
 from gmse_core.model.sums.moments import curvature, effect_sums, group_information, moments, multilevel_shares, prepare
 from gmse_core.model.sums.plain import cell_keys, draw, weights_of
@@ -182,23 +182,23 @@ class _ByGroup(Prediction):
         shares, products = self._moments
         return self.covariance.whitened(covariances(self._to_terms(products), shares.shape[1]))
 
-    def of(self, quantity: Quantity) -> Floats:
-        return self.contrast.weights @ self._summed(quantity, with_numbers=False)
+    def of(self, function: UnitFunction) -> Floats:
+        return self.contrast.weights @ self._summed(function, with_numbers=False)
 
-    def by_term(self, quantity: Quantity) -> Floats:
-        sums = self._summed(quantity, with_numbers=True)
+    def by_term(self, function: UnitFunction) -> Floats:
+        sums = self._summed(function, with_numbers=True)
         if not sums.any():
-            return np.zeros((len(self.contrast), quantity.width, len(self.totals.grouping.design.terms)))
-        return self._to_terms(sums.reshape(len(sums), -1, quantity.width)).transpose(0, 2, 1)
+            return np.zeros((len(self.contrast), function.width, len(self.totals.grouping.design.terms)))
+        return self._to_terms(sums.reshape(len(sums), -1, function.width)).transpose(0, 2, 1)
 
-    def _summed(self, quantity: Quantity, with_numbers: bool) -> Floats:
+    def _summed(self, function: UnitFunction, with_numbers: bool) -> Floats:
         """Σ u q of each group; and with numbers, beside it that times each varying column of the design."""
         merge, powers = self.contrast.merge, self.totals.grouping.powers if with_numbers else [()]
 
         def values(points: Points) -> Floats:
-            return quantity.values(points.shares.T if merge is None else (merge.T @ points.shares).T, points.pattern).T
+            return function.values(points.shares.T if merge is None else (merge.T @ points.shares).T, points.pattern).T
 
-        summand = Summand(quantity.name + " by term" * with_numbers, quantity.width, values, None, merge, powers)
+        summand = Summand(function.name + " by term" * with_numbers, function.width, values, None, merge, powers)
         factors = {self.weighting: np.ones(1)} if isinstance(self.weighting, str) else self.weighting
         parts = (self.totals.summed(summand, weighting) * item[:, None] for weighting, item in factors.items())
         return reduce(np.add, parts)

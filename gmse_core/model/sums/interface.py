@@ -25,7 +25,7 @@ UnitWeights = str | Mapping[str, Floats]
 
 
 @dataclass(frozen=True)
-class Quantity:
+class UnitFunction:
     """A function of a unit. Its sums are remembered by `name`.
 
     `values` takes the paper's probabilities of the contrast's columns, (units × columns), and the units' patterns of
@@ -73,11 +73,11 @@ class Prediction(ABC):
         """Lᵀg of each single category, with g = Σ γ u f: (rows × categories × rank)."""
 
     @abstractmethod
-    def of(self, quantity: Quantity) -> Floats:
+    def of(self, function: UnitFunction) -> Floats:
         """Σ γ u q, (rows × width)."""
 
     @abstractmethod
-    def by_term(self, quantity: Quantity) -> Floats:
+    def by_term(self, function: UnitFunction) -> Floats:
         """Σ γ u q x, with x the unit's row of the design: (rows × width × terms)."""
 
     @abstractmethod

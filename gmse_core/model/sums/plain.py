@@ -19,7 +19,7 @@ from gmse_core.model.multilevel.columns import CellColumns
 from gmse_core.model.multilevel.covariance import EffectCovariance
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multinomial import Covariance, Model
-from gmse_core.model.sums.interface import Prediction, Quantity, Tilt, UnitWeights
+from gmse_core.model.sums.interface import Prediction, Tilt, UnitFunction, UnitWeights
 from gmse_core.parallel import in_blocks
 
 
@@ -173,15 +173,15 @@ class _ByPattern(Prediction):
     def category_gradients(self) -> Floats:
         return self.covariance.gradients(self._sizes)
 
-    def of(self, quantity: Quantity) -> Floats:
+    def of(self, function: UnitFunction) -> Floats:
         sizes = sparse_of(self._sizes)  # where nearly every unit is a pattern, few have a weight of the sample
         if sizes.nnz > len(self._shares):
-            return self._sizes @ quantity.values(self._shares, slice(None))
-        values = quantity.values(self._shares[sizes.indices], sizes.indices)
+            return self._sizes @ function.values(self._shares, slice(None))
+        values = function.values(self._shares[sizes.indices], sizes.indices)
         return in_rows(sizes.data, np.arange(len(values)), sizes.indptr, len(values)) @ values
 
-    def by_term(self, quantity: Quantity) -> Floats:
-        values, matrix = quantity.values(self._shares, slice(None)), self.model.design.matrix
+    def by_term(self, function: UnitFunction) -> Floats:
+        values, matrix = function.values(self._shares, slice(None)), self.model.design.matrix
         found = self._sizes @ row_kronecker(Sparse(values), matrix)
         found = found if isinstance(found, np.ndarray) else found.toarray()
-        return found.reshape(len(self.contrast), quantity.width, matrix.shape[1])
+        return found.reshape(len(self.contrast), function.width, matrix.shape[1])

@@ -42,10 +42,12 @@ class Listed:
     @staticmethod
     def suits(space: Workspace, relation: Relation, project: Project) -> bool:
         """Whether to pool: the project allows it, and the register's first rows have many different numbers."""
-        has_product = any(len(set(members) & set(project.numeric)) > 1 for members in project.interactions)
-        if not project.numeric or has_product or project.count or project.cluster or project.database:
+        has_product = any(len(set(members) & set(project.numeric_variables)) > 1 for members in project.interactions)
+        if not project.numeric_variables or has_product or project.count or project.cluster or project.database:
             return False
-        numbers = ", ".join(number_in(space, relation, project, project.column_of(name)) for name in project.numeric)
+        numbers = ", ".join(
+            number_in(space, relation, project, project.column_of(name)) for name in project.numeric_variables
+        )
         first = f"SELECT hash({numbers}) AS number FROM {relation.register.relation} LIMIT {FEWEST_ROWS}"
         rows, values = (
             space.query(f"SELECT count(*), approx_count_distinct(number) FROM ({first})").to_pylist()[0].values()
@@ -84,7 +86,7 @@ class Listed:
 
 def _pool(groups: Groups, project: Project, sampled: Mask) -> Listed:
     """Replace the groups by such rows. A pool's numbers are the means of its units'."""
-    keys = {name: groups.columns[name].sql for name in project.numeric}
+    keys = {name: groups.columns[name].sql for name in project.numeric_variables}
     lists, table = _take_lists(groups), groups.table
     rules = range_ends([rule.where for rule in project.impossible])
     cuts = {}

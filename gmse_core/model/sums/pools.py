@@ -44,7 +44,10 @@ def stored_numbers(arrays: Mapping[str, NDArray[Any]], project: Project, n_cells
     """`Cells.exact` from a snapshot's arrays. Raises ValueError or LookupError where they do not fit together."""
     if (starts := arrays.get("pools_starts")) is None:
         return None
-    values, inclusion = {name: arrays[_name(project, name)] for name in project.numeric}, arrays.get("pools_inclusion")
+    values, inclusion = (
+        {name: arrays[_name(project, name)] for name in project.numeric_variables},
+        arrays.get("pools_inclusion"),
+    )
     kinds = {(item.shape, item.dtype) for item in (*values.values(), inclusion) if item is not None}
     if starts.shape != (n_cells + 1,) or starts.dtype.kind != "i" or starts[0] or (starts[1:] <= starts[:-1]).any():
         raise ValueError

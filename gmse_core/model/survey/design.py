@@ -9,6 +9,7 @@ from gmse_core.arrays import Floats, Ints, Sparse, divide, sums
 from gmse_core.cells.data import Cells, Strata
 from gmse_core.lazy import lazy
 from gmse_core.memo import Memo
+from gmse_core.model.bands import Bands
 from gmse_core.model.multilevel.columns import CellColumns
 from gmse_core.model.multilevel.tree import Tree
 from gmse_core.model.multinomial import Model
@@ -61,6 +62,11 @@ class SurveyDesign:
         """Σω, (cells × categories)."""
         plain = self.cells.counts
         return Sparse((self.weights[0], plain.indices, plain.indptr), plain.shape) if self.is_weighted else plain
+
+    @lazy
+    def bands(self) -> Bands:
+        """For a quantity: its values within the bands, weighted as the multilevel fit is."""
+        return Bands(self.cells, self.weights[0])
 
     @lazy
     def _strata(self) -> tuple[Strata, bool] | None:

@@ -53,21 +53,25 @@ class RowClusters:
         row = self.row if row is None else row
         return one_per_row(row, np.ones(len(row)), self.n_rows).T @ values
 
-    def stratified_variance(self, values: Floats, mean: Floats, corrections: Floats) -> Floats:
+    def residuals(self, index: Ints, values: Floats, mean: Floats) -> Floats:
+        """Σ w (y − ȳ), (pairs × columns). An entry's y is `values[index]`, and `mean` is each row's ȳ."""
+        weighted = self.add_up(self.design.weight, index, np.column_stack([values, np.ones(len(values))]))
+        return weighted[:, :-1] - np.nan_to_num(mean)[self.row] * weighted[:, -1:]
+
+    def squares(self, index: Ints, values: Floats, mean: Floats) -> Floats:
+        """Σ w² (y − ȳ)², in the same way."""
+        square, mean = self.design.square, np.nan_to_num(mean)[self.row]
+        first = self.add_up(square, index, np.column_stack([values, np.ones(len(values))]))
+        return self.add_up(square, index, values**2) - 2 * mean * first[:, :-1] + first[:, -1:] * mean**2
+
+    def stratified_variance(self, index: Ints, values: Floats, mean: Floats, corrections: Floats) -> Floats:
         """The variance of Σ w (y − ȳ), (rows × columns), for PSUs or units drawn within strata, as in R's `survey`.
 
-        `values` is b, (categories × columns), `mean` is each row's ȳ, and `corrections` each stratum's 1 − f.
+        The first three arguments are those of `residuals`, and `corrections` has each stratum's 1 − f.
         A stratum with one PSU is compared with zero, the domain's mean. One that was taken whole has no variance.
         """
-        design, category, is_clustered = self.design, self.cells.sample.category, self.cells.clusters is not None
-        with_size, mean = np.column_stack([values, np.ones(len(values))]), np.nan_to_num(mean)[self.row]
-        weighted = self.add_up(design.weight, category, with_size)
-        totals = weighted[:, :-1] - mean * weighted[:, -1:]
-        squares = totals**2
-        if not is_clustered:  # each unit is a PSU of its own
-            squared = self.add_up(design.square, category, with_size)
-            squares = self.add_up(design.square, category, values**2) - 2 * mean * squared[:, :-1]
-            squares += squared[:, -1:] * mean**2
+        design, is_clustered, totals = self.design, self.cells.clusters is not None, self.residuals(index, values, mean)
+        squares = totals**2 if is_clustered else self.squares(index, values, mean)  # or each unit is a PSU of its own
 
         strata, stratum = design.strata(is_clustered), design.stratum[self.cluster]
         number, member = group([self.row, stratum], len(stratum))

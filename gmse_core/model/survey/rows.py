@@ -37,11 +37,6 @@ class RowDesign:
         """On the register's own cells, since a design tells apart sampled units that a table's cells put together."""
         return self.on_register(self.of_table)
 
-    @property
-    def _values(self) -> Floats:
-        """b, (categories × columns)."""
-        return self.of_table.merged(np.eye(len(self.survey.cells.categories)))
-
     @lazy
     def columns(self) -> CellColumns:
         return self.multilevel.columns(self.contrast.merge)
@@ -164,17 +159,23 @@ class RowDesign:
 
         return factor(added, effects), factor(clustered, outcomes)
 
-    def direct_variance(self, mean: Floats, poisson: Floats, weight_sums: Sequence[Floats]) -> Floats:
+    def direct_variance(
+        self, index: Ints, values: Floats, mean: Floats, poisson: Floats, weight_sums: Sequence[Floats]
+    ) -> Floats:
         """The design's variance of Σ w (y − ȳ), the numerator of the direct estimate's error.
 
-        `mean` is ȳ, `poisson` is Σ w (w − 1) (y − ȳ)², and `weight_sums` are Σ 1, Σ w and Σ w² of each row's sample.
-        With strata or PSUs it is their scatter. Otherwise it is `poisson` and the products within clusters, times
-        n / (n − 1) (Särndal, Swensson and Wretman 1992, ch. 5).
+        A sample entry's y is `values[index]`. `mean` is ȳ, `poisson` is Σ w (w − 1) (y − ȳ)², and `weight_sums` are
+        Σ 1, Σ w and Σ w² of each row's sample. With strata or PSUs it is their scatter. Otherwise it is `poisson` and
+        the products within clusters, times n / (n − 1) (Särndal, Swensson and Wretman 1992, ch. 5).
         """
         survey, (size, weight, square) = self.survey, weight_sums
         if survey.has_strata_or_psus and self._clusters is not None:
-            return self._clusters.stratified_variance(self._values, mean, survey.corrections)
+            return self._clusters.stratified_variance(index, values, mean, survey.corrections)
         if (pairs := survey.cells.pairs) is not None:
-            products = residual_products(self.contrast.weights, pairs.both_sampled, self._values, mean)
+            if survey.cells.sample.value is None or (clusters := self._clusters) is None:
+                products = residual_products(self.contrast.weights, pairs.both_sampled, values, mean)
+            else:  # the pairs know only a quantity's bands
+                answers = index, values, mean
+                products = clusters.by_row(clusters.residuals(*answers) ** 2 - clusters.squares(*answers))
             poisson = poisson + products * (1 - divide(weight, square))
         return poisson * divide(size, size - 1)

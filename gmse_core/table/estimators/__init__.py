@@ -3,10 +3,17 @@
 A new one is a file here, its name below, and a line in `names.ESTIMATOR_OFFERS`.
 """
 
-from gmse_core.table.estimators import benchmarked, draw, expected, imputed, multilevel, observed
+from gmse_core.project.settings import Project
+from gmse_core.table.estimators import benchmarked, draw, expected, imputed, multilevel, observed, of_quantity
 from gmse_core.table.estimators.record import Estimator
 
-__all__ = ["ESTIMATORS", "Estimator"]
+__all__ = ["ESTIMATORS", "Estimator", "estimator_of"]
 
 _FILES = (expected, multilevel, benchmarked, draw, observed, imputed)
 ESTIMATORS: dict[str, Estimator] = {file.ESTIMATOR.name: file.ESTIMATOR for file in _FILES}
+
+
+def estimator_of(project: Project, name: str) -> Estimator:
+    """It is an error if the project lacks it."""
+    project.check_estimator(name)
+    return of_quantity.ESTIMATOR if project.has_quantity and name == of_quantity.ESTIMATOR.name else ESTIMATORS[name]

@@ -13,9 +13,9 @@ from gmse_ui.charts.difference import difference_chart
 from gmse_ui.session import link
 from gmse_ui.session.cache import table_of
 from gmse_ui.session.engine import file_name
-from gmse_ui.widgets import estimates, filters, frame, notes, options, plots, tables
-from gmse_ui.widgets.options import View
+from gmse_ui.widgets import filters, frame, notes, options, plots, tables
 from gmse_ui.widgets.periods import all_periods
+from gmse_ui.widgets.view import View
 from gmse_ui.words import plain
 
 _VIEWS = {"domains": "Between domains", "periods": "Since the previous period"}
@@ -41,7 +41,7 @@ def show(engine: Engine) -> None:
             st.selectbox, "Earlier period", "since", earlier, earlier[0], label_visibility="collapsed", width=160
         )
         st.space("stretch")
-        estimates.share_switch(view)
+        options.measure_switch(view)
     table = table_of(
         engine, "difference", {name: [now]}, {name: [then]}, undated.by, undated.where, **view.asked.keywords
     )

@@ -17,8 +17,8 @@ from gmse_ui.session.cache import table_of
 from gmse_ui.session.engine import file_name
 from gmse_ui.widgets import estimates, frame, notes, tables
 from gmse_ui.widgets.filters import Selection, clear_filters
-from gmse_ui.widgets.options import View
 from gmse_ui.widgets.periods import dated
+from gmse_ui.widgets.view import View
 from gmse_ui.words import plain
 
 _OPERATIONS = {"or": "in either (or)", "and": "in both (and)", "but": "in the first but not the second"}

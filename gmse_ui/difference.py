@@ -14,10 +14,11 @@ from gmse_core.domain import Condition, Filter
 from gmse_ui.charts.difference import difference_chart
 from gmse_ui.session import link
 from gmse_ui.session.cache import table_of
-from gmse_ui.widgets import estimates, plots, tables
+from gmse_ui.widgets import plots, tables
 from gmse_ui.widgets.filters import default_breakdown, searched
-from gmse_ui.widgets.options import View
+from gmse_ui.widgets.options import measure_switch
 from gmse_ui.widgets.periods import dated
+from gmse_ui.widgets.view import View
 from gmse_ui.words import plain
 
 # Each link parameter, and its picker's label.
@@ -75,7 +76,7 @@ def pickers(engine: Engine, view: View, domains: Mapping[str, Filter]) -> tuple[
                 binding = link.bind(name, side.title, lambda new, name=name: {name: [keys[new]]})  # type: ignore[misc]
                 st.selectbox(label, searched(f"the {name} domain", list(keys), [side.title]), **binding)
             chosen.append(side)
-        estimates.share_switch(view)
+        measure_switch(view)
     return chosen[0], chosen[1]
 
 

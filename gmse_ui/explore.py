@@ -17,10 +17,10 @@ from gmse_ui.charts.parts import parts_chart
 from gmse_ui.session import link
 from gmse_ui.session.cache import shared, table_of
 from gmse_ui.session.engine import file_name
-from gmse_ui.widgets import estimates, frame, maps, notes, plots, tables, trend
+from gmse_ui.widgets import estimates, frame, maps, notes, options, plots, tables, trend
 from gmse_ui.widgets.filters import Selection, searched
-from gmse_ui.widgets.options import View
 from gmse_ui.widgets.periods import all_periods, latest_rows, period_words
+from gmse_ui.widgets.view import View
 from gmse_ui.words import percent, plain, whole
 
 _COMPONENTS = {
@@ -58,10 +58,10 @@ def headline(engine: Engine, selection: Selection, view: View, table: pd.DataFra
     with st.container(horizontal=True, vertical_alignment="center", key="headline"):
         st.markdown(f"**{plain(selection.sentence(engine) + view.words)}**", width="content")
         sample = f"{whole(sampled)} sampled" + " in these categories" * bool(
-            view.among or (view.summed and not view.has_values)
+            view.among or (view.asked.categories and not view.has_values)
         )
         st.markdown(f"{whole(units)} units, {sample}{when}", width="stretch", help=_UNITS)
-        estimates.share_switch(view)
+        options.measure_switch(view)
 
 
 @frame.part
@@ -82,7 +82,7 @@ def answer(engine: Engine, selection: Selection, view: View, table: pd.DataFrame
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
             if ESTIMATORS[view.estimator].has_papers_cv or cv == "cv":
                 link.switch("Errors", "cv", errors)
-            name = file_name(engine, "means.csv" if scale.is_mean else "estimates.csv")
+            name = file_name(engine, f"{view.measure}s.csv" if scale.is_mean else "estimates.csv")
             measure = tables.table_options(table, name, view.estimator)
             if rows:
                 st.button("Show all rows", type="primary", on_click=_unpick)
@@ -93,7 +93,10 @@ def answer(engine: Engine, selection: Selection, view: View, table: pd.DataFrame
         if cv == "cv":
             st.caption(f"{errors['cv']} take the model to be true. The interval does not: publish the full errors.")
     with right:
-        axes = {"sample_size": "CV by sample size", "estimate": "CV by mean" if scale.is_mean else "CV by total"}
+        axes = {
+            "sample_size": "CV by sample size",
+            "estimate": f"CV by {view.measure}" if scale.is_mean else "CV by total",
+        }
         against = link.switch("Against", "against", axes)
         key = f"cv.{st.session_state.get('unpicked', 0)}"
         figure = cv_chart(table, view.coloured(engine), against, cv, project.thresholds, view.estimator, scale.decimals)
@@ -129,7 +132,9 @@ def details(engine: Engine, selection: Selection, view: View, table: pd.DataFram
         "Map": partial(_map, engine, selection, view),
         "Parts of an error": partial(_parts, engine, selection, view),
         "Estimators side by side": partial(estimates.side_by_side, engine, view, selection.by, where=selection.where),
-        "GMSE over categories": partial(_cumulated, engine, selection),
+        **(
+            {} if settings_of(engine).has_quantity else {"GMSE over categories": partial(_cumulated, engine, selection)}
+        ),
         "Command": partial(_command, engine, selection, view),
     }
     frame.tabs("explore", parts)
@@ -151,7 +156,7 @@ def _map(engine: Engine, selection: Selection, view: View) -> None:
     scale = view.scale(table)
     with st.container(horizontal=True, vertical_alignment="center"):
         shown = link.switch(
-            "Map shows", "shade", {"estimate": "Mean" if scale.is_mean else "Estimate", "cv_full": "Full CV"}
+            "Map shows", "shade", {"estimate": scale.noun if scale.is_mean else "Estimate", "cv_full": "Full CV"}
         )
         areas = table[table["category"] == estimates.category_option(table)].set_index(table.attrs["keys"][0])
     # A rate that could be anything, as where it may be of nobody, gets no shade.

@@ -51,8 +51,11 @@ def summary(engine: Engine) -> None:
         ]
     )
     external = [name for name in engine.variables if name not in engine.covariates]
+    kind = (
+        "its place in the distribution" if settings_of(engine).has_quantity else f"{len(engine.categories)} categories"
+    )
     st.markdown(
-        f"A multinomial logit predicts **{plain(engine.label(engine.outcome))}** ({len(engine.categories)} categories) "
+        f"A multinomial logit predicts **{plain(engine.label(engine.outcome))}** ({kind}) "
         f"from **{plain(_names(engine, engine.covariates) or 'an intercept alone')}**. "
         + (f"External variables, not in the model: {plain(_names(engine, external))}." if external else "")
     )
@@ -60,14 +63,14 @@ def summary(engine: Engine) -> None:
 
 @frame.part
 def details(engine: Engine) -> None:
-    parts = {
-        "What it misses": _missed,
-        "The sample": _sample,
+    parts = {"What it misses": _missed, "The sample": _sample}
+    of_categories = {
         "Predictions": _prediction,
         "Residuals": _residuals,
         "Coefficients": _coefficients,
         "Sparse cells": _sparse_cells,
     } | ({"Benchmarks": benchmarks.moves} if "benchmarked" in engine.estimators else {})
+    parts |= {} if settings_of(engine).has_quantity else of_categories
     frame.tabs("model", {name: partial(draw, engine) for name, draw in parts.items()})
 
 
@@ -129,6 +132,8 @@ def _sample(engine: Engine) -> None:
         "variance of what the covariates leave unexplained. For the median and its range, sampled units that agree "
         "in every variable count with their mean weight."
     )
+    if project.has_quantity:
+        return
     table = table_of(engine, "estimate")
     shares = {
         "register_share": table["estimate"] / engine.units,

@@ -18,7 +18,7 @@ from gmse_ui.session.cache import shared, table_of
 from gmse_ui.session.engine import file_name
 from gmse_ui.widgets import frame, plots, tables
 from gmse_ui.widgets.filters import Selection
-from gmse_ui.widgets.options import View
+from gmse_ui.widgets.view import View
 from gmse_ui.words import percent, plain, whole
 
 _USUAL_TARGET, _LEAST_TARGET = 0.05, 0.001

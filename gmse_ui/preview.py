@@ -5,7 +5,6 @@ withheld to protect its neighbour stays withheld when a visitor asks for it alon
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 
 import streamlit as st
@@ -17,17 +16,18 @@ from gmse_core.release import Release
 from gmse_ui.release import map_block, table_block
 from gmse_ui.session import link
 from gmse_ui.session.engine import public_estimator, say
-from gmse_ui.widgets import frame, periods, tables
+from gmse_ui.widgets import frame, periods, quantity, tables
 from gmse_ui.widgets.audience import PUBLIC_CONFIDENCE, public_rules
 from gmse_ui.widgets.filters import MOST_BREAKDOWNS, Selection, default_breakdown, searched
-from gmse_ui.widgets.options import View, sum_options
+from gmse_ui.widgets.options import sum_options
 from gmse_ui.widgets.publishing import Request, published, show_html
 from gmse_ui.widgets.rates import among_option, linked_among
+from gmse_ui.widgets.view import View
 from gmse_ui.words import plain
 
 # With these, an analyst's link asks for other figures than the preview has. Showing ours in their place would mislead.
 _NOT_OFFERED = (
-    *("match", "domains", "value"),
+    *("match", "domains", "value", "range"),
     *("rules", "rounding", "caution_cv", "suppress_cv", "minimum_units", "perturbation"),
 )
 Levels = Mapping[str, str]
@@ -44,7 +44,7 @@ def show(engine: Engine) -> None:
         with figures:
             frame.stop_with(release.notes[0])
     if place:
-        views = [_with_sum(engine, view, name) for name in (*_sums(engine, view), None)]
+        views = [view.with_sum(engine, name) for name in (*_sums(engine, view), None)]
         with figures:
             show_html(place_html(levels[place], [_table(engine, [], levels, item) for item in views]))
     tables.check_size(len(release.table))
@@ -126,14 +126,12 @@ def _sums(engine: Engine, view: View) -> list[str]:
     return [name for name in sum_options(engine, view.among) if name in settings_of(engine).sums]
 
 
-def _with_sum(engine: Engine, view: View, name: str | None) -> View:
-    return replace(view, summed=settings_of(engine).sums[name] if name else (), sum_parts=(name,) if name else ())
-
-
 def _view(engine: Engine) -> View:
+    if settings_of(engine).has_quantity:
+        return quantity.linked_view(engine, public_estimator(engine), PUBLIC_CONFIDENCE)
     share = link.chosen("show", ["total", "share"]) == "share"
     view = View(share, public_estimator(engine), PUBLIC_CONFIDENCE, (), linked_among(engine))
-    return _with_sum(engine, view, next((name for name in link.values("sum") if name in _sums(engine, view)), None))
+    return view.with_sum(engine, next((name for name in link.values("sum") if name in _sums(engine, view)), None))
 
 
 def _public_places(engine: Engine) -> list[str]:
@@ -191,14 +189,15 @@ def _controls(engine: Engine, by: list[str], levels: Levels) -> None:
 
 def _sum_picker(engine: Engine, view: View) -> None:
     if sums := _sums(engine, view):
-        options = {"": say("Each category")} | {name: name for name in sums}
+        whole = engine.label(engine.outcome) if settings_of(engine).has_quantity else say("Each category")
+        options = {"": whole} | {name: name for name in sums}
         st.selectbox(
             plain(engine.label(engine.outcome)),
             list(options),
             format_func=options.__getitem__,
             label_visibility="collapsed",
             width=200,
-            **link.bind("sum", view.sum_name, lambda new: {"sum": [new] if new else [], "category": []}),
+            **link.bind("sum", "".join(view.sum_parts), lambda new: {"sum": [new] if new else [], "category": []}),
         )
 
 

@@ -24,9 +24,9 @@ from gmse_core.project import Table, parse_tables, table_name, tables_lines
 from gmse_core.release import Release, Rules
 from gmse_ui.session.engine import file_name, project_name
 from gmse_ui.session.jobs import Job
-from gmse_ui.widgets.options import View
 from gmse_ui.widgets.periods import all_periods
 from gmse_ui.widgets.publishing import Request, linked_layout
+from gmse_ui.widgets.view import View
 from gmse_ui.words import plain
 
 
@@ -64,7 +64,7 @@ def _collection(engine: Engine) -> _Collection:
 
 
 def _name_words(engine: Engine, by: Sequence[str], conditions: Sequence[Condition], view: View) -> list[str]:
-    kind = ["rates"] if view.among else ["shares"] * view.share
+    kind = [view.noun] * view.share
     filters = (word for item in conditions for word in (item.variable, *["not"] * item.exclude, *item.levels))
     return [engine.outcome, *view.sum_parts, *kind, *["by"] * bool(by), *by, *filters]
 
@@ -151,7 +151,7 @@ def add_button(engine: Engine, request: Request, release: Release) -> None:
 
 def _described(engine: Engine, table: Table) -> str:
     """All that decides a table's figures, so that any two in the list can be told apart."""
-    kind = "Rates" if table.get("among") else "Shares" if table.get("measure") == "share" else "Totals"
+    kind = "Rates" if table.get("among") else f"{str(table.get('measure', 'total')).capitalize()}s"
     if sums := table.get("categories"):
         kind += f" of {_listed(sums, '; ')}"
     if among := table.get("among"):

@@ -15,9 +15,10 @@ from gmse_core.release import LIMITS_OF_PROTECTION, STATUSES, Release, share_tex
 from gmse_ui import advice, publication
 from gmse_ui.charts import statuses
 from gmse_ui.charts.axes import STATUS_COLOURS
-from gmse_ui.session import link
+from gmse_ui.session import launch, link
 from gmse_ui.session.engine import language, say
 from gmse_ui.widgets import frame, maps, plots
+from gmse_ui.widgets.options import measure_switch
 from gmse_ui.widgets.publishing import Request, column_options, linked_layout, show_html
 from gmse_ui.widgets.rules import rule_options, trial_name
 from gmse_ui.words import plain
@@ -49,7 +50,7 @@ def table_block(engine: Engine, request: Request, release: Release, controls: Ca
     """The table under its row of controls. `controls` draws those that only the analysts, or the public, have."""
     layout = linked_layout(release)
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-        link.switch(say("Show"), "show", {"total": say("Totals"), "share": say("Shares")})
+        measure_switch(request.view, with_line=not launch.is_preview())
         st.selectbox(
             say("In columns"),
             column_options(release),
@@ -108,9 +109,10 @@ def map_block(
     """The map shows the table's own margins, or `only` one area. A table of its own could give away a withheld one."""
     if (found := maps.find(engine, by, where=where)) is None:
         return
-    categories, words = release.levels("category")[:-1], status_words(language())
+    categories, words = release.categories, status_words(language())
+    figure = say("Estimate") if release.amount else say("Share")
     with st.container(horizontal=True, vertical_alignment="center"):
-        shown = link.switch(say("Map shows"), "map", {"share": say("Share"), "cv": say("CV"), "status": say("Status")})
+        shown = link.switch(say("Map shows"), "map", {"share": figure, "cv": say("CV"), "status": say("Status")})
         default, label = categories[len(categories) // 2], say("Category on the map")
         category = link.prefer(
             st.selectbox, label, "category", categories, default, label_visibility="collapsed", width=260
@@ -121,10 +123,14 @@ def map_block(
         st.markdown(plain(release.selection))
     areas = release.areas(name, category)
     areas = areas if only is None else areas.loc[[only]]
-    classes, colours = (pd.Series(), {}) if shown == "status" else fifths(areas[shown].round(3), language().percent)
+    text = release.area_text if shown == "share" else language().percent
+    decimals = 3 + release.decimals * bool(release.amount)
+    classes, colours = (pd.Series(), {}) if shown == "status" else fifths(areas[shown].round(decimals), text)
     figures = [
         ""
         if np.isnan(cv)
+        else f"<br>{release.text(share)}, {say('CV {cv}', cv=language().percent(cv))}"
+        if release.amount
         else "<br>" + say("Share {share}, CV {cv}", share=language().percent(share), cv=language().percent(cv))
         for share, cv in zip(areas["share"], areas["cv"], strict=True)
     ]

@@ -9,7 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from gmse_core import Engine, GmseError, Replicates
-from gmse_core.dashboard import ESTIMATORS, REPLICATES, Progress
+from gmse_core.dashboard import ESTIMATORS, REPLICATES, Progress, settings_of
 from gmse_core.validation import FORMULA_ONLY, REFITTED, compared_column, default_replicates, verdicts
 from gmse_ui.charts.agreement import agreement_chart
 from gmse_ui.charts.held_out import held_out_chart
@@ -17,8 +17,9 @@ from gmse_ui.session.engine import file_name
 from gmse_ui.session.jobs import Job, LatestJobs
 from gmse_ui.widgets import plots, tables
 from gmse_ui.widgets.filters import Selection
-from gmse_ui.widgets.options import View, view_from_link
+from gmse_ui.widgets.options import view_from_link
 from gmse_ui.widgets.rates import rate_arguments, rate_title
+from gmse_ui.widgets.view import View
 from gmse_ui.words import plain
 
 METHODS = {
@@ -98,7 +99,7 @@ def controls(engine: Engine) -> Run | None:
         kept: dict[str, Any] = {"persist_state": "session"}
         methods = st.multiselect(
             "Methods",
-            METHODS,
+            ["holdout"] if settings_of(engine).has_quantity else METHODS,
             ["holdout"],
             format_func=METHODS.__getitem__,
             help=_WHEN,
@@ -128,6 +129,7 @@ def results(run: Run, selection: Selection, view: View) -> dict[str, pd.DataFram
     button = st.empty()
     button.button("Cancel", icon=":material/stop:", on_click=_cancel)
     found, asked = {}, {"categories": view.asked.keywords["categories"], **rate_arguments(view.among)}
+    asked |= {"measure": view.measure} if view.has_values else {}
     for method, replicates in run.job.wait().items():
         if isinstance(replicates, GmseError):
             st.warning(f"**{METHODS[method]}.** {plain(replicates)}", icon=":material/block:")
@@ -198,7 +200,9 @@ def held_out_block(run: Run, by: Sequence[str], table: pd.DataFrame) -> None:
 
 def commands(run: Run, selection: Selection, view: View, found: dict[str, pd.DataFrame]) -> None:
     # The page checks totals or rates at the usual level, with the run's estimator, whatever else the link says.
-    checked = replace(view, share=bool(view.among), estimator=run.engine.estimator, confidence=0.95)
+    checked = replace(
+        view, share=view.share and bool(view.among or view.has_values), estimator=run.engine.estimator, confidence=0.95
+    )
     for method, table in found.items():
         st.caption(plain(" ".join(table.attrs["notices"])))
         flags = ["--method", method, "--seed", str(run.seed)]

@@ -6,7 +6,8 @@ import re
 # What a column means, by its name. An entry for its heading comes before that.
 TERMS = {
     "estimate": "The estimate for this category in this part of the register.",
-    "Mean": "The mean of the categories' values over all the domain's units.",
+    "Mean": "The mean value over all the domain's units.",
+    "Median": "Half of the domain's units have this value or less.",
     "ci_low": "The interval holds the true figure this often, on average over a table.",
     "ci_high": "The upper end of the interval.",
     "gmse_full": "Generalised mean squared error: the square of the estimate's typical error, from all causes.",

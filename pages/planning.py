@@ -13,6 +13,7 @@ with frame.page("planning"):
     with st.container(horizontal=True, vertical_alignment="bottom"):
         summed = f": {view.sum_name}" if view.summed and not view.has_values else ""
         st.markdown(plain(selection.sentence(engine) + summed + view.words), width="stretch")
+        options.quantity_switch(view)
         target = planning.target_option()
 
     now = planning.table_today(engine, selection, view)

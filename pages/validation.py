@@ -12,7 +12,9 @@ with frame.page("validation"):
     with notes.place():
         values.not_used_line()
     summed = f": {view.sum_name}" if view.summed else ""
-    st.markdown(plain(selection.sentence(engine) + summed + view.words))
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown(plain(selection.sentence(engine) + summed + view.words), width="stretch")
+        options.quantity_switch(view)
 
     run = validation.controls(engine)
     if run is None:

@@ -10,6 +10,8 @@ from gmse_ui.charts.axes import scatter_kind
 def held_out_chart(table: pd.DataFrame) -> go.Figure:
     rows, figure = table[table["parts"] > 0], go.Figure()
     what, unit, form = ("rate", "%", ".1%") if "among" in table.attrs else ("count", "units", ",.1f")
+    if "measure" in table.attrs:
+        what, unit, form = table.attrs["measure"], "in its own unit", ",.4~r"
     for ending, name, symbol in (("", "The paper's", "circle-open"), ("_multilevel", "Multilevel", "cross-thin-open")):
         figure.add_trace(
             scatter_kind(len(rows))(

@@ -10,6 +10,8 @@ from gmse_ui.words import percent
 class Scale:
     share: bool  # whether the totals are divided by the domain's size
     decimals: int | None = None  # only where the categories have values
+    noun: str = "Mean"  # for figures that `is_mean`
+    unit: str = ""  # of a quantity
 
     @property
     def has_values(self) -> bool:
@@ -37,13 +39,14 @@ class Scale:
 
     def axis_title(self, among: Sequence[str] | None) -> str:
         if self.has_values:
-            return "Mean" if self.share else "Estimated total of the values"
+            title = self.noun if self.share else "Estimated total" if self.unit else "Estimated total of the values"
+            return title + f", {self.unit}" * bool(self.unit)
         return f"Share, % of {' + '.join(among or ['the domain'])}" if self.share else "Estimated total (θ̂), units"
 
     def difference_title(self, opening: str) -> str:
         """`opening`, and what the difference is in."""
         if self.has_values:
-            return f"{opening}, in the {'mean' if self.share else 'total of the values'}"
+            return f"{opening}, in the {self.noun.lower() if self.share else 'total of the values'}"
         return f"{opening}, {'percentage points' if self.share else 'units'}"
 
     def for_grid(self, names: Sequence[str]) -> tuple[Sequence[str], dict[str, str]]:

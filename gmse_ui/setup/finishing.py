@@ -161,7 +161,7 @@ def imputed_download(draft: Draft) -> None:
         forms = ["parquet", "csv", "zsav" if ending == "zsav" else "sav", "dta"]
         own = {"sav": 2, "zsav": 2, "por": 2, "dta": 3}.get(ending, 0)
         form = st.radio("Format", forms, own, format_func=lambda form: FILE_FORMATS[form].label, horizontal=True)
-        probabilities = st.checkbox("Add each category's probability")
+        probabilities = not draft.form.has_quantity and st.checkbox("Add each category's probability")
         try:
             content, notices = draft.imputed(form, probabilities)
         except GmseError as error:

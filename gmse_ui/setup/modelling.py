@@ -7,7 +7,7 @@ from itertools import combinations
 import streamlit as st
 
 from gmse_core import GmseError
-from gmse_core.dashboard import ESTIMATORS
+from gmse_core.dashboard import ESTIMATORS, QUANTITY_ESTIMATORS
 from gmse_core.starter import Form, Profile
 from gmse_ui.session.draft import Draft, kept
 from gmse_ui.setup.fields import checked_text
@@ -20,7 +20,7 @@ def choices(draft: Draft, register: Profile | None) -> bool:
     """Draw them, and say whether all are valid."""
     with st.expander("Interactions, bands and the estimator"):
         _interactions(draft.form)
-        are_valid = [_bands(draft, name) for name in draft.form.roles.get("numeric", [])]
+        are_valid = [_bands(draft, name) for name in draft.form.quantities]
         _estimator(draft)
         _segments(draft.form, register)
     return all(are_valid)
@@ -87,9 +87,8 @@ def parse_limits(text: str) -> list[float]:
 
 def _estimator(draft: Draft, prefix: str = "") -> None:
     form, keys = draft.form, draft.keys
-    names = [
-        name for name, item in ESTIMATORS.items() if not item.needs or item.needs[0] in keys or name == form.estimator
-    ]
+    names = [name for name, item in ESTIMATORS.items() if not item.needs or item.needs[0] in keys]
+    names = list(dict.fromkeys([*(QUANTITY_ESTIMATORS if form.has_quantity else names), form.estimator]))
     binding = kept(f"{prefix}estimator", form.estimator, partial(setattr, form, "estimator"))
     label = "The estimator that tables show and publish"
     st.selectbox(label, names, format_func=lambda name: ESTIMATORS[name].label, width=520, **binding)

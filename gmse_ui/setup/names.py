@@ -1,9 +1,10 @@
-"""The title, and one row for each category."""
+"""The title, and one row for each category or a quantity's unit."""
 
 from functools import partial
 
 import streamlit as st
 
+from gmse_core.starter import Form, edited_text
 from gmse_ui.session.draft import Draft, kept
 from gmse_ui.setup.fields import checked_text
 from gmse_ui.words import plain
@@ -14,9 +15,18 @@ def title(draft: Draft) -> None:
     st.text_input("Title", placeholder="The outcome's label", width=520, **binding)
 
 
+def _set_unit(form: Form, unit: str) -> None:
+    typed = {key: value for key, value in form.typed_keys().items() if key != "unit"}
+    form.more_settings = edited_text(form.more_settings, typed | ({"unit": unit.strip()} if unit.strip() else {}))
+
+
 def categories(draft: Draft) -> bool:
     """Draw them, and say whether all names are valid."""
     form, are_valid = draft.form, []
+    if form.has_quantity:
+        binding = kept("unit", draft.keys.get("unit", ""), partial(_set_unit, form))
+        st.text_input("Unit", placeholder="Such as EUR a month", width=250, **binding)
+        return True
     if form.outcome in form.typed_keys().get("recodes", {}):
         st.caption("The categories follow the outcome's recode, under Further settings.")
         return True

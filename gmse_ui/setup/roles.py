@@ -20,13 +20,17 @@ ROLES = {
     "known": ("Known flag", "Marks units whose outcome comes from an administrative source."),
     "imputed": ("The office's imputation", "A value of the outcome for every unit, to be judged."),
     "area": ("Area", "The finest place. What the register knows of each helps to estimate it."),
-    "numeric": ("Quantity", "Such as income: it gets a slope, and filters by range."),
+    "numeric": (
+        "Quantity",
+        "Such as income. A variable gets a slope and filters by range; an outcome gets means and medians.",
+    ),
     "segment": ("Segment", "Splits the register into parts with a model each."),
     "percent": ("Percentage", "The inclusion probabilities run to 100."),
 }
 _OF_VARIABLES = ("area", "numeric", "stratum", "psu", "cluster", "segment")
 # What a column with one role may be besides.
 FURTHER = {
+    "outcome": ("numeric",),
     "covariates": _OF_VARIABLES,
     "domains": _OF_VARIABLES,
     "inclusion_probability": ("percent",),

@@ -27,7 +27,7 @@ def is_in_preview(engine: Engine, request: Request) -> bool:
         and len(names) <= project.preview_depth
         and are_levels
         and not (chosen.match_any and len(chosen.conditions) > 1)
-        and (not parts or (len(parts) == 1 and parts[0] in project.sums))
+        and (not request.view.asked.categories or (len(parts) == 1 and parts[0] in project.sums))
     )
 
 

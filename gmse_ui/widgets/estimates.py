@@ -16,14 +16,10 @@ from gmse_ui.session import link
 from gmse_ui.session.cache import table_of
 from gmse_ui.widgets import plots, tables
 from gmse_ui.widgets.columns import text_width
-from gmse_ui.widgets.options import View
+from gmse_ui.widgets.view import View
 from gmse_ui.words import plain
 
 _MOST_GROUPS, _MOST_BARS = 12, 100
-
-
-def share_switch(view: View) -> None:
-    link.switch("Show", "show", {"total": "Totals", "share": "Means" if view.has_values else "Shares"})
 
 
 def category_option(table: pd.DataFrame) -> str:
@@ -70,8 +66,8 @@ def side_by_side(engine: Engine, view: View, by: Sequence[str], **selection: Any
     )
     titles = {f"estimate_{name}": ESTIMATORS[name].label for name in engine.estimators}
     percents, formats = view.scale(table).for_grid([*titles, "gap"])
-    if view.measure == "mean":
-        titles = {name: f"Mean: {title.lower()}" for name, title in titles.items()}
+    if view.measure in ("mean", "median"):
+        titles = {name: f"{view.measure.capitalize()}: {title.lower()}" for name, title in titles.items()}
     titles |= {f"cv_full_{name}": f"CV: {ESTIMATORS[name].label.lower()}" for name in engine.estimators}
     if "gap" in table:
         table = table.iloc[np.argsort(-table["gap_z"].abs().to_numpy(), kind="stable")]

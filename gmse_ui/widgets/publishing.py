@@ -21,8 +21,9 @@ from gmse_ui.session.cache import shared
 from gmse_ui.session.engine import say
 from gmse_ui.widgets import filters, tables
 from gmse_ui.widgets.filters import Selection
-from gmse_ui.widgets.options import View, view_from_link, view_options
+from gmse_ui.widgets.options import view_from_link, view_options
 from gmse_ui.widgets.rules import linked_rules
+from gmse_ui.widgets.view import View
 
 
 @dataclass(frozen=True)

@@ -86,7 +86,7 @@ def _pivoted(table: pd.DataFrame, titles: Mapping[str, str], measure: str, scale
     formats: dict[str, str] = {}
     if measure == "estimate":
         percents, formats = scale.for_grid(names)
-        categories = [f"Mean: {name}" for name in categories] if scale.is_mean else categories
+        categories = [f"{scale.noun}: {name}" for name in categories] if scale.is_mean else categories
     grid(wide, {**titles, **dict(zip(names, categories, strict=True))}, percents, formats, height)
 
 
@@ -112,7 +112,7 @@ def _listed(
     if table["check_failed"].any():
         shown = shown.assign(category=shown["category"].mask(table["check_failed"], f"{_MARK} " + shown["category"]))
     titles = {**TITLES, **titles, "ci_low": f"{confidence:.0%} from", "ci_high": f"{confidence:.0%} to"} | (
-        {"estimate": "Rate" if is_rate else "Mean" if scale.is_mean else "Share"} if scale.share else {}
+        {"estimate": "Rate" if is_rate else scale.noun if scale.is_mean else "Share"} if scale.share else {}
     )
     return columns.columns_of(shown, titles, *scale.for_grid(IN_UNITS))
 

@@ -13,8 +13,8 @@ from gmse_ui.session.cache import table_of
 from gmse_ui.session.engine import file_name
 from gmse_ui.widgets import notes, plots, tables
 from gmse_ui.widgets.filters import Selection, searched
-from gmse_ui.widgets.options import View
 from gmse_ui.widgets.periods import all_periods
+from gmse_ui.widgets.view import View
 
 
 def show(engine: Engine, selection: Selection, view: View) -> None:

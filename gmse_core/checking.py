@@ -33,17 +33,20 @@ def check_project(project: Project, progress: Progress = quietly) -> Checked:
     progress(0.1, "Checking the data")
     for table in project.tables:
         for name in (*table.get("by", ()), *_filtered(table.get("where"))):
-            if name not in project.variables:
+            if name not in (*project.variables, *project.outcomes * bool(project.further_outcomes)):
                 raise GmseError(
                     f"The table '{table['name']}' needs '{name}', which is no variable of the project. "
                     "Give it a role, or change the table in 'tables'."
                 )
     cells, notices = _checked_with_map(project, lambda: read_register(project, progress))
-    notices += gap_notices(cells, project, build_design(cells, project))
+    for name in project.outcomes:
+        own, alone = cells.others.get((name,), cells), project.of(name)
+        notices += [item for item in own.notices if item not in cells.notices]
+        notices += gap_notices(own, alone, build_design(own, alone))
     codes = {level: code for code, (_, level) in cells.origins.get(project.outcome, {}).items()}
     sampled = (name for name, count in zip(cells.categories, cells.counts.sum(axis=0), strict=True) if count)
     named = {} if project.has_quantity else {codes.get(name, name): name for name in sampled}
-    return Checked(cells.summary(), (*cells.notices, *notices), named)
+    return Checked(cells.summary(), tuple(dict.fromkeys((*cells.notices, *notices))), named)
 
 
 def _filtered(where: object) -> Iterator[str]:

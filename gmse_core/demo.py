@@ -24,8 +24,25 @@ def demo_project() -> Project:
     classes, random = register[demo["hot_deck"]], np.random.default_rng([demo["seed"], 2])
     imputed = hot_deck(classes, register["education"].cat.codes.to_numpy(), register["sampled"].to_numpy(), random)
     register[demo["project"]["imputed"]] = _factor(imputed, demo["categories"])
-    register["education"] = register["education"].where(register["sampled"])
+    _add_outcomes(register, np.random.default_rng([demo["seed"], 3]))
+    for name in demo["project"]["outcome"]:
+        register[name] = register[name].where(register["sampled"])
     return parse_project({"register": register, **demo["project"]})
+
+
+def _add_outcomes(register: pd.DataFrame, random: np.random.Generator) -> None:
+    """Add `health` and `income`. Both go with education, also among people who agree on all variables."""
+
+    def score(outcome: dict[str, Any]) -> Floats:
+        towns = random.normal(0, outcome["municipality_deviation"], len(register["municipality"].cat.categories))
+        effects = {**outcome["effects"], "municipality": towns}
+        return np.sum([np.take(values, register[name].cat.codes) for name, values in effects.items()], axis=0)
+
+    health, income = (definition()[name] for name in ("health", "income"))
+    latent = score(health) + random.logistic(size=len(register))
+    register["health"] = _factor(np.searchsorted(health["cuts"], latent), health["levels"])
+    spread = random.normal(0, income["deviation"], len(register))
+    register["income"] = (income["median"] * np.exp(score(income) + spread)).round(-1)
 
 
 def hot_deck(classes: pd.DataFrame, outcome: Ints, sampled: Mask, random: np.random.Generator) -> Ints:

@@ -17,7 +17,9 @@ from gmse_core.errors import GmseError, GmseWarning, spelling_checked
 from gmse_core.lazy import lazy
 from gmse_core.model import report
 from gmse_core.model.fitted import Fitted
+from gmse_core.model.leaks import leak_notices
 from gmse_core.model.multinomial import Model
+from gmse_core.model.survey.balance import balance_notices
 from gmse_core.model.survey.summary import design_notices
 from gmse_core.names import FORMATS, format_of
 from gmse_core.progress import Progress, quietly
@@ -28,7 +30,7 @@ from gmse_core.table import estimates
 from gmse_core.table.benchmark_moves import benchmark_notices
 from gmse_core.table.covariance import full_covariance, papers_covariance
 from gmse_core.table.differences import difference_table
-from gmse_core.table.estimates import find_rows
+from gmse_core.table.estimates import find_rows, plain_rows
 from gmse_core.table.frame import long_table
 from gmse_core.table.planning import plan_table
 from gmse_core.table.question import Question, question_for
@@ -39,6 +41,8 @@ from gmse_core.table.target import needed_sample
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
+    from gmse_core.publication.files import Programme
+    from gmse_core.publication.previous import Previous
     from gmse_core.validation.replicates import Replicates
 
 By = Sequence[str] | str | None
@@ -86,6 +90,21 @@ class Engine:
         return self._project.outcome
 
     @property
+    def outcomes(self) -> tuple[str, ...]:
+        """All the project's. Any other that has categories may be named in `by` or `where`, for a cross-table."""
+        return self._fitted.whole_project.outcomes
+
+    def of(self, outcome: str, progress: Progress = quietly) -> "Engine":
+        """The engine that answers for this outcome. Its model is fitted when it is first asked for."""
+        if (fitted := self._fitted.of_outcome(outcome, progress)) is self._fitted:
+            return self
+        return self._others.setdefault(outcome, Engine(fitted))
+
+    @lazy
+    def _others(self) -> dict[str, "Engine"]:
+        return {}
+
+    @property
     def categories(self) -> tuple[str, ...]:
         """A quantity has one, which is its own name."""
         return (self.outcome,) if self._project.has_quantity else self._cells.categories
@@ -117,7 +136,7 @@ class Engine:
     @property
     def units(self) -> int:
         """Of the latest period, if there are periods."""
-        return int(self._cells.sizes @ self._cells.latest)
+        return round(float(self._cells.sizes @ self._cells.latest))
 
     @property
     def sample_size(self) -> int:
@@ -130,16 +149,18 @@ class Engine:
         return (
             *self._cells.notices,
             *design_notices(self._fitted.project, self._fitted.survey),
-            *self._benchmark_notices,
+            *self._doubts,
             *report.fit_notices(self._fitted),
         )
 
     @lazy
-    def _benchmark_notices(self) -> list[str]:
-        return benchmark_notices(self._fitted)
+    def _doubts(self) -> list[str]:
+        """About the benchmarks, the survey and the covariates. `fit` and `load` give them as warnings."""
+        fitted = self._fitted
+        return [*benchmark_notices(fitted), *balance_notices(fitted.register), *leak_notices(fitted)]
 
     def levels(self, variable: str) -> tuple[str, ...]:
-        return self._cells.variable(variable).levels
+        return self._fitted.variable(variable).levels
 
     def label(self, variable: str) -> str:
         """The name that people read for a variable or the outcome."""
@@ -213,7 +234,7 @@ class Engine:
     ) -> pd.DataFrame:
         """The GMSE summed over categories (`eq: global_gmse_def`), one row for each domain."""
         self._project.refuse_quantity("The GMSE over categories", "Use the 'gmse' of estimate().")
-        fitted, rows = find_rows(self._fitted, by, where, domains)
+        fitted, rows = plain_rows("The GMSE over categories", self._fitted, by, where, domains)
         table = estimates.estimate_columns(fitted, rows, self._question(Asked(estimator="expected")))
         columns = {
             name: table[name].sum(axis=1, keepdims=True) for name in ("units", "sample_size", "gmse", "gmse_full")
@@ -233,7 +254,7 @@ class Engine:
         With `full`, it is the covariance of the multilevel estimate's errors, and its diagonal that one's `gmse_full`.
         """
         self._project.refuse_quantity("The covariance matrix", "For two domains, use difference().")
-        fitted, rows = find_rows(self._fitted, by, where, domains)
+        fitted, rows = plain_rows("The covariance matrix", self._fitted, by, where, domains)
         if len(rows) * len(self.categories) > limits.COVARIANCE_ROWS:
             raise GmseError(
                 f"This covariance matrix would have {len(rows) * len(self.categories):,} rows, and the limit is "
@@ -317,16 +338,23 @@ class Engine:
 
         With the folder of a `previous` publication, the two are protected together, and the report lists the revisions.
         """
-        from gmse_core.publication.files import Programme
         from gmse_core.publication.folder import write_folder
         from gmse_core.publication.previous import read_previous
 
         tables = self._project.tables if tables is None else parse_tables("tables", tables)
         earlier, notices = None if previous is None else read_previous(Path(previous)), list[str]()
-        programme = Programme.of(self._fitted, tables, self.notices, earlier)
+        programme = self._programme(tables, earlier)
         write_folder(Path(output), programme.files(progress, notices.append))
         for notice in dict.fromkeys(notices):
             warnings.warn(notice, GmseWarning, stacklevel=3)
+
+    def _programme(self, tables: Sequence[Table], previous: "Previous | None" = None) -> "Programme":
+        """A table that names no outcome is of the project's first."""
+        from gmse_core.publication.files import Programme
+
+        used = dict.fromkeys(table.get("outcome", self.outcomes[0]) for table in tables)
+        notices = [notice for name in used if name in self.outcomes for notice in self.of(name).notices]
+        return Programme.of(self._fitted.of_outcome(None), tables, list(dict.fromkeys(notices)), previous)
 
     @spelling_checked
     def plot_cv(
@@ -369,7 +397,7 @@ class Engine:
         return curves if target is None else needed_sample(curves, fraction("target", target))
 
     def diagnostics(self, kind: str = "terms", by: str | None = None, *, progress: Progress = quietly) -> pd.DataFrame:
-        """On the fit: "summary", "terms", "calibration", "sparse", "benchmarks", or "residuals" by a variable."""
+        """Of a kind: "summary", "terms", "calibration", "sparse", "benchmarks", "balance", or "residuals" `by` one."""
         from gmse_core.validation.tables import diagnostic_table
 
         return diagnostic_table(self._fitted, kind, by, progress)
@@ -414,7 +442,7 @@ class Engine:
         # A mistake in the question should not cost a run.
         asked = Asked.of(categories, measure, among, confidence=confidence)
         question = self._question(asked)
-        check_size(find_rows(self._fitted, by, where, domains)[1], question)
+        check_size(plain_rows("Validation", self._fitted, by, where, domains)[1], question)
         run = self.resample(
             method, estimator=estimator, replicates=replicates, seed=seed, workers=workers, progress=progress
         )

@@ -16,6 +16,7 @@ class Offer:
 
     advice: str  # when to choose it
     needs: tuple[str, str] | None = None  # the project's key that it needs, and what that key names
+    needs_units: bool = False  # whether it needs a register whose units are linked to the sample's
 
 
 ESTIMATOR_OFFERS = {
@@ -25,11 +26,12 @@ ESTIMATOR_OFFERS = {
         "The multilevel estimate, adjusted to add up to the totals that your office has published.",
         ("benchmarks", "the file of published totals"),
     ),
-    "draw": Offer("To judge a register that is filled in by chance from the paper's model."),
-    "observed": Offer("The paper's, with sampled units counted as they answered."),
+    "draw": Offer("To judge a register that is filled in by chance from the paper's model.", needs_units=True),
+    "observed": Offer("The paper's, with sampled units counted as they answered.", needs_units=True),
     "imputed": Offer(
         "To judge the register as your office has filled it in.",
         ("imputed", "the column that the office has filled in"),
+        needs_units=True,
     ),
 }
 

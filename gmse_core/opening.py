@@ -13,7 +13,7 @@ from gmse_core.cells.data import Cells
 from gmse_core.demo import demo_project
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseWarning
-from gmse_core.model.fitted import Fitted, complete
+from gmse_core.model.fitted import Fitted, Outcomes, complete
 from gmse_core.model.multinomial import fit_model
 from gmse_core.model.sums import read_register
 from gmse_core.model.survey.summary import design_notices
@@ -62,20 +62,28 @@ def fit_project(project: Project, progress: Progress = quietly) -> Engine:
 
 def fit_cells(project: Project, cells: Cells, progress: Progress) -> Engine:
     progress(0.6, "Fitting the model")
-    model = fit_model(cells, project)
     # The engine outlives this call, and must not keep unit records alive.
     project = project.without_frames()
+    if project.further_outcomes:
+        outcomes = Outcomes(project, {(project.outcome,): dataclasses.replace(cells, others={}), **cells.others})
+        first = outcomes.fit((project.outcome,), lambda done, step: progress(0.6 + 0.35 * done, step))
+        return _ready(dataclasses.replace(first, outcomes=outcomes))
+    model = fit_model(cells, project)
     return _ready(complete(project, cells, model, lambda done, step: progress(0.65 + 0.3 * done, step)))
 
 
 def _ready(fitted: Fitted) -> Engine:
-    fitted = fitted.with_benchmarks()
+    fitted = fitted if fitted.raking else fitted.with_benchmarks()
     prepare_tables(fitted)
     return Engine(fitted)
 
 
 def _with_warnings(engine: Engine) -> Engine:
     fitted = engine._fitted
-    for notice in (*engine._cells.notices, *design_notices(fitted.project, fitted.survey), *engine._benchmark_notices):
+    of_data = (
+        (notice for cells in fitted.outcomes.cells.values() for notice in cells.notices) if fitted.outcomes else ()
+    )
+    notices = *engine._cells.notices, *of_data, *design_notices(fitted.project, fitted.survey)
+    for notice in dict.fromkeys([*notices, *engine._doubts]):
         warnings.warn(str(notice), GmseWarning, stacklevel=3)
     return engine

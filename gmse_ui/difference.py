@@ -9,12 +9,12 @@ import pandas as pd
 import streamlit as st
 
 from gmse_core import Engine
-from gmse_core.dashboard import is_numeric, unknown
+from gmse_core.dashboard import crossable, is_numeric, unknown
 from gmse_core.domain import Condition, Filter
 from gmse_ui.charts.difference import difference_chart
 from gmse_ui.session import link
 from gmse_ui.session.cache import table_of
-from gmse_ui.widgets import plots, tables
+from gmse_ui.widgets import outcomes, plots, tables
 from gmse_ui.widgets.filters import default_breakdown, searched
 from gmse_ui.widgets.options import measure_switch
 from gmse_ui.widgets.periods import dated
@@ -35,7 +35,7 @@ class Side(NamedTuple):
 def _variables(engine: Engine) -> list[str]:
     """Those whose levels are on offer, the coarsest first. A range of a number is a named domain."""
     names = [name for name in engine.variables if name != engine.period and not is_numeric(engine, name)]
-    return sorted(names, key=lambda name: len(engine.levels(name)))
+    return sorted(names, key=lambda name: len(engine.levels(name))) + crossable(engine)
 
 
 def _options(engine: Engine, domains: Mapping[str, Filter]) -> dict[str, Side]:
@@ -77,6 +77,7 @@ def pickers(engine: Engine, view: View, domains: Mapping[str, Filter]) -> tuple[
                 st.selectbox(label, searched(f"the {name} domain", list(keys), [side.title]), **binding)
             chosen.append(side)
         measure_switch(view)
+    outcomes.prepare(engine, (name for side in chosen for name in side.where))
     return chosen[0], chosen[1]
 
 

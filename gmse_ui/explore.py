@@ -30,6 +30,7 @@ _COMPONENTS = {
     "error_draw": "The random draw for each unit",
     "error_imputation": "The office's counts differ from the multilevel estimate",
     "error_benchmark": "The benchmarks move the multilevel estimate",
+    "error_margins": "The cells are moved to add up to both outcomes' own tables",
     "error_cluster": "Units of one cluster are alike",
     "error_selection": "The chance of being sampled goes with the outcome",
     "error_area": "Areas differ beyond their covariates",
@@ -125,6 +126,7 @@ def _unpick() -> None:
 @frame.part
 def details(engine: Engine, selection: Selection, view: View, table: pd.DataFrame, folded: list[str]) -> None:
     """The first tab is the lightest, since every click redraws it."""
+    is_plain = not (settings_of(engine).has_quantity or set(selection.names) & set(engine.outcomes))
     parts: dict[str, Callable[[], object]] = {
         "Notes": partial(notes.in_full, folded or ["There is nothing more to say of this table."]),
         "Chart": partial(estimates.chart, engine, view, table),
@@ -132,9 +134,7 @@ def details(engine: Engine, selection: Selection, view: View, table: pd.DataFram
         "Map": partial(_map, engine, selection, view),
         "Parts of an error": partial(_parts, engine, selection, view),
         "Estimators side by side": partial(estimates.side_by_side, engine, view, selection.by, where=selection.where),
-        **(
-            {} if settings_of(engine).has_quantity else {"GMSE over categories": partial(_cumulated, engine, selection)}
-        ),
+        **({"GMSE over categories": partial(_cumulated, engine, selection)} if is_plain else {}),
         "Command": partial(_command, engine, selection, view),
     }
     frame.tabs("explore", parts)
@@ -175,6 +175,7 @@ def _finer_filters(engine: Engine, selection: Selection) -> list[str]:
         return shared(engine, ("rows", by), lambda _: count_rows(engine, by, None))
 
     names = [condition.variable for condition in selection.conditions if condition.variable not in selection.by]
+    names = [name for name in names if name not in engine.outcomes]
     return [name for name in names if any(rows(name, outer) < 1.5 * rows(name) for outer in selection.by)]
 
 

@@ -18,6 +18,7 @@ from gmse_ui.session.engine import file_name
 from gmse_ui.widgets import advice, benchmarks, frame, notes, plots, tables
 from gmse_ui.words import percent, plain, whole
 
+_MOST_LEVELS = 200
 _MOST_LEVELS, _MOST_TERMS, _MOST_FINDINGS = 25, 10, 6
 
 
@@ -64,6 +65,7 @@ def summary(engine: Engine) -> None:
 @frame.part
 def details(engine: Engine) -> None:
     parts = {"What it misses": _missed, "The sample": _sample}
+    parts |= {} if settings_of(engine).linked else {"Survey and table": _balance}
     of_categories = {
         "Predictions": _prediction,
         "Residuals": _residuals,
@@ -101,6 +103,25 @@ def _missed(engine: Engine) -> None:
         "multilevel estimate corrects for them."
         + (f" Errors also allow for {left_out} more, which the model has no room for." if left_out else "")
     )
+
+
+def _balance(engine: Engine) -> None:
+    found = table_of(engine, "diagnostics", "balance")
+    if not found["differs"].any():
+        st.success(
+            "The weighted survey differs from the table by no more than chance allows.", icon=":material/check_circle:"
+        )
+    found = found.sort_values("score", key=abs, ascending=False)[:_MOST_LEVELS]
+    shown = {
+        "Variable": found["variable"].map(engine.label),
+        "Level": found["level"],
+        "In the table": found["register_share"].map(percent),
+        "In the weighted survey": found["sample_share"].map(percent),
+        "Sampled": found["sample_size"],
+        "Clearly differs": found["differs"].map({True: "Yes", False: ""}),
+    }
+    st.dataframe(shown, hide_index=True)
+    st.caption("The levels that differ most, against their sampling error. The table's counts are taken as exact.")
 
 
 def _sample(engine: Engine) -> None:

@@ -10,13 +10,13 @@ from functools import partial
 import streamlit as st
 
 from gmse_core import Engine, GmseError
-from gmse_core.dashboard import has_map, lies_within, method_of, place_html, places_of, settings_of
+from gmse_core.dashboard import has_map, lies_within, method_of, place_html, places_of, public_names, settings_of
 from gmse_core.domain import Condition
 from gmse_core.release import Release
 from gmse_ui.release import map_block, table_block
 from gmse_ui.session import link
 from gmse_ui.session.engine import public_estimator, say
-from gmse_ui.widgets import frame, periods, quantity, tables
+from gmse_ui.widgets import frame, outcomes, periods, quantity, tables
 from gmse_ui.widgets.audience import PUBLIC_CONFIDENCE, public_rules
 from gmse_ui.widgets.filters import MOST_BREAKDOWNS, Selection, default_breakdown, searched
 from gmse_ui.widgets.options import sum_options
@@ -62,7 +62,8 @@ def show(engine: Engine) -> None:
 
 def _table(engine: Engine, by: Sequence[str], levels: Levels, view: View) -> Release:
     # One order of the variables, so that every view of them has the same cells withheld.
-    names = tuple(name for name in engine.variables if name in (*by, *levels))
+    names = tuple(name for name in (*engine.variables, *engine.outcomes) if name in (*by, *levels))
+    outcomes.prepare(engine, names)
     selection = Selection(names, (), match_any=False, period=periods.linked_period(engine))
     whole = published(engine, Request(selection, view, public_rules(engine))).release
     return whole.sliced({whole.dimensions[names.index(name)]: level for name, level in levels.items()})
@@ -98,9 +99,19 @@ def _refuse_other_figures(engine: Engine) -> None:
 def _from_link(engine: Engine) -> tuple[list[str], dict[str, str]]:
     """The breakdown, and the level of each filter."""
     _refuse_other_figures(engine)
-    allowed, depth = settings_of(engine).public_variables, settings_of(engine).preview_depth
+    allowed, depth = public_names(engine), settings_of(engine).preview_depth
     levels = {key.removeprefix("in."): values[0] for key, values in link.parameters().items() if key.startswith("in.")}
-    by = list(dict.fromkeys(filter(None, link.values("by") or ([] if levels else default_breakdown(engine, allowed)))))
+    by = list(
+        dict.fromkeys(
+            filter(
+                None,
+                link.values("by")
+                or (
+                    [] if levels else default_breakdown(engine, [name for name in allowed if name in engine.variables])
+                ),
+            )
+        )
+    )
     for name in (*by, *levels):
         if name not in allowed:
             keys = [f"in.{name}", *["by"] * (name in by)]
@@ -165,7 +176,7 @@ def _place_search(engine: Engine, place: str | None, levels: Levels) -> None:
 
 def _controls(engine: Engine, by: list[str], levels: Levels) -> None:
     """They are in the page itself, since a phone hides the sidebar."""
-    allowed, depth = settings_of(engine).public_variables, settings_of(engine).preview_depth
+    allowed, depth = public_names(engine), settings_of(engine).preview_depth
     if engine.period in allowed:
         periods.picker(engine, is_broken_down=engine.period in by)
     st.multiselect(

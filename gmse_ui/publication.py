@@ -22,7 +22,7 @@ from gmse_core.dashboard import (
 from gmse_core.domain import Condition, as_filter, command_line, describe, flag
 from gmse_core.project import Table, parse_tables, table_name, tables_lines
 from gmse_core.release import Release, Rules
-from gmse_ui.session.engine import file_name, project_name
+from gmse_ui.session.engine import file_name, project_engine, project_name
 from gmse_ui.session.jobs import Job
 from gmse_ui.widgets.periods import all_periods
 from gmse_ui.widgets.publishing import Request, linked_layout
@@ -56,7 +56,8 @@ class _Collection:
         self.tables, self.job = tables, None
 
 
-def _collection(engine: Engine) -> _Collection:
+def _collection() -> _Collection:
+    engine = project_engine()
     found: _Collection | None = st.session_state.get("publication")
     if found is None or found.engine() is not engine:
         found = st.session_state["publication"] = _Collection(weakref.ref(engine), list(settings_of(engine).tables))
@@ -83,6 +84,7 @@ def _current(engine: Engine, request: Request, release: Release, taken: Sequence
     columns = dict(zip(release.dimensions, chosen.by, strict=False)).get(linked_layout(release).across)
     keys = {
         "name": table_name(_name_words(engine, chosen.by, [*dated, *chosen.conditions], view), taken),
+        "outcome": engine.outcome,
         "by": chosen.by,
         "where": chosen.where if dated else as_filter(chosen.conditions, chosen.match_any),
         **view.asked.keywords,
@@ -90,7 +92,7 @@ def _current(engine: Engine, request: Request, release: Release, taken: Sequence
         "columns": columns,
         "formats": ["csv", "xlsx"],
     }
-    usual = {"measure": "total", "estimator": engine.estimator, "confidence": 0.95}
+    usual = {"outcome": engine.outcomes[0], "measure": "total", "estimator": engine.estimator, "confidence": 0.95}
     return parse_tables("tables", [{key: item for key, item in keys.items() if item and item != usual.get(key)}])[0]
 
 
@@ -114,11 +116,11 @@ def _with_title(table: Table, title: str | None) -> Table:
 
 def titled(engine: Engine, request: Request, release: Release) -> Release:
     """The page's table under the title that the analyst or the project gave it."""
-    return with_title(engine, release, _collection(engine).title_of(_current(engine, request, release)))
+    return with_title(engine, release, _collection().title_of(_current(engine, request, release)))
 
 
-def _title_input(engine: Engine, table: Table, key: str, label: str) -> None:
-    collection = _collection(engine)
+def _title_input(table: Table, key: str, label: str) -> None:
+    collection = _collection()
     st.session_state[key] = collection.title_of(table) or ""
     st.text_input(
         label,
@@ -131,11 +133,11 @@ def _title_input(engine: Engine, table: Table, key: str, label: str) -> None:
 
 def title_button(engine: Engine, request: Request, release: Release) -> None:
     with st.popover("Title"), st.container(width=320):
-        _title_input(engine, _current(engine, request, release), "publication.title", "The table's title")
+        _title_input(_current(engine, request, release), "publication.title", "The table's title")
 
 
 def add_button(engine: Engine, request: Request, release: Release) -> None:
-    collection = _collection(engine)
+    collection = _collection()
     table = _current(engine, request, release, [item["name"] for item in collection.tables])
     is_listed = _figures(table) in map(_figures, collection.tables)
     st.button(
@@ -152,6 +154,9 @@ def add_button(engine: Engine, request: Request, release: Release) -> None:
 def _described(engine: Engine, table: Table) -> str:
     """All that decides a table's figures, so that any two in the list can be told apart."""
     kind = "Rates" if table.get("among") else f"{str(table.get('measure', 'total')).capitalize()}s"
+    outcome = str(table.get("outcome", engine.outcomes[0]))
+    if len(engine.outcomes) > 1:
+        kind = f"{engine.label(outcome)}: {kind.lower()}"
     if sums := table.get("categories"):
         kind += f" of {_listed(sums, '; ')}"
     if among := table.get("among"):
@@ -160,7 +165,8 @@ def _described(engine: Engine, table: Table) -> str:
     parts = [f"{kind}, by {by}" if by else kind]
     if where := table.get("where"):
         try:
-            check_filter(engine, where)
+            if outcome == engine.outcome:
+                check_filter(engine, where)
             parts.append(describe(where, engine.label))
         except GmseError as error:  # the project's own tables are not checked when it is opened
             parts.append(str(error))
@@ -176,7 +182,7 @@ def _listed(names: object, joint: str) -> str:
 
 
 def list_block(engine: Engine, request: Request) -> None:
-    collection = _collection(engine)
+    collection = _collection()
     if not collection.tables:
         st.markdown("There is no table yet. Choose one, and press **Add to the publication** above it.")
         return
@@ -184,7 +190,7 @@ def list_block(engine: Engine, request: Request) -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(f"**{plain(table['name'])}**  \n{plain(_described(engine, table))}", width="stretch")
             with st.container(width=280):
-                _title_input(engine, table, f"publication.title.{table['name']}", f"Title of {plain(table['name'])}")
+                _title_input(table, f"publication.title.{table['name']}", f"Title of {plain(table['name'])}")
             if st.button("Remove", f"publication.remove.{table['name']}", type="tertiary"):
                 collection.change([other for other in collection.tables if other is not table])
                 st.rerun()  # the whole page, since the button above the table may change
@@ -227,7 +233,7 @@ def command_block(engine: Engine, request: Request, release: Release) -> None:
     flags = request.view.flags(engine) + flag("--columns", across) * (across != "category")
     flags += ["--rules", preset] if preset else []
     flags += ["--rounding", str(rules.rounding)] * (rules.rounding != own.rounding)
-    title = _collection(engine).title_of(_current(engine, request, release))
+    title = _collection().title_of(_current(engine, request, release))
     flags += flag("--title", title) if title else []
     flags += ["--margins", "--output", file_name(engine, f"{download_name(engine, request)}.xlsx")]
     if Rules.of(project, preset, rules.rounding) == replace(rules, is_trial=False):

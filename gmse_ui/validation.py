@@ -99,7 +99,7 @@ def controls(engine: Engine) -> Run | None:
         kept: dict[str, Any] = {"persist_state": "session"}
         methods = st.multiselect(
             "Methods",
-            ["holdout"] if settings_of(engine).has_quantity else METHODS,
+            ["holdout"] if settings_of(engine).has_quantity or not settings_of(engine).linked else METHODS,
             ["holdout"],
             format_func=METHODS.__getitem__,
             help=_WHEN,

@@ -40,5 +40,5 @@ with frame.page("setup"):
         st.subheader("4. Fit the model")
     with actions if project.opened else st.container():
         finishing.buttons(project, is_ready)
-    if is_ready and project.may_read_units:
+    if is_ready and project.may_read_units and project.keys.get("linked", True):
         finishing.imputed_download(project)

@@ -9,7 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.coverage import designs, imputations, peers, periods, populations, quantities, simulated
+from benchmarks.coverage import (
+    designs,
+    imputations,
+    outcomes,
+    own_model,
+    peers,
+    periods,
+    populations,
+    quantities,
+    simulated,
+    unlinked,
+)
 from benchmarks.coverage.populations import SIZES
 from benchmarks.coverage.scoring import Replicate, Score, released_coverage, study
 from benchmarks.measure import print_markdown
@@ -164,6 +175,9 @@ PARTS = {
     "periods": periods.report,
     "quantities": quantities.report,
     "svy-sae": quantities.beside_svy_sae,
+    "outcomes": outcomes.report,
+    "unlinked": unlinked.report,
+    "own-model": own_model.report,
     "model": model_true,
     "areas": areas,
 }

@@ -1,6 +1,6 @@
 """The real populations under the designs that offices have. Most sample 10%, and the true weights are given."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from benchmarks.coverage.populations import POPULATIONS, Population
 from benchmarks.coverage.scoring import Outcome
 from gmse_core.arrays import Floats
 
+Populations = Mapping[str, Population]
 FRACTION = 0.1
 DESIGNS = (
     "selective response",
@@ -49,9 +50,11 @@ def _tables(population: Population, sampled: object, register: pd.DataFrame, **k
         yield from population.outcomes(engine, kind, by)
 
 
-def weighted(seed: int, name: str, design: str, use_weights: bool | None = None) -> Iterator[Outcome]:
+def weighted(
+    seed: int, name: str, design: str, use_weights: bool | None = None, populations: Populations = POPULATIONS
+) -> Iterator[Outcome]:
     """Poisson sampling. The weights are known for the sample alone."""
-    population = POPULATIONS[name]
+    population = populations[name]
     pi = _probabilities(population, design)
     sampled = np.random.default_rng(seed).random(len(pi)) < pi
     register = population.register.assign(w=np.where(sampled, 1 / pi, np.nan))
@@ -59,9 +62,9 @@ def weighted(seed: int, name: str, design: str, use_weights: bool | None = None)
     return _tables(population, sampled, register, use_weights=use_weights, **strata)
 
 
-def two_stage(seed: int, design: str) -> Iterator[Outcome]:
+def two_stage(seed: int, design: str, populations: Populations = POPULATIONS) -> Iterator[Outcome]:
     """Schools are drawn within departments, at least two in each, and are known for the sample alone."""
-    population, random = POPULATIONS["saber"], np.random.default_rng(seed)
+    population, random = populations["saber"], np.random.default_rng(seed)
     register, within = population.register, 1 if design == "whole schools" else 0.5
     school = register["school"].cat.codes.to_numpy()
     stratum = register["department"].cat.codes.groupby(school).first()

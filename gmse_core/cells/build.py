@@ -1,30 +1,32 @@
 """From a project to checked cells."""
 
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Protocol, Self
 
 import numpy as np
 
-from gmse_core.arrays import Ints, Mask, Sparse, group, sums
+from gmse_core import limits
+from gmse_core.arrays import Ints, Mask, group
+from gmse_core.cells.assembly import Modelled, assemble
 from gmse_core.cells.bands import value_notices
 from gmse_core.cells.benchmarks.reading import read_benchmarks
 from gmse_core.cells.benchmarks.reconciling import reconcile
 from gmse_core.cells.coding import find_codings
-from gmse_core.cells.data import Cells, ExactNumbers, Sample
-from gmse_core.cells.design import check_reuse, count_design, read_ids
+from gmse_core.cells.data import Cells, ExactNumbers
+from gmse_core.cells.design import check_reuse
 from gmse_core.cells.groups import VALID, Groups
 from gmse_core.cells.impossible import read_allowed
 from gmse_core.cells.memory import check_memory
 from gmse_core.cells.named_sums import problems_of_sums
 from gmse_core.cells.outcome import Outcome, read_outcome
-from gmse_core.cells.pairs import count_pairs
 from gmse_core.cells.period_files import reconcile_files
 from gmse_core.cells.periods import period_notices
 from gmse_core.cells.query import group_register
 from gmse_core.cells.relation import Relation, open_relation
 from gmse_core.cells.sample_only import Draw, refuse_sample_only
+from gmse_core.cells.unlinked import check_levels
 from gmse_core.cells.variables import read_variables, refuse_identifiers
-from gmse_core.cells.weights import read_inclusion
 from gmse_core.errors import DataError, GmseError, Problem, quoted
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.settings import Project
@@ -44,7 +46,7 @@ class Reduction:
     relation: Relation
     groups: Groups
     cell_of_group: Ints
-    outcome: Outcome
+    outcomes: dict[str, Outcome]
 
 
 class Listing(Protocol):
@@ -85,18 +87,26 @@ def reduce_register(
         space.notices.append(f"The codebook has none of the project's variables, but {quoted(codebook, 3)}.")
     codings = find_codings(space, relation, project)
     refuse_identifiers(space, relation, project, known_few=codings)
-    listing = listing if listing and listing.suits(space, relation, project) else None
+    may_list = project.linked and not (project.further_outcomes or project.all_probability_columns)
+    listing = listing if listing and may_list and listing.suits(space, relation, project) else None
 
     def attempt(with_examples: bool) -> Reduction:
         groups = group_register(space, relation, project, codings, with_examples, bool(listing), progress)
         groups.codebook, groups.problems, groups.notices = codebook, list(problems), list(space.notices)
         reconcile_files(groups, project)
-        cells, cell, outcome = _interpret(groups, project, listing)
-        if project.benchmarks is not None:
-            seen = len(space.notices)
-            benchmarks, notices = reconcile(cells, read_benchmarks(space, project.benchmarks, project, cells))
-            cells = replace(cells, benchmarks=benchmarks, notices=(*cells.notices, *space.notices[seen:], *notices))
-        return Reduction(cells, relation, groups, cell, outcome)
+        if project.count:
+            kind = "a whole number" if project.linked else "a number"
+            fix = f"A count is {kind}, 0 or more. If it has a thousands separator, set 'decimal'."
+            groups.report(groups.numbers("count_state") != VALID, project.count, "is not a count", fix, "row")
+        if not project.further_outcomes:
+            cells, cell, outcome = _interpret(
+                groups, project, project, read_outcome(groups, project, not project.linked), listing
+            )
+            return Reduction(
+                _with_benchmarks(space, project, cells), relation, groups, cell, {project.outcome: outcome}
+            )
+        cells, cell, outcomes = _interpret_several(space, groups, project)
+        return Reduction(cells, relation, groups, cell, outcomes)
 
     try:
         return attempt(with_examples=False)
@@ -106,75 +116,100 @@ def reduce_register(
     return attempt(with_examples=True)
 
 
-def _interpret(everyone: Groups, project: Project, listing: type[Listing] | None) -> tuple[Cells, Ints, Outcome]:
-    if project.count:
-        fix = "A count is a whole number, 0 or more. If it has a thousands separator, set 'decimal'."
-        everyone.report(everyone.numbers("count_state") != VALID, project.count, "is not a count", fix, "row")
-    outcome = read_outcome(everyone, project)
+def _with_benchmarks(space: Workspace, project: Project, cells: Cells) -> Cells:
+    if project.benchmarks is None:
+        return cells
+    seen = len(space.notices)
+    benchmarks, notices = reconcile(cells, read_benchmarks(space, project.benchmarks, project, cells))
+    return replace(cells, benchmarks=benchmarks, notices=(*cells.notices, *space.notices[seen:], *notices))
+
+
+def _interpret_several(space: Workspace, groups: Groups, whole: Project) -> tuple[Cells, Ints, dict[str, Outcome]]:
+    """Each outcome is read from the same groups as its own project would read it, and so is each pair of them."""
+    own = {name: replace(groups, problems=[*groups.problems], notices=[*groups.notices]) for name in whole.outcomes}
+    outcomes = {
+        name: read_outcome(own[name], whole.of(name), True, position) for position, name in enumerate(whole.outcomes)
+    }
+    surveyed = np.any([item.sampled for item in outcomes.values()], axis=0)
+    found, problems = dict[tuple[str, ...], Cells](), list[Problem]()
+    for name, outcome in outcomes.items():
+        try:
+            cells, cell, _ = _interpret(own[name], whole.of(name), whole, outcome, None, surveyed)
+            found[name,] = _with_benchmarks(space, whole.of(name), cells)
+        except DataError as error:
+            problems += error.problems
+    if problems:
+        raise DataError(list(dict.fromkeys(problems)))
+
+    first = found[whole.outcome,]
+    period = first.periods and first.periods.at(cell)
+    for names in combinations(whole.outcomes, 2):
+        project, pair = whole.of_pair(*names), outcomes[names[0]].paired_with(outcomes[names[1]])
+        is_too_wide = len(pair.categories) > limits.PAIRS_OF_CATEGORIES or set(names) <= set(whole.numeric)
+        if not is_too_wide and len(np.unique(pair.category[pair.sampled])) > 1:
+            modelled = Modelled.of(replace(groups, problems=[], notices=[]), project, pair, period, surveyed)
+            cells = assemble(groups, pair, modelled, [first.variables[name] for name in project.variables], cell)
+            allowed = _allowed_pairs(*(found[name,] for name in names))
+            found[names] = replace(cells, allowed=allowed, period=whole.period)
+    del found[whole.outcome,]
+    return replace(first, others=found), cell, outcomes
+
+
+def _allowed_pairs(first: Cells, second: Cells) -> Mask | None:
+    if first.allowed is None and second.allowed is None:
+        return None
+    one, other = (
+        np.ones((len(item), len(item.categories)), bool) if item.allowed is None else item.allowed
+        for item in (first, second)
+    )
+    return np.asarray(one[:, :, None] & other[:, None, :]).reshape(len(first), -1)
+
+
+def _interpret(
+    everyone: Groups,
+    project: Project,
+    whole: Project,
+    outcome: Outcome,
+    listing: type[Listing] | None,
+    surveyed: Mask | None = None,
+) -> tuple[Cells, Ints, Outcome]:
+    """`project` has one of the outcomes of the `whole` project, which all get the same cells in the same order."""
     everyone.problems += [] if project.has_quantity else problems_of_sums(project, outcome.categories)
     listed = listing.of(everyone, project, outcome.sampled) if listing else None
     outcome = outcome.at(listed.source) if listed else outcome
     if project.numeric_variables:
         check_memory(len(everyone.units), len(outcome.categories), project.numeric_variables, "This project")
-    variables = read_variables(everyone, project, outcome.sampled, ~outcome.known)
-    allowed = read_allowed(everyone, project, variables, outcome.categories, outcome.category, outcome.imputed)
-    if outcome.known.all():
+    variables = {item.name: item for item in read_variables(everyone, project, outcome.sampled, ~outcome.known)}
+    allowed = read_allowed(
+        everyone, project, [*variables.values()], outcome.categories, outcome.category, outcome.imputed
+    )
+    if not project.linked:
+        check_levels(everyone, project, [*variables.values()])
+    if outcome.known.all() or not everyone.population.any():
         raise DataError(everyone.problems)
 
-    # The design and the model are of the units that are not known.
-    rest = np.flatnonzero(~outcome.known) if outcome.known.any() else slice(None)
-    groups, sampled, category = everyone.part(rest), outcome.sampled[rest], outcome.category[rest]
-    modelled = [variable.at(rest) for variable in variables]
-    period = next((variable for variable in modelled if variable.name == project.period), None)
-    ids = read_ids(groups, project, sampled, period)
-    cluster = ids.get("cluster")
-    inclusion = read_inclusion(groups, project, sampled, ids.get("psu", cluster), period)
-    refuse_sample_only(groups, project, modelled, Draw(sampled, inclusion.weights[:, 0], ids.get("psu", cluster)))
+    surveyed = outcome.sampled if surveyed is None else surveyed
+    modelled = Modelled.of(everyone, project, outcome, variables.get(project.period or ""), surveyed)
+    groups, theirs = modelled.groups, [variable.at(modelled.rows) for variable in variables.values()]
+    draw = Draw(modelled.sampled, modelled.inclusion.weights[:, 0], modelled.together)
+    refuse_sample_only(groups, project, theirs, draw)
     if groups.problems:
         raise DataError(groups.problems)
 
-    if everyone.units.sum() in _FULL_SHEETS and not project.count:
+    if everyone.units.sum() in _FULL_SHEETS and project.linked and not project.count:
         groups.notices.append("The register has exactly as many rows as a full sheet. Check that Excel has not cut it.")
-    check_reuse(groups, project, ids, modelled, sampled)
-    keys = [variable.key for variable in sorted(variables, key=lambda variable: variable.name != project.area)]
+    check_reuse(groups, project, modelled.ids, theirs, modelled.sampled)
+    keys = [variables[name].key for name in sorted(whole.variables, key=lambda name: name != project.area)]
     cell_of_group, member = group(keys + (listed.keys(outcome) if listed else []), len(everyone.units))
-    cell = cell_of_group[rest]
-    values = None if outcome.values is None else outcome.values[rest][sampled] + 0.0  # −0 is 0
-    answer = category[sampled] if values is None else np.unique(values, return_inverse=True)[1]
-    entry, first = group([cell[sampled], answer], int(sampled.sum()))
-    units, weights = groups.units[sampled], inclusion.weights.T.compress(sampled, axis=1)
-    counts, *totals = (sums(entry, item, len(first)) for item in (units, *weights))
-    if values is not None:
-        groups.notices += value_notices(project.outcome, values := values[first], totals[0], counts)
-    ids = {role: numbers[sampled] for role, numbers in ids.items()}
-    clusters, strata = count_design(ids, entry, units, weights.T)
-
-    def by_category(codes: Ints, kept: Mask | slice) -> Sparse:
-        places = cell_of_group[kept].astype(np.int32), codes[kept].astype(np.int32)
-        return Sparse((everyone.units[kept], places), (len(member), len(outcome.categories)))
-
-    cells = Cells(
-        variables={variable.name: variable.at(member) for variable in variables},
-        categories=outcome.categories,
-        units=sums(cell, groups.units, len(member)),
-        inclusion=sums(cell, inclusion.total, len(member)),
-        inclusion_squared=None if inclusion.squared is None else sums(cell, inclusion.squared, len(member)),
-        sample=Sample(cell[sampled][first], category[sampled][first], counts, np.array(totals), values),
-        pairs=None if cluster is None else count_pairs(cluster, cell, category, groups.units, inclusion.weights),
-        notices=tuple(dict.fromkeys(groups.notices)),
-        clusters=clusters,
-        strata=strata,
-        known=by_category(outcome.category, outcome.known) if outcome.known.any() else None,
-        imputed=None if outcome.imputed is None else by_category(outcome.imputed, slice(None)),
-        allowed=None if allowed is None else allowed[member],
-        origins=everyone.origins,
-        period=project.period,
-        titles={
-            name: title
-            for name in (*project.variables, project.outcome)
-            if (title := tidy(groups.columns[name].title)) and folded(project.column_of(name)) == folded(name)
-        },
-    )
-    if project.period:
-        cells = replace(cells, notices=(*cells.notices, *period_notices(cells, project.outcome)))
+    cells = assemble(everyone, outcome, modelled, [item.at(member) for item in variables.values()], cell_of_group)
+    titles = {
+        name: title
+        for name in (*project.variables, *whole.outcomes)
+        if (title := tidy(groups.columns[name].title)) and folded(project.column_of(name)) == folded(name)
+    }
+    cells = replace(cells, allowed=None if allowed is None else allowed[member], period=project.period, titles=titles)
+    if (sample := cells.sample).value is not None:
+        groups.notices += value_notices(project.outcome, sample.value, sample.weights[0], sample.count)
+    notices = [*dict.fromkeys(groups.notices), *(period_notices(cells, project.outcome) if project.period else ())]
+    cells = replace(cells, notices=tuple(notices))
     return replace(cells, exact=listed.exact(cells, member)) if listed else cells, cell_of_group, outcome

@@ -19,7 +19,7 @@ _NEARLY_ALL = 0.9
 _MOST_BUNDLED = 2_000
 SAMPLE_ONLY = (
     "A table by it would give the sample's own counts as totals, with no error. Take it out of the variables. To "
-    "estimate it, make it the 'outcome' of another project, alone or combined with this outcome in one column."
+    "estimate it, and to cross it with this outcome, list both in 'outcome'."
 )
 
 
@@ -231,6 +231,10 @@ class Cells:
     origins: Mapping[str, Mapping[str, Sequence[str]]] = field(default_factory=dict)
     benchmarks: Benchmarks | None = None
     period: str | None = None  # the variable that holds it
+    # If not, `units` are a table's counts, and none of them is known to be sampled. A cell may then have no unit.
+    is_linked: bool = True
+    # With several outcomes, the first one's cells have the others', and each crossable pair's, by their names.
+    others: Mapping[tuple[str, ...], "Cells"] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -356,7 +360,18 @@ class Cells:
 
     @lazy
     def unsampled(self) -> Floats:
-        return self.units - self.sampled
+        """The units whose outcome must be predicted."""
+        return self.units - self.sampled if self.is_linked else self.units
+
+    @property
+    def answers(self) -> Sparse:
+        """The sampled units that are among the `units`, and count as they answered, (cells × categories)."""
+        return self.counts if self.is_linked else Sparse(self.counts.shape)
+
+    @lazy
+    def are_whole(self) -> bool:
+        """Whether the sizes are whole numbers. A table of counts may have fractions."""
+        return self.is_linked or not (self.units % 1).any()
 
     @lazy
     def unsampled_shares(self) -> dict[str, Floats]:

@@ -35,6 +35,12 @@ class Groups:
     # Where the bands of numeric variables begin, if the groups no longer show it.
     breaks: dict[str, Floats] = field(default_factory=dict)
     origins: dict[str, dict[str, tuple[str, str]]] = field(default_factory=dict)  # as in `Cells`
+    is_linked: bool = True
+
+    @property
+    def population(self) -> Floats:
+        """Each group's units in the register. An unlinked survey's rows are none of them."""
+        return self.units if self.is_linked else self.units * (self.numbers("in_sample") == 0)
 
     def part(self, rows: Ints | slice) -> "Groups":
         """Some of the groups, whose problems and notices are those of all."""

@@ -10,11 +10,12 @@ from gmse_core.cells.bands import cut_into_bands
 from gmse_core.cells.groups import Groups, TooManyValuesError
 from gmse_core.cells.levels import read_values
 from gmse_core.cells.numeric import band_names
+from gmse_core.cells.probabilities import read_probabilities
 from gmse_core.cells.recoding import NONE, Levels, labels_of
-from gmse_core.cells.relation import KNOWN_VALUE
+from gmse_core.cells.relation import known_value
 from gmse_core.cells.sampling import read_flag
 from gmse_core.cells.variables import variable_levels
-from gmse_core.errors import DataError, Problem, quoted
+from gmse_core.errors import DataError, Problem, counted, quoted
 from gmse_core.project.settings import Project
 from gmse_core.text import NUMBER, level_key, number_text, tidy
 
@@ -26,11 +27,21 @@ class Outcome:
     known: Mask
     imputed: Ints | None
     values: Floats | None = None  # of a quantity, whose bands are the categories
+    probabilities: Floats | None = None  # the sums of the office's own, (groups × categories)
 
     @property
     def sampled(self) -> Mask:
         """A known unit is not, since the model is of the others."""
         return (self.category != NONE) & ~self.known
+
+    def paired_with(self, other: "Outcome") -> "Outcome":
+        """The outcome whose categories are the pairs of the two's, with the other's changing fastest."""
+        names, width = tuple(f"{a} × {b}" for a in self.categories for b in other.categories), len(other.categories)
+        has_both = (self.category != NONE) & (other.category != NONE)
+        category = np.where(has_both, self.category.astype(np.intp) * width + other.category, NONE)
+        imputed = None if self.imputed is None or other.imputed is None else self.imputed * width + other.imputed
+        values = other.values if self.values is None else self.values
+        return Outcome(names, category, self.known & other.known, imputed, values)
 
     def at(self, rows: Ints) -> "Outcome":
         imputed = None if self.imputed is None else self.imputed[rows]
@@ -38,7 +49,8 @@ class Outcome:
         return Outcome(self.categories, self.category[rows], self.known[rows], imputed, values)
 
 
-def read_outcome(groups: Groups, project: Project) -> Outcome:
+def read_outcome(groups: Groups, project: Project, has_gaps: bool = False, position: int = 0) -> Outcome:
+    """With `has_gaps`, a sampled unit without a value counts as not sampled. `position` is among the outcomes."""
     name, flag, fix = project.outcome, None, "Fill it in, or remove those units from the sample's file."
     known = read_flag(groups, project, project.known, "known") if project.known else np.zeros(len(groups.units), bool)
     if project.sample:
@@ -52,27 +64,36 @@ def read_outcome(groups: Groups, project: Project) -> Outcome:
     if found is None:
         raise DataError(groups.problems)
     categories, category = found
-    if flag is not None:
+    if flag is not None and has_gaps:
+        if count := groups.units[flag & ~known & (category == NONE)].sum():
+            groups.notices.append(
+                f"'{name}' is missing for {counted(count, 'sampled unit')}, whose value is estimated as any other "
+                "unit's. That takes those who did not answer to be like others with the same variables."
+            )
+    elif flag is not None:
         groups.report(flag & ~known & (category == NONE), name, "is missing", fix, "sampled unit")
     elif (category != NONE).all():
         groups.notices.append(
             f"Every unit has a value of '{name}', so all {'the others ' * bool(known.any())}count as sampled. If some "
             "values are imputed, set 'sample' to the column that marks the observed ones."
         )
-    if KNOWN_VALUE in groups.columns:
-        categories, own = _as_categories(groups, project, KNOWN_VALUE, categories, known)
+    if known_value(name) in groups.columns:
+        categories, own = _as_categories(groups, project, known_value(name), categories, known)
         category = np.where(own != NONE, own, category)
-    imputed = None
-    if project.imputed:
-        categories, imputed = _as_categories(groups, project, project.imputed, categories, None)
+    imputed = probabilities = None
+    if project.probability_columns:
+        categories, codes = _probability_codes(groups, project, categories)
+        probabilities = read_probabilities(groups, project, position, codes, category, categories)
+    if column := project.imputed_column:
+        categories, imputed = _as_categories(groups, project, column, categories, None)
         category = np.where(known & (category == NONE), imputed, category)
         imputed = np.where(imputed == NONE, category, imputed)
-        groups.report(imputed == NONE, project.imputed, "is missing", "The office's imputation must cover every unit.")
+        groups.report(imputed == NONE, column, "is missing", "The office's imputation must cover every unit.")
     groups.report(
         known & (category == NONE), name, "is missing", f"Fill it in, or change '{project.known}'.", "known unit"
     )
 
-    outcome = Outcome(categories, category, known, imputed, values)
+    outcome = Outcome(categories, category, known, imputed, values, probabilities)
     seen = [categories[code] for code in np.flatnonzero(np.bincount(category[outcome.sampled]))]
     if not seen:
         groups.problems.append(Problem(name, f"No sampled unit has a value of '{name}'. Check 'outcome' and 'sample'."))
@@ -83,6 +104,25 @@ def read_outcome(groups: Groups, project: Project) -> Outcome:
         message = f"The sample has only one category of '{name}', {quoted(seen)}. The model needs at least two."
         groups.problems.append(Problem(name, message))
     return outcome
+
+
+def _probability_codes(
+    groups: Groups, project: Project, categories: tuple[str, ...]
+) -> tuple[tuple[str, ...], list[int]]:
+    """The category of each of the office's columns, which the project names by its label or its code."""
+    known = {level_key(code): level for code, (_, level) in groups.origins.get(project.outcome, {}).items()}
+    known |= {key(name): name for key in (level_key, str) for name in categories}
+    names = [known.get(name) or known.get(level_key(name)) or tidy(name) for name in project.probability_columns]
+    if new := [name for name in names if name not in categories]:
+        if set(categories) - set(names):
+            facts = f"'imputed' has a column for {quoted(new, 4)}, but the categories are {quoted(categories)}."
+            message = f"{facts} Name them alike."
+            raise DataError([*groups.problems, Problem("imputed", message)])
+        groups.notices.append(
+            f"'imputed' has a column for {quoted(new)}, which no sampled unit has. It is added as a category."
+        )
+    categories += tuple(new)
+    return categories, list(map(categories.index, names))
 
 
 def _read_quantity(groups: Groups, name: str, sampled: Mask | None) -> Floats:

@@ -24,12 +24,14 @@ from gmse_core.cells.groups import (
     Groups,
     encode,
 )
-from gmse_core.cells.relation import KNOWN_VALUE, Relation
+from gmse_core.cells.probabilities import probability_key, probability_state
+from gmse_core.cells.relation import Relation, known_value
 from gmse_core.errors import GmseError
 from gmse_core.progress import Progress
 from gmse_core.project.settings import Project
 from gmse_core.register.numbers import number_sql
 from gmse_core.register.source import Column, Workspace
+from gmse_core.register.unlinked import FILE
 
 
 def group_register(
@@ -57,7 +59,7 @@ def group_register(
         table = table.filter(pc.greater(table["units"], pa.scalar(0)))
     if table.num_rows == 0:
         raise GmseError(f"There are no data rows in {register.name}. Export the register again.")
-    return Groups(encode(table, coded), columns, table["units"].to_numpy().astype(np.float64))
+    return Groups(encode(table, coded), columns, table["units"].to_numpy().astype(np.float64), is_linked=project.linked)
 
 
 @dataclass(frozen=True)
@@ -89,8 +91,10 @@ class RowKeys:
 
 def row_keys(space: Workspace, relation: Relation, project: Project) -> RowKeys:
     values, keys, columns = _keys(space, relation, project, {})
-    roles = {*project.variables, project.outcome, project.sample, project.known, project.known and project.imputed}
-    needless = {column.sql for name, column in columns.items() if name not in (*roles, KNOWN_VALUE)}
+    roles: set[str | None] = {*project.variables}
+    for own in map(project.of, project.outcomes):
+        roles |= {own.outcome, known_value(own.outcome), own.sample, own.known, own.known and own.imputed_column}
+    needless = {column.sql for name, column in columns.items() if name not in roles}
     return RowKeys(relation, values, {key: sql for key, sql in keys.items() if key not in needless})
 
 
@@ -105,7 +109,7 @@ def _keys(
     """The values of each row, the keys that are made of them, and the columns of the result that hold those."""
     values, keys, columns = dict[str, str](), dict[str, str](), dict[str, Column]()
     nan = f"CAST('NaN' AS {relation.register.double})"
-    for name in (*project.grouped, *[KNOWN_VALUE] * (KNOWN_VALUE in relation.columns)):
+    for name in (*project.grouped, *filter(relation.columns.__contains__, map(known_value, project.outcomes))):
         key, column = f"key_{len(columns)}", relation.columns[project.column_of(name)][1]
         columns[name] = replace(column, sql=key)
         is_number = project.is_number(name)
@@ -115,8 +119,10 @@ def _keys(
             if name in codings
             else _banded(f"raw_{key}", project.recode(name).bands, nan)
         )
-    if relation.join:
+    if relation.join or not relation.is_linked:
         values["in_sample"] = keys["in_sample"] = "in_sample"
+    if not relation.is_linked:
+        values[FILE.sql], keys[FILE.sql], columns[FILE.name] = FILE.sql, FILE.sql, FILE
     return values, keys, columns
 
 
@@ -132,15 +138,16 @@ def _group_by(
     nan, number = f"CAST('NaN' AS {relation.register.double})", partial(number_in, space, relation, project)
     # An inner SELECT gives the `values` of each row, so that its numbers are parsed once. The outer one groups.
     (values, keys, columns), totals = _keys(space, relation, project, codings), {"units": "count(*)"}
+    is_answered = " OR ".join(f"raw_{columns[name].sql} IS NOT NULL" for name in project.outcomes)
     # Outside the sample the design does not count, and would only multiply the groups.
     for name in filter(None, {project.stratum, project.psu} - {*project.variables, project.sample, project.cluster}):
         key = columns[name].sql
-        keys[key] = f"CASE WHEN raw_{columns[project.outcome].sql} IS NOT NULL THEN {keys[key]} END"
+        keys[key] = f"CASE WHEN {is_answered} THEN {keys[key]} END"
 
     times = ""
     if project.count:
         values["n"] = number(project.count)
-        whole = "n >= 0 AND n < 1e12 AND n = floor(n)"
+        whole = "n >= 0 AND n < 1e12" + " AND n = floor(n)" * project.linked
         keys["count_state"] = _state("n", whole, nan)
         # A row with a bad count stands for one unit, so that its problem counts rows.
         times = f"(CASE WHEN {whole} THEN n ELSE 1 END) * "
@@ -159,9 +166,14 @@ def _group_by(
         of_weight = f"CASE WHEN w = 0 THEN {ZERO} WHEN w > 0 AND w < 1 THEN {BELOW_ONE} ELSE {state} END"
         keys["pi_state"] = of_weight if project.weight else state
         # Only sampled units' weights count, and leaving the others out saves time.
-        weight = f"(CASE WHEN raw_{columns[project.outcome].sql} IS NOT NULL THEN 1 / nullif(p, 0) END)"
+        weight = f"(CASE WHEN {is_answered} THEN 1 / nullif(p, 0) END)"
         totals |= {f"pi_{power}": f"sum({times}{' * '.join(['p'] * power)})" for power in (1, 2)}
         totals |= {f"weight_{power}": f"sum({times}{' * '.join([weight] * power)})" for power in (1, 2, 3)}
+    for position, own in enumerate(map(project.of, project.outcomes)):
+        if names := [probability_key(position, index) for index in range(len(own.probability_columns))]:
+            for name, column_name in zip(names, own.probability_columns.values(), strict=True):
+                values[name], totals[f"sum_{name}"] = number(column_name, exact=False), f"sum({times}{name})"
+            keys[probability_key(position)] = probability_state(names)
     if with_examples:
         values["data_row"], totals["examples"] = "data_row", f"min(data_row, {EXAMPLES})"
     if with_lists:

@@ -13,9 +13,12 @@ from gmse_core.project.settings import Data, Project
 from gmse_core.register.formats import open_side_file, open_source
 from gmse_core.register.source import Column, Source, Workspace
 from gmse_core.register.stacking import stack
+from gmse_core.register.unlinked import stack_unlinked
 
-# With a sample file, the name under which the register's own column of the outcome is read, for the known units.
-KNOWN_VALUE = "the outcome in the register"
+
+def known_value(outcome: str) -> str:
+    """With a sample file: the name under which the register's own column of an outcome is read, for the known units."""
+    return f"'{outcome}' in the register"
 
 
 @dataclass(frozen=True)
@@ -23,18 +26,23 @@ class Relation:
     register: Source
     columns: Mapping[str, tuple[Source, Column]]
     join: str = ""  # it adds the column in_sample
+    is_linked: bool = True  # if not, the register's relation has the survey's rows too, and numbers its rows itself
 
     def sql(self, numbered: bool) -> str:
         rows = self.register.relation
-        return (f"(SELECT *, row_number() OVER () AS data_row FROM {rows})" if numbered else rows) + self.join
+        return (
+            f"(SELECT *, row_number() OVER () AS data_row FROM {rows})" if numbered and self.is_linked else rows
+        ) + self.join
 
 
 def open_relation(space: Workspace, project: Project) -> tuple[Relation, Project, list[Problem]]:
     """Also returns the project without the columns that were not found, so that the rest can be checked."""
-    register, sample = _open_sources(space, project)
-    outcome = project.column_of(project.outcome)
+    register, sample = _open_sources(space, project) if project.linked else (stack_unlinked(space, project), None)
+    outcomes = [project.column_of(name) for name in project.outcomes]
     design = (project.inclusion_probability, project.weight, project.stratum, project.psu)
-    space.notices += replicate_notices(filter(None, (register, sample)), project)
+    space.notices += replicate_notices(
+        filter(None, (register, sample)) if project.linked else register.periods.values(), project
+    )
     columns, problems, variables = {}, [], set(map(project.column_of, project.variables))
     for name in project.columns:
         is_design = name in design and not register.has(name)
@@ -43,29 +51,39 @@ def open_relation(space: Workspace, project: Project) -> tuple[Relation, Project
             facts = f"'{name}' is known only for the sample: it is in {sample.name}, and not in the register."
             problems.append(Problem(name, f"{facts} {SAMPLE_ONLY}"))
             continue
-        source = sample if sample and (name == outcome or is_design) else register
+        source = sample if sample and (name in outcomes or is_design) else register
         try:
             columns[name] = (source, source.column(name))
         except GmseError as error:
             problems.append(Problem(name, str(error)))
     period = project.period and project.column_of(project.period)
-    needed = (outcome, period, project.sample, project.id, project.segment, project.count, project.known)
-    if any(problem.column in (*needed, project.period_year) for problem in problems):
+    needed: tuple[str | None, ...] = (
+        *outcomes,
+        period,
+        project.sample,
+        project.id,
+        project.segment,
+        project.count,
+        project.known,
+    )
+    needed += project.all_probability_columns
+    if any(problem.column in (*needed, project.period_year) or project.further_outcomes for problem in problems):
         raise DataError(problems)
     project = _without(project, {problem.column for problem in problems})
     dated = with_whole_period(register, project)
     if period and project.period_year:  # under a new name, as the file's list of that column's values does not hold
         columns[period] = (register, replace(dated.column(period), name=f"{project.period_year} and {period}"))
     if sample is None or project.id is None:
-        return Relation(register, columns), project, problems
+        return Relation(register, columns, is_linked=project.linked), project, problems
 
     if period and not sample.has(period):
         raise GmseError(
             f"{sample.name} has no column '{period}', so its units' periods are not known. Add it, or give "
             "'sample_file' a file for each period."
         )
-    if project.known and register.has(outcome):
-        columns[KNOWN_VALUE] = (register, register.column(outcome))
+    for name, outcome in zip(project.outcomes, outcomes, strict=True):
+        if project.of(name).known and register.has(outcome):
+            columns[known_value(name)] = (register, register.column(outcome))
     dated_sample = with_whole_period(sample, project)
     if register.remote is None:
         join, found = join_locally(space, project, dated, dated_sample)
@@ -78,7 +96,7 @@ def open_relation(space: Workspace, project: Project) -> tuple[Relation, Project
 
 def _open_sources(space: Workspace, project: Project) -> tuple[Source, Source | None]:
     """The register, and any sample file."""
-    names, outcome = project.columns, project.column_of(project.outcome)
+    names, has_known = project.columns, {project.column_of(name): project.of(name).known for name in project.outcomes}
 
     def opened(data: Data | Mapping[str, Data] | str, wanted: Sequence[str], reader: Callable[..., Source]) -> Source:
         read = partial(reader, space, project=project, wanted=names)
@@ -87,8 +105,8 @@ def _open_sources(space: Workspace, project: Project) -> tuple[Source, Source | 
     if project.sample_file is None:
         return opened(project.register, names, open_source), None
     # A column that is taken from the other file may be in only some periods' files of this one.
-    register = opened(project.register, [name for name in names if name != outcome or project.known], open_source)
-    own = [name for name in names if name in (outcome, project.id) or not register.has(name)]
+    register = opened(project.register, [name for name in names if has_known.get(name, True)], open_source)
+    own = [name for name in names if name in (*has_known, project.id) or not register.has(name)]
     return register, opened(project.sample_file, own, open_side_file)
 
 
@@ -96,7 +114,15 @@ def _without(project: Project, absent: set[str]) -> Project:
     def kept(names: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(name for name in names if project.column_of(name) not in absent)
 
-    roles = ("area", "cluster", "stratum", "psu", "weight", "inclusion_probability", "imputed")
+    roles = (
+        "area",
+        "cluster",
+        "stratum",
+        "psu",
+        "weight",
+        "inclusion_probability",
+        *["imputed"] * bool(project.imputed_column),
+    )
     return replace(
         project,
         covariates=kept(project.covariates),

@@ -54,11 +54,22 @@ def read_inclusion(
     return Inclusion(total, None if np.isnan(squared).any() else squared, weights)
 
 
+def without_gaps(groups: Groups, sampled: Mask, surveyed: Mask) -> Groups:
+    """Where only the `surveyed` units have a weight, those that lack this outcome lose theirs."""
+    if "pi_state" not in groups.table.column_names or (sampled == surveyed).all():
+        return groups
+    state = groups.numbers("pi_state")
+    if not np.isin(state[~surveyed], (ABSENT, ZERO)).all() or surveyed.all():
+        return groups
+    table = groups.table.drop_columns("pi_state").append_column("pi_state", [np.where(sampled, state, ABSENT)])
+    return replace(groups, table=table)
+
+
 def _of_one_sample(groups: Groups, project: Project, sampled: Mask, cluster: Ints | None) -> Inclusion:
-    sample_size, size = groups.units[sampled].sum(), groups.units.sum()
+    sample_size, size = groups.units[sampled].sum(), groups.population.sum()
     name = project.inclusion_probability or project.weight
     if name is None:
-        fraction = max(1, sample_size) / size
+        fraction = min(max(1, sample_size) / max(size, 1), 1.0)
         groups.notices.append(
             Aside(
                 f"No inclusion probabilities were given, so every unit has n/N = {sample_size:,.0f}/{size:,.0f} = "
@@ -66,7 +77,7 @@ def _of_one_sample(groups: Groups, project: Project, sampled: Mask, cluster: Int
             )
         )
         weights = np.outer(groups.units * sampled, fraction**-_POWERS)
-        return Inclusion(groups.units * fraction, groups.units * fraction**2, weights)
+        return Inclusion(groups.population * fraction, groups.population * fraction**2, weights)
 
     state, total = groups.numbers("pi_state"), groups.numbers("pi_1")
     weights = np.zeros((len(_POWERS), len(sampled))).T
@@ -132,7 +143,7 @@ def _check_largest(groups: Groups, name: str, weights: Floats, sample_size: floa
     if not (count < sample_size / 2 and second[heavy].sum() > second.sum() / 2):
         return
     usual = (first.sum() - (second / peak)[heavy].sum()) / (sample_size - count)
-    size = groups.units.sum()
+    size = groups.population.sum()
     # Many heavy units may be a thinly sampled stratum, which the weights need in order to reach the register's size.
     if peak.max() > _ABSURD * usual and (round(count) <= 3 or first.sum() > (1 + _GAP) * size):
         groups.notices.append(
@@ -145,7 +156,7 @@ def _check_largest(groups: Groups, name: str, weights: Floats, sample_size: floa
 
 def _rescaled(groups: Groups, name: str, weights: Floats, spread: float, sample_size: float) -> Floats:
     """Weights that clearly miss the register's size are brought to it."""
-    size, total = groups.units.sum(), weights[:, 0].sum()
+    size, total = groups.population.sum(), weights[:, 0].sum()
     if abs(total - size) <= max(_GAP * size, _ERRORS * spread if total > 1.01 * sample_size else 0):
         return weights
     cause = (
@@ -176,7 +187,7 @@ def _check_sum(groups: Groups, name: str, expected: float, sample_size: float, t
 
 def _check_weights(groups: Groups, name: str, total: float, spread: float, response: float) -> None:
     """The sample's Σ 1/π estimates the register's size, unless the probabilities belong to other units."""
-    size = groups.units.sum()
+    size = groups.population.sum()
     gap = min(abs(total - size), abs(total - size * response))  # uniform non-response has its own notice
     if gap > max(_GAP * size, _ERRORS * spread):
         text = (

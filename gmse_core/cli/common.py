@@ -34,7 +34,8 @@ def progress_shown(options: argparse.Namespace) -> Iterator[Progress]:
 
 def open_project(options: argparse.Namespace) -> Engine:
     with progress_shown(options) as progress:
-        return open_engine(options.project, progress)
+        engine = open_engine(options.project, progress)
+        return engine.of(options.outcome, progress) if getattr(options, "outcome", None) else engine
 
 
 def data_notes(engine: Engine) -> list[str]:

@@ -64,6 +64,7 @@ def add_selection(parser: argparse.ArgumentParser) -> None:
 
 
 def add_question(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--outcome", metavar="COL", help="one of the project's outcomes; default: the first")
     parser.add_argument(
         "--measure", choices=MEASURES, default="total", help="totals, or shares, means or medians within each domain"
     )
@@ -112,7 +113,10 @@ def _app(commands: Any) -> None:
 def _starting(commands: Any) -> None:
     summary = "Write a commented project file for a data file."
     parser = commands.add_parser("init", help=summary, description=summary, allow_abbrev=False)
-    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument("file", type=Path, metavar="FILE", help="the register, or a table of the population's counts")
+    parser.add_argument(
+        "sample", type=Path, nargs="?", metavar="SAMPLE", help="the survey, if it has a file of its own"
+    )
     parser.add_argument("--output", type=Path, metavar="PROJECT", help="default: FILE's name with .toml, beside it")
     parser.add_argument("--force", action="store_true", help="replace an existing project file")
     for key, (kind, meaning) in READING.items():

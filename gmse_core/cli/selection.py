@@ -5,7 +5,9 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from gmse_core.cli.common import progress_shown
 from gmse_core.domain.conditions import as_filter, in_one_period, make_condition
+from gmse_core.domain.crossing import fit_crossing
 from gmse_core.domain.filters import Filter
 from gmse_core.domain.flags import split_levels
 from gmse_core.domain.saved import load_domains
@@ -16,7 +18,10 @@ from gmse_core.errors import GmseError, unknown
 def read_selection(engine: Engine, options: argparse.Namespace) -> dict[str, Any]:
     """The arguments `by`, `where` and `domains` of `Engine.estimate`."""
     domains = load_domains(options.domains) if options.domains else None
-    return {"by": options.by, "where": _filter(engine, options.where, options.any), "domains": domains}
+    where = _filter(engine, options.where, options.any)
+    with progress_shown(options) as progress:
+        fit_crossing(engine._fitted, progress, options.by, where)
+    return {"by": options.by, "where": where, "domains": domains}
 
 
 def read_domain(engine: Engine, text: str, named: Mapping[str, Filter]) -> Filter:
@@ -30,10 +35,10 @@ def _filter(engine: Engine, texts: Sequence[str], match_any: bool) -> Filter:
     # Flags on one variable add up, so that a level with a comma can have a flag of its own.
     levels: dict[tuple[str, bool], list[str]] = {}
     for text in texts:
-        name, exclude, values = _split(text, engine.variables)
+        name, exclude, values = _split(text, (*engine.variables, *engine.outcomes))
         levels.setdefault((name, exclude), []).extend(split_levels(values, engine.levels(name)))
     conditions = [
-        make_condition(engine._cells.variable(name), values, exclude) for (name, exclude), values in levels.items()
+        make_condition(engine._fitted.variable(name), values, exclude) for (name, exclude), values in levels.items()
     ]
     where = as_filter([item for item in conditions if item.variable != engine.period], match_any)
     for item in conditions:

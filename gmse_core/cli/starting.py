@@ -20,7 +20,8 @@ from gmse_core.starter.template import project_text
 def init_command(options: argparse.Namespace) -> None:
     file = options.file.resolve()
     output = options.output or file.with_suffix(".toml")
-    if output.resolve() == file:
+    paths = {key: path.resolve() for key, path in (("register", file), ("sample_file", options.sample)) if path}
+    if output.resolve() in paths.values():
         raise GmseError("The project file would replace the data file. Name another with --output.")
     if output.exists() and not options.force:
         raise GmseError(f"'{output}' exists already. Name another file with --output, or replace it with --force.")
@@ -28,28 +29,36 @@ def init_command(options: argparse.Namespace) -> None:
     with progress_shown(options) as progress:
         progress(0.1, "Reading the file")
         profile = profile_file(file, Project(**parse_fields(Project, reading)))
-        guessed = guess_keys(profile)
-    try:
-        register = Path(os.path.relpath(file, output.resolve().parent))
-    except ValueError:  # on another Windows drive
-        register = file
+        sample = options.sample and profile_file(options.sample, Project(encoding=reading["encoding"]))
+        guessed = guess_keys(profile, sample)
+    files = {key: _seen_from(output, path) for key, path in paths.items()}
     with replacing(output) as target:
-        target.write(project_text({"title": file.stem, "register": register.as_posix(), **reading, **guessed}).encode())
+        target.write(project_text({"title": file.stem, **files, **reading, **guessed}).encode())
     print(output)
     if "outcome" not in guessed:
         options.verbose = True  # the fix is in the note's last sentence
-        tell(options, [f"{why_no_outcome(profile)} Check the data file, or fill in 'outcome' yourself."])
+        tell(options, [f"{why_no_outcome(profile, sample)} Check the data file, or fill in 'outcome' yourself."])
+    if "linked" in guessed:
+        tell(options, ["The two files share no id, so they are taken as a table of counts and an unlinked survey."])
     tell(options, ["The roles in that file are guesses: read them, then run 'gmse check' on it."])
+
+
+def _seen_from(project: Path, file: Path) -> str:
+    try:
+        return Path(os.path.relpath(file, project.resolve().parent)).as_posix()
+    except ValueError:  # on another Windows drive
+        return file.as_posix()
 
 
 def check_command(options: argparse.Namespace) -> None:
     with progress_shown(options) as progress:
         engine, notices = check_engine(options.project, progress)
+        engines = [engine.of(name, progress) for name in engine.outcomes]
     tables = check_tables(engine._fitted, engine._project.tables)
     options.verbose = True  # a check is for hearing everything
-    tell(options, [*data_notes(engine), *notices])
+    tell(options, dict.fromkeys([*(note for own in engines for note in data_notes(own)), *notices]))
     print(
         engine._cells.summary(),
-        "The model converges.",
+        "The model converges." if len(engines) == 1 else f"The models of all {len(engines)} outcomes converge.",
         *[f"{counted(len(tables), 'table')} can be published."] * bool(tables),
     )

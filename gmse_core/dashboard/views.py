@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from gmse_core.asked import Asked
 from gmse_core.domain.conditions import Condition, make_condition
+from gmse_core.domain.crossing import fit_crossing, register_filter
 from gmse_core.domain.filters import Filter, select
 from gmse_core.engine import Engine
 from gmse_core.errors import GmseError
@@ -14,7 +15,7 @@ from gmse_core.progress import Progress
 from gmse_core.project.settings import Project
 from gmse_core.project.tables import Table
 from gmse_core.publication import index
-from gmse_core.publication.files import Programme, zipped
+from gmse_core.publication.files import zipped
 from gmse_core.release.advice import Advice, advise
 from gmse_core.release.briefing import Briefing, brief
 from gmse_core.release.publishing import make_release, method, public_title
@@ -27,16 +28,38 @@ def settings_of(engine: Engine) -> Project:
     return engine._project
 
 
+def crossable(engine: Engine) -> list[str]:
+    """The other outcomes that can break down and filter this one."""
+    outcomes = engine._fitted.outcomes
+    return (
+        [name for name in outcomes.crossable(engine.outcome) if name not in outcomes.project.numeric]
+        if outcomes
+        else []
+    )
+
+
+def public_names(engine: Engine) -> tuple[str, ...]:
+    """The variables and the other outcomes that preview mode offers."""
+    project = engine._project
+    names = (*project.public_variables, *crossable(engine) * (project.preview_variables is None))
+    return tuple(name for name in names if name not in engine.outcomes or name in crossable(engine))
+
+
+def prepare_crossing(engine: Engine, other: str, progress: Progress) -> None:
+    fit_crossing(engine._fitted, progress, [other])
+
+
 def is_numeric(engine: Engine, variable: str) -> bool:
-    return engine._cells.variable(variable).values is not None
+    return engine._fitted.variable(variable).values is not None
 
 
 def condition_on(engine: Engine, variable: str, levels: Sequence[str], exclude: bool) -> Condition:
-    return make_condition(engine._cells.variable(variable), levels, exclude)
+    return make_condition(engine._fitted.variable(variable), levels, exclude)
 
 
 def check_filter(engine: Engine, where: Filter) -> None:
     """It is an error if the filter does not fit the register."""
+    where = register_filter(engine._fitted, where) or {}
     select(engine._fitted.within(where).cells, where)
 
 
@@ -47,11 +70,13 @@ def places_of(engine: Engine) -> list[str]:
 
 def lies_within(engine: Engine, inner: str, outer: str) -> bool:
     """Whether each level of `inner` lies within one level of `outer`, as towns lie within provinces."""
-    return engine._cells.variables[outer].follows_from(engine._cells.variables[inner])
+    variables = engine._cells.variables
+    return inner == outer or ({inner, outer} <= variables.keys() and variables[outer].follows_from(variables[inner]))
 
 
 def parents_within(engine: Engine, where: Filter, inner: str, outer: str) -> dict[str, str]:
     """For each level of `inner` that has units within the filter, the level of `outer` that it lies in."""
+    where = register_filter(engine._fitted, where) or {}
     cells = engine._fitted.within(where).cells
     fine, coarse, kept = cells.variables[inner], cells.variables[outer], select(cells, where)
     pairs = dict(zip(fine.codes[kept].tolist(), coarse.codes[kept].tolist(), strict=True))
@@ -87,7 +112,7 @@ def with_title(engine: Engine, release: Release, title: str | None) -> Release:
 def publication_zip(engine: Engine, tables: Sequence[Table], progress: Progress) -> tuple[bytes, list[str]]:
     """The files of `Engine.publish`, and its notices."""
     notices: list[str] = []
-    content = zipped(Programme.of(engine._fitted, tables, engine.notices).files(progress, notices.append))
+    content = zipped(engine._programme(tables).files(progress, notices.append))
     return content, list(dict.fromkeys(notices))
 
 

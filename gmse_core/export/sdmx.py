@@ -17,7 +17,8 @@ _DATAFLOW = "GMSE:DF_RELEASE(1.0)"
 def to_sdmx_csv(release: Release) -> tuple[str, list[str]]:
     """The file's text, and a notice if its periods cannot be SDMX's times."""
     table, status = release.table, release.table["status"]
-    is_count = (table["category"] == release.totals["category"]) & (status == "release") & (not release.rules.perturbed)
+    is_exact = not (release.rules.perturbed or release.is_crossed)
+    is_count = (table["category"] == release.totals["category"]) & (status == "release") & is_exact
     counted = "SHARE" if release.share else "UNITS"
     observations = {
         "OBS_VALUE": _cleared(table["estimate"]),

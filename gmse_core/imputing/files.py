@@ -8,6 +8,7 @@ from typing import BinaryIO
 import numpy as np
 import pyarrow as pa
 
+from gmse_core.arrays import Ints
 from gmse_core.cells.query import RowKeys
 from gmse_core.errors import GmseError
 from gmse_core.imputing.dealing import CHANGED, Dealer
@@ -26,19 +27,29 @@ _BATCH_VALUES = 6_000_000
 
 
 def write_file(
-    space: Workspace, rows: RowKeys, plan: Plan, file: BinaryIO, form: str, probabilities: bool, progress: Progress
+    space: Workspace,
+    rows: RowKeys,
+    plans: Sequence[Plan],
+    file: BinaryIO,
+    form: str,
+    probabilities: bool,
+    progress: Progress,
 ) -> None:
     """What the format cannot hold is recorded in the workspace's `losses`."""
-    register, project, program = rows.relation.register, plan.fitted.project, FILE_FORMATS[form].program
+    register, project, program = rows.relation.register, plans[0].fitted.project, FILE_FORMATS[form].program
     assert register.contents is not None
     contents = register.contents()
     own = [item if program and item.program == program else with_times(item, space.losses) for item in contents.columns]
-    outcome = rows.relation.columns[project.column_of(project.outcome)][1]
-    codes = _outcome_codes(plan, outcome) if program else None
-    categories = pa.array(codes or plan.fitted.cells.categories)
-    added = _added_columns(plan, categories.type, outcome, probabilities)
+    parts, added = [], []
+    for plan in plans:
+        outcome = rows.relation.columns[project.column_of(plan.fitted.project.outcome)][1]
+        codes = _outcome_codes(plan, outcome) if program else None
+        parts.append(
+            _Part(plan, pa.array(codes or plan.fitted.cells.categories), probabilities and plan.amounts is None)
+        )
+        added += _added_columns(plan, parts[-1].categories.type, outcome, parts[-1].with_probabilities)
     names = column_names([column.name for column in own], [column.name for column in added], space)
-    portions = _portions(space, rows, plan, replace(contents, columns=own), categories, probabilities, progress)
+    portions = _portions(space, rows, parts, replace(contents, columns=own), len(names), progress)
     output = Output(form, [*own, *added], names, len(own), contents, portions, space.losses)
     if program:
         write_labelled(output, file, space.folder)
@@ -116,25 +127,35 @@ class _Stream:
         return pa.Table.from_batches(parts)
 
 
+@dataclass(frozen=True)
+class _Part:
+    """The columns of one outcome."""
+
+    plan: Plan
+    categories: pa.Array
+    with_probabilities: bool
+
+    def columns(self, kind: Ints, unit: Ints) -> list[pa.Array]:
+        plan, category = self.plan, self.plan.categories.take(unit).view(np.int8)
+        if plan.amounts is None:
+            value = pa.DictionaryArray.from_arrays(category, self.categories, safe=False)
+        else:
+            value = pa.array(plan.amounts.take(unit))
+        source = pa.DictionaryArray.from_arrays(plan.source.take(kind).astype(np.int8), pa.array(SOURCES), safe=False)
+        more = np.ascontiguousarray(plan.probabilities(kind, category).T) if self.with_probabilities else ()
+        return [value, source, *map(pa.array, more)]
+
+
 def _portions(
-    space: Workspace,
-    rows: RowKeys,
-    plan: Plan,
-    contents: Contents,
-    categories: pa.Array,
-    probabilities: bool,
-    progress: Progress,
+    space: Workspace, rows: RowKeys, parts: Sequence[_Part], contents: Contents, width: int, progress: Progress
 ) -> Iterator[Portion]:
-    """Some rows at a time: their values in the register's columns, their category and source, and probabilities."""
-    dealer, sources, source_of_kind, done = Dealer(plan), pa.array(SOURCES), plan.source.astype(np.int8), 0
+    """Some rows at a time: their values in the register's columns, and in ours."""
+    dealer, done, total = Dealer(parts[0].plan), 0, parts[0].plan.n_rows
     stream = _Stream(contents.streamed) if contents.streamed else None
     needed = {*rows.names.values(), *(column.sql for column in contents.columns)}
     selected = [column.sql for column in rows.relation.register.columns if column.sql in needed]
-    width = len(contents.columns) + 2 + len(categories) * probabilities
-    total = plan.n_rows
     for batch in space.stream(rows.select(selected, ordered=True), min(500_000, _BATCH_VALUES // width + 1)):
         kind, unit = dealer.deal({key: batch[name] for key, name in rows.names.items()})
-        category = plan.categories.take(unit).view(np.int8)
         streamed = iter(stream.take(len(batch)).columns if stream else ())
         columns = []
         for column in contents.columns:
@@ -142,14 +163,7 @@ def _portions(
                 columns.append(column.values.slice(done, len(batch)))
             else:
                 columns.append(batch[column.sql].cast(column.arrow.type) if column.sql else next(streamed))
-        if plan.amounts is None:
-            columns.append(pa.DictionaryArray.from_arrays(category, categories, safe=False))
-        else:
-            columns.append(pa.array(plan.amounts.take(unit)))
-        columns.append(pa.DictionaryArray.from_arrays(source_of_kind.take(kind), sources, safe=False))
-        if probabilities:
-            columns += map(pa.array, np.ascontiguousarray(plan.probabilities(kind, category).T))
-        yield columns
+        yield [*columns, *(column for part in parts for column in part.columns(kind, unit))]
         done += len(batch)
         progress(done / total, "Writing the register")
     if done != total:

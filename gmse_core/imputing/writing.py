@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -17,13 +18,13 @@ from gmse_core.export.files import replacing, warn
 from gmse_core.imputing.database import write_table
 from gmse_core.imputing.files import added_names, column_names, write_file
 from gmse_core.imputing.formats.output import FILE_FORMATS
-from gmse_core.imputing.plan import Plan, make_plan
+from gmse_core.imputing.plan import Plan, make_plans
 from gmse_core.opening import Table, fit_cells, source_files
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.file import read_project
 from gmse_core.project.settings import Project, parse_project
 from gmse_core.project.values import whole
-from gmse_core.register.source import Workspace, workspace
+from gmse_core.register.source import Source, Workspace, workspace
 from gmse_core.snapshot.container import is_snapshot
 from gmse_core.text import level_key
 
@@ -97,9 +98,15 @@ def _is_same(path: Path, other: Path) -> bool:
 def _write(
     project: Project, target: BinaryIO | str, form: str, probabilities: bool, seed: int, progress: Progress
 ) -> tuple[pd.DataFrame, list[str]]:
+    if not project.linked:
+        raise GmseError("With 'linked = false' there is no register to impute, only counts. Use 'gmse estimate'.")
     if project.count:
         raise GmseError("A row of this register stands for several units ('count'). Impute one with a row for each.")
-    if probabilities:
+    if project.database and project.further_outcomes:
+        raise GmseError(
+            "Several outcomes cannot be imputed into a database. Export the register to a file, and impute that."
+        )
+    if probabilities and not project.further_outcomes:
         project.refuse_quantity("A column for each category's probability", "Leave the probabilities out.")
     if project.database:
         project.refuse_quantity("Imputing into a database", "Export the register to a file, and impute that.")
@@ -108,27 +115,51 @@ def _write(
         register = reduction.relation.register
         if register.remote and isinstance(target, str):
             register.remote.check_new(target)
-        rows, plan, notices = _prepare(space, project, reduction, seed, progress)
+        rows, plans, notices = _prepare(space, project, reduction, seed, progress)
         del reduction
         if register.remote and isinstance(target, str):
             progress(0.6, "Writing the table")
-            names = column_names([column.name for column in register.columns], added_names(plan, probabilities), space)
-            write_table(register, register.remote, rows, plan, names, target, seed)
+            names = column_names(
+                [column.name for column in register.columns], added_names(plans[0], probabilities), space
+            )
+            write_table(register, register.remote, rows, plans[0], names, target, seed)
         elif not isinstance(target, str):
             write_file(
-                space, rows, plan, target, form, probabilities, lambda done, step: progress(0.5 + 0.49 * done, step)
+                space, rows, plans, target, form, probabilities, lambda done, step: progress(0.5 + 0.49 * done, step)
             )
-    summary, losses = plan.summary(), space.losses.notices()
+    summary, losses = plans[0].summary(), [*_of_other_imputations(register, project), *space.losses.notices()]
+    if project.further_outcomes:
+        parts = (plan.summary().assign(outcome=plan.fitted.project.outcome) for plan in plans)
+        summary = pd.concat(parts, ignore_index=True)[["outcome", *summary.columns]]
     summary.attrs["notices"] = [*notices, *losses]
     return summary, losses
 
 
+def _of_other_imputations(register: Source, project: Project) -> list[str]:
+    """A warning if the register has the columns that `impute` adds, for an outcome of another project."""
+    names = [item.name.removesuffix("_imputed") for item in register.columns if item.name.endswith("_imputed")]
+    others = [name for name in names if register.has(f"{name}_source") and name not in project.outcomes]
+    text = (
+        f"This register already holds an imputation of {quoted(others)}, and a cross-table of that with "
+        f"{quoted(project.outcomes)} would be false: outcomes that are imputed one after the other lose their "
+        "association. List them all in 'outcome' of one project, and impute the original register."
+    )
+    return [text] * bool(others)
+
+
 def _prepare(
     space: Workspace, project: Project, reduction: Reduction, seed: int, progress: Progress
-) -> tuple[RowKeys, Plan, list[str]]:
+) -> tuple[RowKeys, list[Plan], list[str]]:
     engine = fit_cells(project, reduction.cells, lambda done, step: progress(0.2 + 0.25 * done, step))
-    progress(0.45, "Drawing the categories")
     rows, notices = row_keys(space, reduction.relation, project), list(engine.notices)
+    if outcomes := engine._fitted.outcomes:
+        for names in outcomes.cells:
+            outcomes.fit(names, lambda _, step: progress(0.45, step))
+        notices = list(dict.fromkeys(notice for name in project.outcomes for notice in engine.of(name).notices))
+        for names in combinations(project.outcomes, 2):
+            text = f"{quoted(names)} cannot be crossed, so their imputed values do not keep their association."
+            notices += [text] * (names not in outcomes.cells)
+    progress(0.45, "Drawing the categories")
     if period := reduction.cells.periods:
         latest, files = period.levels[-1], rows.relation.register.periods
         notices.append(f"The counts{' and the file' * bool(files)} are of the latest period, {quoted([latest])}.")
@@ -137,4 +168,4 @@ def _prepare(
             code = next((code for code, (_, level) in origins.items() if level == latest), latest)
             own = next(item for key, item in files.items() if level_key(key) == level_key(code))
             rows = replace(rows, relation=replace(rows.relation, register=own))
-    return rows, make_plan(engine._fitted, reduction, list(rows.names), seed), notices
+    return rows, make_plans(engine._fitted, reduction, list(rows.names), seed), notices

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gmse_core.arrays import Floats, Ints, Sparse, added, divide, sums
-from gmse_core.cells.data import Cells
+from gmse_core.cells.data import Cells, Sample
 from gmse_core.lazy import lazy
 from gmse_core.memo import Memo
 
@@ -22,7 +22,8 @@ _REMEMBERED = 8
 class BandValues:
     """f for the sampled units, and its moments in each band."""
 
-    index: Ints  # for each of the sample's entries, its row of `table`
+    of_rank: Ints  # for each of the sample's distinct values, its row of `table`
+    index: Ints  # the same for each of the sample's entries
     table: Floats  # (classes of values × columns)
     pooled: Floats  # b over all periods, (bands × columns)
     # These three are (periods × bands × columns): b, the variance of f, and the variance of b as an estimate.
@@ -31,6 +32,21 @@ class BandValues:
     doubts: Floats
     # For each variable: the correlation of f − b between two units that share a level of it, for each column.
     correlations: dict[str, Floats]
+
+    def with_size(self) -> "BandValues":
+        """With the columns that a ratio needs: see the function of this name."""
+
+        def twice(values: Floats) -> Floats:
+            return np.concatenate([values, values, 0 * values[..., :1]], axis=-1)
+
+        of_means = map(with_size, (self.table, self.pooled, self.means))
+        correlations = {name: twice(item) for name, item in self.correlations.items()}
+        return BandValues(self.of_rank, self.index, *of_means, twice(self.spreads), twice(self.doubts), correlations)  # type: ignore[call-arg, arg-type]
+
+
+def with_size(values: Floats) -> Floats:
+    """The columns of f, then those of 1 − f, and last one of 1, which counts the units."""
+    return np.concatenate([values, 1 - values, np.ones((*values.shape[:-1], 1))], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +81,7 @@ class Bands:
     def _by_rank(self) -> Sparse:
         """Σ ω, (periods · bands × ranks). No value has a weight of quite 0, so that every band has a mean."""
         sample, period, width = self.cells.sample, self.cells.periods, len(self.cells.categories)
-        row = sample.category + (0 if period is None else period.codes.take(sample.cell).astype(np.intp) * width)
+        row = self._place(sample.cell, sample.category)
         shape = width * (1 if period is None else len(period.levels)), len(self.distinct)
         return Sparse((np.maximum(self.weights, 1e-9), (row, self.rank)), shape)
 
@@ -99,7 +115,7 @@ class Bands:
             spreads = np.maximum(spreads, is_cut * 0.5 / (sizes + 1))
         pooled, index = first.sum(axis=0) / self.sizes.sum(axis=0)[:, None], of_rank.take(self.rank)
         correlations = self._correlations(spreads.mean(axis=0))
-        return BandValues(index, table, pooled, means, spreads, spreads / sizes, correlations)
+        return BandValues(of_rank, index, table, pooled, means, spreads, spreads / sizes, correlations)
 
     def _classes(self, limits: Limits) -> tuple[Ints, Floats]:
         """Classes of the values that have the same f: the class of each rank, and f as (classes × columns)."""
@@ -107,29 +123,44 @@ class Bands:
             return np.arange(len(self.distinct)), self.distinct[:, None]
         low, high = np.transpose(limits)
         first, last = np.searchsorted(self.distinct, low), np.searchsorted(self.distinct, high, side="right")
-        edges = np.unique([0, *first, *last, len(self.distinct)])
+        edges = np.unique(np.hstack([0, first, last, len(self.distinct)]))
         table = (first <= edges[:-1, None]) & (edges[:-1, None] < last)
         return np.repeat(np.arange(len(table), dtype=np.int32), np.diff(edges)), table * 1.0
 
+    def _place(self, cell: Ints, band: Ints) -> Ints:
+        """The number of each entry's period and band."""
+        period = self.cells.periods
+        return band + (0 if period is None else period.codes.take(cell).astype(np.intp) * len(self.cells.categories))
+
     @lazy
-    def _positions(self) -> dict[str, tuple[Floats, Floats]]:
-        """For each variable: the sampled units and their sum of z, each (levels × bands).
+    def _standard(self) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation of the values in each period and band."""
+        sample, value = self.cells.sample, self.distinct.take(self.rank)
+        place = self._place(sample.cell, sample.category)
+        sizes = sums(place, sample.count, 0)
+        means = divide(sums(place, sample.count * value, 0), sizes)
+        deviations = np.sqrt(divide(sums(place, sample.count * (value - means.take(place)) ** 2, 0), sizes))
+        return means, deviations * (deviations > 1e-12 * np.abs(means))
+
+    def positions(self, sample: Sample, band: Ints, *levels: Ints) -> list[tuple[Floats, Floats]]:
+        """For each of these ways to give the entries a level: the units and their sum of z, each (levels × bands).
 
         z is a value's standard score in its band and period.
         """
-        sample, period, width = self.cells.sample, self.cells.periods, len(self.cells.categories)
-        own = sample.category + (0 if period is None else period.codes.take(sample.cell).astype(np.intp) * width)
-        sizes, value = sums(own, sample.count, 0), self.distinct.take(self.rank)
-        gaps = value - divide(sums(own, sample.count * value, 0), sizes).take(own)
-        gaps[np.abs(gaps) < 1e-12 * np.abs(value)] = 0
-        scores = divide(gaps, np.sqrt(divide(sums(own, sample.count * gaps**2, 0), sizes)).take(own)) * sample.count
-        found = {}
-        for name, variable in self.cells.predictive.items():
-            if name != self.cells.period:
-                place = variable.codes.take(sample.cell).astype(np.intp) * width + sample.category
-                counts, totals = (sums(place, item, len(variable.levels) * width) for item in (sample.count, scores))
-                found[name] = counts.reshape(-1, width), totals.reshape(-1, width)
+        (means, deviations), place, width = self._standard, self._place(sample.cell, band), len(self.cells.categories)
+        scores, found = divide(np.asarray(sample.value) - means.take(place), deviations.take(place)) * sample.count, []
+        for level in levels:
+            place, size = level.astype(np.intp) * width + band, (int(level.max()) + 1) * width
+            found.append(
+                (sums(place, sample.count, size).reshape(-1, width), sums(place, scores, size).reshape(-1, width))
+            )
         return found
+
+    @lazy
+    def _positions(self) -> dict[str, tuple[Floats, Floats]]:
+        sample, names = self.cells.sample, [name for name in self.cells.predictive if name != self.cells.period]
+        levels = (self.cells.variables[name].codes.take(sample.cell) for name in names)
+        return dict(zip(names, self.positions(sample, sample.category, *levels), strict=True))
 
     @lazy
     def _coarser(self) -> dict[str, list[str]]:
@@ -141,22 +172,8 @@ class Bands:
         }
 
     def _correlations(self, spreads: Floats) -> dict[str, Floats]:
-        """By moments, from a one-way analysis of variance of z in which each band counts by its spread of f.
-
-        A variable keeps only what it adds to those that it nests in.
-        """
-        found = {}
-        for name, (counts, totals) in self._positions.items():
-            weights, alone = counts @ spreads, counts @ spreads**2
-            shares = divide(weights, weights.sum(axis=0))
-            evenness = (shares**2).sum(axis=0)
-
-            def centred(values: Floats, shares: Floats = shares, evenness: Floats = evenness) -> Floats:
-                """The expected Σ T² over the levels, if they had these variances before the bands' means were taken."""
-                return np.asarray(((1 - 2 * shares + evenness) * values).sum(axis=0))
-
-            excess = ((totals @ spreads) ** 2).sum(axis=0) - centred(alone)
-            found[name] = divide(excess, centred(weights**2 - alone)).clip(0, 1)
+        """A variable keeps only what it adds to those that it nests in."""
+        found = {name: correlation(*item, spreads) for name, item in self._positions.items()}
         return {
             name: np.maximum(own - np.max([0 * own, *(found[other] for other in self._coarser[name])], axis=0), 0)
             for name, own in found.items()
@@ -180,3 +197,16 @@ class Bands:
         in_period = own[np.searchsorted(keys, period * len(self.distinct) + rank, side="right")][..., None]
         in_all = ((pooled[rank][..., None] - (whole.cumsum() - whole)) / whole).clip(0, 1)
         return np.asarray((np.clip(in_period - before[period], 0, sizes[period]) + in_all) / (sizes[period] + 1))
+
+
+def correlation(counts: Floats, totals: Floats, spreads: Floats) -> Floats:
+    """Of z between two units that share a level, for each column. The first two arguments are `Bands.positions`.
+
+    It is by moments, from a one-way analysis of variance in which each band counts by its spread of f.
+    """
+    weights, alone = counts @ spreads, counts @ spreads**2
+    shares = divide(weights, weights.sum(axis=0))
+    # What is left of each level's variance once the bands' means are taken out.
+    kept = 1 - 2 * shares + (shares**2).sum(axis=0)
+    excess = ((totals @ spreads) ** 2 - kept * alone).sum(axis=0)
+    return divide(excess, (kept * (weights**2 - alone)).sum(axis=0)).clip(0, 1)

@@ -1,21 +1,27 @@
 """All that is fitted once and then serves every domain."""
 
+import threading
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from math import prod
+from typing import Any
 
 import numpy as np
 
+from gmse_core import limits
 from gmse_core.arrays import Floats, Ints, Sparse, in_rows
 from gmse_core.cells.benchmarks.constraints import Constraints
-from gmse_core.cells.data import Cells
+from gmse_core.cells.data import Cells, Variable
 from gmse_core.cells.selection import Filter
+from gmse_core.errors import GmseError, quoted, unknown
 from gmse_core.lazy import lazy
 from gmse_core.model.contrast import Contrast
 from gmse_core.model.multilevel.covariance import EffectCovariance
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.fit import fit_multilevel
 from gmse_core.model.multilevel.tree import grow_tree
-from gmse_core.model.multinomial import ZERO_SHARE, Covariance, Model, model_at
+from gmse_core.model.multinomial import ZERO_SHARE, Covariance, Model, fit_model, model_at
 from gmse_core.model.raking import rake
 from gmse_core.model.sums import CellSums, Prediction, Sums, Tilt, UnitFunction, UnitWeights, open_sums, single_cells
 from gmse_core.model.survey.design import SurveyDesign
@@ -39,6 +45,7 @@ class Fitted:
     geojson: bytes | None = None
     # What makes the multilevel probabilities meet the benchmarks.
     raking: Tilt | None = None
+    outcomes: "Outcomes | None" = None  # where the project has several
 
     @classmethod
     def of(cls, project: Project, survey: SurveyDesign, multilevel: Multilevel, sums: Sums | None = None) -> "Fitted":
@@ -125,6 +132,38 @@ class Fitted:
         return Fitted(self.project, *fit, raking=raking)
 
     @property
+    def whole_project(self) -> Project:
+        """With all its outcomes."""
+        return self.outcomes.project if self.outcomes else self.project
+
+    def of_outcome(self, name: str | None, progress: Progress = quietly) -> "Fitted":
+        """The fit of one of the project's outcomes; by default of the first."""
+        name = self.whole_project.outcome if name is None else name
+        if name == self.project.outcome:
+            return self
+        if self.outcomes is None or name not in self.whole_project.outcomes:
+            raise unknown("outcome", name, self.whole_project.outcomes)
+        shared: dict[str, Any] = {"synthetic": self.synthetic, "geojson": self.geojson, "outcomes": self.outcomes}
+        return replace(self.outcomes.fit((name,), progress), **shared)
+
+    def variable(self, name: str) -> Variable:
+        """One of the register's, or an outcome that this one can be crossed with, whose levels are its categories."""
+        if self.outcomes is None or name not in self.whole_project.outcomes:
+            return self.register.variable(name)
+        if name == self.project.outcome:
+            raise GmseError(
+                f"'{name}' is the outcome that is asked for, so it cannot also break down or filter. Choose among its "
+                "values with 'categories', or ask for another outcome."
+            )
+        if name in self.whole_project.numeric:
+            raise GmseError(
+                f"'{name}' is a quantity, so it cannot break down or filter another outcome. Make it the outcome, and "
+                f"break down by '{self.project.outcome}' if that has categories."
+            )
+        categories = self.outcomes.cells[name,].categories
+        return Variable(name, categories, np.arange(len(categories)))
+
+    @property
     def title(self) -> str:
         return self.project.title or self.label(self.project.outcome)
 
@@ -135,7 +174,8 @@ class Fitted:
     @lazy
     def _labels(self) -> dict[str, str]:
         given = {**self.register.titles, **self.project.variable_labels}
-        labels = {name: given.get(name) or readable(name) for name in (*self.register.variables, self.project.outcome)}
+        names = (*self.register.variables, *self.whole_project.outcomes)
+        labels = {name: given.get(name) or readable(name) for name in names}
         times = Counter(labels.values())
         return {name: label if times[label] == 1 else f"{label} ({name})" for name, label in labels.items()}
 
@@ -143,11 +183,62 @@ class Fitted:
         return self.project.read_map() or self.geojson
 
 
-def complete(project: Project, cells: Cells, model: Model, progress: Progress = quietly) -> Fitted:
+def complete(
+    project: Project, cells: Cells, model: Model, progress: Progress = quietly, sums: Sums | None = None
+) -> Fitted:
     """Add the survey's design and the multilevel model to the paper's."""
-    tree = grow_tree(cells, model, [name for name in cells.predictive if name not in project.predictors])
+    external = [name for name in cells.predictive if name not in project.predictors]
+    tree = grow_tree(cells, model, external, project.has_quantity)
     survey = SurveyDesign.of(project, cells, choose_weighting(cells, model, tree, project.use_weights))
     multilevel = fit_multilevel(
         project, survey.counts, cells, model, tree, survey.design_effects(model, tree), progress
     )
-    return Fitted.of(project, survey, multilevel)
+    return Fitted.of(project, survey, multilevel, sums)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """A project's several outcomes, and their pairs. All have the same cells, and each is fitted when first needed."""
+
+    project: Project
+    cells: Mapping[tuple[str, ...], Cells]  # by the names of one outcome, or of two in the project's order
+    fits: dict[tuple[str, ...], Fitted] = field(default_factory=dict)
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def project_of(self, names: tuple[str, ...]) -> Project:
+        return self.project.of(*names) if len(names) == 1 else self.project.of_pair(*names)
+
+    def crossable(self, name: str) -> list[str]:
+        """The outcomes that have a pair's model with this one."""
+        return [other for other in self.project.outcomes if {(name, other), (other, name)} & self.cells.keys()]
+
+    def pair(self, one: str, other: str) -> tuple[str, ...]:
+        """The names of a pair in their order. It is an error if they cannot be crossed."""
+        names = tuple(name for name in self.project.outcomes if name in (one, other))
+        if names in self.cells:
+            return names
+        if (size := prod(len(self.cells[name,].categories) for name in names)) > limits.PAIRS_OF_CATEGORIES:
+            raise GmseError(
+                f"'{one}' and '{other}' have {size:,} pairs of categories, and {limits.PAIRS_OF_CATEGORIES} can be "
+                "crossed. A quantity counts as about 13. Merge some categories in 'recodes'."
+            )
+        raise GmseError(f"'{one}' and '{other}' cannot be crossed, since hardly any sampled unit has both.")
+
+    def fit(self, names: tuple[str, ...], progress: Progress = quietly) -> Fitted:
+        if names not in self.fits:
+            with self._lock:
+                if names not in self.fits:
+                    self.fits[names] = self._fit(names, progress)
+        return self.fits[names]
+
+    def _fit(self, names: tuple[str, ...], progress: Progress) -> Fitted:
+        project, cells, step = self.project_of(names), self.cells[names], f"Fitting the model of {' and '.join(names)}"
+        progress(0.05, step)
+        try:
+            model = fit_model(cells, project)
+            found = complete(
+                project, cells, model, lambda done, _: progress(0.2 + 0.75 * done, step), CellSums(cells, model)
+            )
+        except GmseError as error:
+            raise GmseError(f"The model of {quoted(names)} cannot be fitted. {error}") from None
+        return found.with_benchmarks()

@@ -22,6 +22,19 @@ from gmse_core.text import folded
 Data: TypeAlias = Path | pd.DataFrame
 
 
+# With several outcomes, these keys are the first one's. `by_outcome` gives any outcome its own, and those of `_SHARED`.
+_OF_ONE_OUTCOME = ("title", "imputed", "known", "impossible", "benchmarks", "sums", "unit")
+_SHARED = ("covariates", "interactions", "segment_covariates", "sample", "estimator")
+
+
+def _own_keys(key: str, value: object) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise values.wrong(key, 'a table of keys, such as { covariates = ["age"] }', value)
+    for name in value.keys() - {*_OF_ONE_OUTCOME, *_SHARED}:
+        raise unknown("key", name, (*_SHARED, *_OF_ONE_OUTCOME), f"in '{key}'")
+    return values.parse_fields(Project, value, key)
+
+
 @dataclass(frozen=True, eq=False)
 class Project:
     """A checked set of keys. docs/project-file.md describes each."""
@@ -29,7 +42,9 @@ class Project:
     title: str | None = setting(values.text)
     register: Data | Mapping[str, Data] | str = setting(values.data_by_period)  # a text where it is in a database
     database: str | None = setting(values.choice("postgresql", "spark"))
-    outcome: str = setting(values.text)
+    outcome: str = setting(values.one_or_more)
+    further_outcomes: tuple[str, ...] = ()  # the rest of the key `outcome`, where that is a list
+    by_outcome: Mapping[str, Mapping[str, Any]] = setting(values.each(_own_keys), {})
     covariates: tuple[str, ...] = setting(values.names, ())
     domains: tuple[str, ...] = setting(values.names, ())
     sample: str | None = setting(values.text)
@@ -43,7 +58,7 @@ class Project:
     stratum: str | None = setting(values.text)
     psu: str | None = setting(values.text)
     use_weights: bool | None = setting(values.switch)
-    imputed: str | None = setting(values.text)
+    imputed: str | Mapping[str, str] | None = setting(values.column_or_columns)  # or one for each category
     known: str | None = setting(values.text)
     impossible: tuple[Impossible, ...] = setting(parse_rules, ())
     benchmarks: Data | None = setting(values.data)
@@ -55,6 +70,7 @@ class Project:
     count: str | None = setting(values.text)
     sample_file: Data | Mapping[str, Data] | None = setting(values.data_by_period)
     id: str | None = setting(values.text)
+    linked: bool = setting(values.switch, True)
     numeric: tuple[str, ...] = setting(values.names, ())
     interactions: tuple[tuple[str, ...], ...] = setting(values.name_groups, ())
     segment: str | None = setting(values.text)
@@ -96,7 +112,57 @@ class Project:
     @property
     def variables(self) -> tuple[str, ...]:
         """All that a domain may be built from: the predictors, then the external variables."""
-        return _distinct(*self.predictors, *self.domains, self.area)
+        own = (name for keys in self.by_outcome.values() for name in _covariates_among(keys))
+        return _distinct(*self.predictors, *self.domains, self.area, *own)
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        return self.outcome, *self.further_outcomes
+
+    def of(self, outcome: str) -> "Project":
+        """The project that has this outcome alone, and the same variables."""
+        if outcome not in self.outcomes:
+            raise unknown("outcome", outcome, self.outcomes)
+        if not self.further_outcomes:
+            return self
+        own, usual = self.by_outcome.get(outcome, {}), Project()
+        reset = [*_OF_ONE_OUTCOME * (outcome != self.outcome), *_SHARED[1:3] * ("covariates" in own)]
+        numeric = tuple(name for name in self.numeric if name == outcome or name not in self.outcomes)
+        keys = {key: getattr(usual, key) for key in reset} | dict(own)
+        alone = replace(self, outcome=outcome, further_outcomes=(), by_outcome={}, numeric=numeric, **keys)
+        estimator = alone.estimator if "estimator" in own or alone.estimator in alone.estimators else "multilevel"
+        domains = _distinct(*self.domains, *(name for name in self.variables if name not in alone.variables))
+        return replace(alone, domains=domains, estimator=estimator)
+
+    def of_pair(self, first: str, second: str) -> "Project":
+        """The project whose outcome is the pair of these two's categories, with the covariates that both have."""
+        one, other = self.of(first), self.of(second)
+        keys: dict[str, Any] = {key: getattr(Project(), key) for key in (*_OF_ONE_OUTCOME, "tables")}
+        if any(getattr(one, key) != getattr(other, key) for key in _SHARED[:3]):
+            shared = tuple(name for name in one.covariates if name in other.covariates)
+            keys |= {"covariates": shared, "interactions": (), "segment_covariates": {}, "domains": self.variables}
+        return replace(one, outcome=f"{first} × {second}", numeric=self.numeric_variables, estimator="expected", **keys)
+
+    def _of_each(self, key: str) -> list[Any]:
+        """A key's value for each outcome."""
+        return [getattr(self, key), *(own.get(key) for own in self.by_outcome.values())]
+
+    @property
+    def imputed_column(self) -> str | None:
+        """The office's own category for each unit."""
+        return self.imputed if isinstance(self.imputed, str) else None
+
+    @property
+    def probability_columns(self) -> Mapping[str, str]:
+        """The office's own probability of each category."""
+        return self.imputed if isinstance(self.imputed, Mapping) else {}
+
+    @property
+    def all_probability_columns(self) -> tuple[str, ...]:
+        """Of all outcomes."""
+        return _distinct(
+            *(name for own in self._of_each("imputed") if isinstance(own, Mapping) for name in own.values())
+        )
 
     @property
     def has_quantity(self) -> bool:
@@ -105,7 +171,7 @@ class Project:
 
     @property
     def numeric_variables(self) -> tuple[str, ...]:
-        return tuple(name for name in self.numeric if name != self.outcome)
+        return tuple(name for name in self.numeric if name not in self.outcomes)
 
     def refuse_quantity(self, what: str, instead: str) -> None:
         if self.has_quantity:
@@ -114,29 +180,37 @@ class Project:
     @property
     def grouped(self) -> tuple[str, ...]:
         """All that the register is grouped by."""
-        return _distinct(
-            *self.variables, self.outcome, self.sample, self.cluster, self.stratum, self.psu, self.known, self.imputed
-        )
+        samples, known, imputed = map(self._of_each, ("sample", "known", "imputed"))
+        design = self.cluster, self.stratum, self.psu
+        return _distinct(*self.variables, *self.outcomes, *samples, *design, *known, *_texts(imputed))
 
     @property
     def columns(self) -> tuple[str, ...]:
         """Every column that is read."""
-        design = (self.sample, self.inclusion_probability, self.weight, self.cluster, self.stratum, self.psu)
+        design = (self.inclusion_probability, self.weight, self.cluster, self.stratum, self.psu)
         return _distinct(
-            *map(self.column_of, (*self.variables, self.outcome)),
+            *map(self.column_of, (*self.variables, *self.outcomes)),
+            *self._of_each("sample"),
             *design,
             self.period_year,
             self.count,
             self.id,
-            self.known,
-            self.imputed and self.column_of(self.imputed),
+            *self._of_each("known"),
+            *map(self.column_of, _texts(self._of_each("imputed"))),
+            *self.all_probability_columns,
         )
 
     @property
     def quantities(self) -> tuple[str, ...]:
         """The columns that are read as numbers."""
-        names = filter(self.is_number, (*self.variables, self.outcome))
-        return _distinct(self.weight, self.inclusion_probability, self.count, *map(self.column_of, names))
+        names = filter(self.is_number, (*self.variables, *self.outcomes))
+        return _distinct(
+            self.weight,
+            self.inclusion_probability,
+            self.count,
+            *map(self.column_of, names),
+            *self.all_probability_columns,
+        )
 
     @property
     def estimators(self) -> tuple[str, ...]:
@@ -146,13 +220,18 @@ class Project:
         return tuple(
             name
             for name, item in ESTIMATOR_OFFERS.items()
-            if not item.needs or getattr(self, item.needs[0]) is not None
+            if (not item.needs or getattr(self, item.needs[0]) is not None) and (self.linked or not item.needs_units)
         )
 
     def check_estimator(self, name: str) -> None:
         if name not in QUANTITY_ESTIMATORS:
             instead = "Choose 'expected' or 'multilevel', which both count the sampled units with their own values."
             self.refuse_quantity(f"The estimator '{name}'", instead)
+        if not self.linked and ESTIMATOR_OFFERS[name].needs_units:
+            raise GmseError(
+                f"The estimator '{name}' gives each of the register's units a value, which needs a linked sample. "
+                "With 'linked = false', choose 'multilevel' or 'expected'."
+            )
         if name not in self.estimators and (needs := ESTIMATOR_OFFERS[name].needs):
             raise GmseError(f"The estimator '{name}' needs the key '{needs[0]}', which names {needs[1]}.")
 
@@ -163,9 +242,7 @@ class Project:
 
     def without_frames(self) -> "Project":
         """With an empty DataFrame in place of any that holds data."""
-        keys = (key for key, value in vars(self).items() if any(isinstance(x, pd.DataFrame) for x in _tables(value)))
-        frames: dict[str, Any] = {key: pd.DataFrame() for key in keys}
-        return replace(self, **frames)
+        return replace(self, **{key: _emptied(value) for key, value in vars(self).items()})
 
     @property
     def thresholds(self) -> tuple[float, float]:
@@ -212,8 +289,25 @@ class Project:
         return tuple(name for name in names if name not in (self.segment, self.period))
 
 
+def _texts(items: list[Any]) -> list[str]:
+    return [item for item in items if isinstance(item, str)]
+
+
 def _tables(value: object) -> list[object]:
-    return list(value.values()) if isinstance(value, Mapping) else [value]
+    return [item for part in value.values() for item in _tables(part)] if isinstance(value, Mapping) else [value]
+
+
+def _emptied(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _emptied(item) for key, item in value.items()}
+    return pd.DataFrame() if isinstance(value, pd.DataFrame) else value
+
+
+def _covariates_among(keys: Mapping[str, Any]) -> list[str]:
+    return [
+        *keys.get("covariates", ()),
+        *(name for names in keys.get("segment_covariates", {}).values() for name in names),
+    ]
 
 
 def _from(folder: Path, value: object) -> object:
@@ -236,9 +330,14 @@ def parse_project(keys: Mapping[str, object], folder: Path | None = None) -> Pro
         parsed["register"] = _remote_name(keys["register"], parsed["database"], folder)
     if folder is not None:
         parsed = {key: _from(folder, value) for key, value in parsed.items()}
+    if isinstance(parsed["outcome"], tuple):
+        parsed["outcome"], parsed["further_outcomes"] = parsed["outcome"][0], parsed["outcome"][1:]
     project = Project(**parsed)
-    _check_quantity(project)
-    _check_together(project)
+    _check_outcomes(project)
+    for alone in map(project.of, project.outcomes):
+        _check_quantity(alone)
+        _check_together(alone)
+        _check_interactions(alone)
     _check_period(project)
     _check_names(project)
     load_language(project.language)
@@ -266,16 +365,21 @@ _REQUIRED = {
     "covariates": "the columns that the model predicts from",
 }
 _NEEDS = {
-    "sample_file": "id",
     "id": "sample_file",
     "segment_covariates": "segment",
     "percent": "inclusion_probability",
     "period_year": "period",
 }
+_NEED_LINK = {
+    "id": "Remove one of the two.",
+    "cluster": "Give the survey's households or other clusters as 'psu'.",
+    "known": "Remove it.",
+    "imputed": "Remove it.",
+    "database": "Export the table of counts to a file.",
+}
 _EXCLUDES = (
     ("weight", "inclusion_probability", "a design weight is 1/π"),
     ("sample", "sample_file", "the units in that file are the sample"),
-    ("count", "sample_file", "an aggregated register has no ids to join by"),
     (
         "database",
         "cluster",
@@ -286,6 +390,7 @@ _EXCLUDES = (
 
 def _check_together(project: Project) -> None:
     given = {key for key, value in vars(project).items() if isinstance(value, pd.DataFrame) or value}
+    _check_link(project, given)
     for key, needed in _NEEDS.items():
         if key in given and needed not in given:
             raise GmseError(f"The key '{key}' needs the key '{needed}' too. Add that, or remove this.")
@@ -301,8 +406,35 @@ def _check_together(project: Project) -> None:
         raise GmseError("'caution_cv' ({}) is above 'suppress_cv' ({}). Set both.".format(*project.thresholds))
 
 
+def _check_link(project: Project, given: set[str]) -> None:
+    """The keys that go with a sample that is linked to the register, or with one that is not."""
+    if project.linked:
+        unlinked = (
+            "If the survey cannot be linked unit by unit and has its own copy of the variables, set linked = false."
+        )
+        if {"sample_file", "count"} <= given:
+            raise GmseError(f"With 'count', the register has no ids to join 'sample_file' by. {unlinked}")
+        if "sample_file" in given and "id" not in given:
+            raise GmseError(f"The key 'sample_file' needs the key 'id' too, to join it to the register. {unlinked}")
+    elif "sample_file" not in given:
+        raise GmseError("With 'linked = false', the survey is a file of its own. Name it as 'sample_file'.")
+    else:
+        for key in (key for key in _NEED_LINK if key in given):
+            raise GmseError(f"The key '{key}' needs a linked register, and here 'linked' is false. {_NEED_LINK[key]}")
+
+
+def _check_outcomes(project: Project) -> None:
+    if len(project.outcomes) > limits.OUTCOMES:
+        raise GmseError(f"'outcome' lists {len(project.outcomes)} outcomes, and a project may have {limits.OUTCOMES}.")
+    if project.by_outcome and not project.further_outcomes:
+        raise GmseError("The key 'by_outcome' is for several outcomes. With one, give its keys by themselves.")
+    for name in project.by_outcome.keys() - set(project.outcomes):
+        raise unknown("outcome", name, project.outcomes, "in 'by_outcome'")
+
+
 def _check_quantity(project: Project) -> None:
     """The keys that go with one kind of outcome alone."""
+    own = "List it there; or if that is meant for another outcome, put it under 'by_outcome'."
     for key in ("imputed", "known", "impossible", "benchmarks"):
         if isinstance(value := getattr(project, key), pd.DataFrame) or value:
             project.refuse_quantity(f"The key '{key}'", "Remove the key, or band the outcome in 'recodes'.")
@@ -310,9 +442,9 @@ def _check_quantity(project: Project) -> None:
         if not isinstance(members, Mapping):
             project.refuse_quantity(f"The list in 'sums.{name}'", "Give a range, such as { max = 9000 }.")
         elif not project.has_quantity:
-            raise GmseError(f"'sums.{name}' is a range, so list '{project.outcome}' in 'numeric'. Or list categories.")
+            raise GmseError(f"'sums.{name}' is a range, but '{project.outcome}' is not in 'numeric'. {own}")
     if project.unit and not project.has_quantity:
-        raise GmseError(f"The key 'unit' is for a quantity. List '{project.outcome}' in 'numeric', or remove the key.")
+        raise GmseError(f"The key 'unit' is for a quantity, but '{project.outcome}' is not in 'numeric'. {own}")
 
 
 def _check_period(project: Project) -> None:
@@ -333,18 +465,21 @@ def _check_period(project: Project) -> None:
 
 
 def _check_names(project: Project) -> None:
-    if folded(project.column_of(project.outcome)) in {folded(project.column_of(name)) for name in project.variables}:
-        raise GmseError(
-            f"The outcome '{project.outcome}' is also a covariate or an external variable. "
-            "Remove it there: those must be known for every unit."
-        )
+    for outcome in project.outcomes:
+        if folded(project.column_of(outcome)) in {folded(project.column_of(name)) for name in project.variables}:
+            raise GmseError(
+                f"The outcome '{outcome}' is also a covariate or an external variable. "
+                "Remove it there: those must be known for every unit."
+            )
     references = {
         "missing_values": (map(folded, project.missing_values), tuple(map(folded, project.columns))),
-        "variable_labels": (project.variable_labels, (*project.variables, project.outcome)),
+        "variable_labels": (project.variable_labels, (*project.variables, *project.outcomes)),
         "numeric": (project.numeric_variables, project.variables),
-        "preview_variables": (project.public_variables, project.variables),
-        "recodes": (project.recodes, (*project.variables, project.outcome)),
-        "interactions": ([name for names in project.interactions for name in names], project.predictors),
+        "preview_variables": (
+            project.public_variables,
+            (*project.variables, *project.outcomes * bool(project.further_outcomes)),
+        ),
+        "recodes": (project.recodes, (*project.variables, *project.outcomes)),
     }
     for key, (names, known) in references.items():
         for name in names:
@@ -353,6 +488,11 @@ def _check_names(project: Project) -> None:
     for name in project.numeric:
         if name in (project.area, project.segment) or project.recode(name).changes_levels:
             raise GmseError(f"'{name}' has levels, as an area, a segment or a recode, so remove it from 'numeric'.")
+
+
+def _check_interactions(project: Project) -> None:
+    for name in (name for names in project.interactions for name in names if name not in project.predictors):
+        raise unknown("variable", name, project.predictors, "in 'interactions': it must also be in 'covariates'")
     models = [project.covariates_in(segment) for segment in (None, *project.segment_covariates)]
     for names in project.interactions:
         if not any(set(names) <= set(model) for model in models):

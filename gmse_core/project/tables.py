@@ -48,6 +48,7 @@ def _formats(key: str, value: object) -> tuple[str, ...]:
 CHECKS = {
     "name": values.text,
     "title": values.text,
+    "outcome": values.text,
     "by": values.names,
     "margins": values.switch,
     "formats": _formats,

@@ -33,6 +33,21 @@ def names(key: str, value: object) -> tuple[str, ...]:
     return tuple(dict.fromkeys(text(key, name) for name in names))  # type: ignore[attr-defined]
 
 
+def one_or_more(key: str, value: object) -> str | tuple[str, ...]:
+    found = names(key, value) if isinstance(value, list | tuple) and value else (text(key, value),)
+    return found if len(found) > 1 else found[0]
+
+
+def column_or_columns(key: str, value: object) -> object:
+    """A column, or a table with one for each category."""
+    if not isinstance(value, Mapping):
+        return text(key, value)
+    found = each(text)(key, value)
+    if len(found) < 2 or len(set(found.values())) < len(found):
+        raise wrong(key, 'a column of its own for each category, such as { Yes = "p_yes", No = "p_no" }', value)
+    return found
+
+
 def levels(key: str, value: object) -> tuple[str, ...]:
     if not isinstance(value, list | tuple):
         raise wrong(key, 'a list of values, such as ["NA", "99"]', value)
@@ -155,7 +170,7 @@ def name_groups(key: str, value: object) -> tuple[tuple[str, ...], ...]:
 
 def parse_fields(kind: type, keys: Mapping[str, object], within: str = "") -> dict[str, Any]:
     """Check each key against the `setting` of that name in the dataclass `kind`. None means not given."""
-    parsers = {item.name: item for item in fields(kind)}
+    parsers = {item.name: item for item in fields(kind) if "parse" in item.metadata}
     parsed = {}
     for key, value in keys.items():
         if key not in parsers:

@@ -87,7 +87,9 @@ class Programme:
             keys, question = table.entry.keys, table.entry.question
             briefing = None
             if keys.get("briefing"):
-                briefing = brief(self.fitted, rules, question.estimator.name, among=question.among)
+                briefing = brief(
+                    self.fitted.of_outcome(question.outcome), rules, question.estimator.name, among=question.among
+                )
                 tell(f"{file_names(keys)['html']} has the briefing, so it is internal and not in the index.")
             options = {"margins": keys.get("margins", False), "across": table.across, "table_id": keys.get("table_id")}
             for form, name in file_names(keys).items():

@@ -183,7 +183,7 @@ def _printed(previous: Previous, fitted: Fitted, table: Earlier) -> Printed:
     try:
         entry = table.entry(fitted)
     except GmseError:  # its estimator or its categories may be gone, but its domains still count
-        keys = {key: item for key, item in table.keys.items() if key in ("name", "by", "where")}
+        keys = {key: item for key, item in table.keys.items() if key in ("name", "outcome", "by", "where")}
         entry = replace(table, keys=keys).entry(fitted)
     if table.withheld is not None:
         return Printed(entry, dict.fromkeys(table.withheld, True), is_complete=True)

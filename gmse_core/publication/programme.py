@@ -8,8 +8,9 @@ import numpy as np
 
 from gmse_core import limits
 from gmse_core.asked import QUESTION_KEYS, Asked
+from gmse_core.domain.crossing import register_filter
 from gmse_core.domain.filters import Filter
-from gmse_core.domain.membership import Domains, build_domains
+from gmse_core.domain.membership import Domains
 from gmse_core.domain.periods import filter_by_period, named_variables
 from gmse_core.errors import GmseError, unknown
 from gmse_core.export.delimited import inert
@@ -20,12 +21,13 @@ from gmse_core.progress import Progress
 from gmse_core.project.tables import Table
 from gmse_core.release.breakdowns import tags_of
 from gmse_core.release.context import Context, Estimates
-from gmse_core.release.judging import Judged, check_dimensions, judge
+from gmse_core.release.judged import Judged
+from gmse_core.release.judging import check_dimensions, judge
 from gmse_core.release.linking import Linked, link
 from gmse_core.release.publishing import publish
 from gmse_core.release.rules import Rules
 from gmse_core.release.table import Release
-from gmse_core.table.estimates import Columns, estimate_columns
+from gmse_core.table.estimates import Columns, estimate_columns, find_rows
 from gmse_core.table.frame import by_column
 from gmse_core.table.question import Question, question_for
 
@@ -88,10 +90,12 @@ def check_tables(fitted: Fitted, tables: Sequence[Table]) -> list[Entry]:
 
 def check_table(fitted: Fitted, table: Table) -> Entry:
     by, where, across = table.get("by", []), table.get("where"), table.get("columns", "category")
+    fitted = fitted.of_outcome(table.get("outcome"))
     question = question_for(fitted, Asked.of(**{key: table[key] for key in QUESTION_KEYS if key in table}))
     question.refuse_values("A release table")
-    cells = fitted.within(where).cells
-    if not len(domains := build_domains(cells, by, where)):
+    fitted, domains = find_rows(fitted, by, where)
+    cells = fitted.cells
+    if not len(domains):
         raise GmseError(domains.notices[0])
     check_dimensions([name for name in by if name != cells.period])
     if across not in (*by, "category"):
@@ -102,7 +106,7 @@ def check_table(fitted: Fitted, table: Table) -> Entry:
         if table.get(key) and form not in file_names(table):
             raise GmseError(f"'{key}' goes with the format '{form}'. Add that to 'formats'.")
     check_table_id(table.get("table_id"))
-    return Entry(table, question, tuple(filter_by_period(cells, by, where)))
+    return Entry(table, question, tuple(filter_by_period(cells, by, register_filter(fitted, where))))
 
 
 def _each_once() -> Estimates:
@@ -153,7 +157,9 @@ def release_together(
     def judged(some: Sequence[Entry], context: Context, start: float, end: float) -> Iterator[Judged]:
         for number, entry in enumerate(some):
             progress(start + (end - start) * number / len(some), f"Estimating {entry.name}")
-            yield judge(fitted, entry.by, entry.where, entry.question, rules, context=context)
+            yield judge(
+                fitted.of_outcome(entry.question.outcome), entry.by, entry.where, entry.question, rules, context=context
+            )
 
     alone = list(judged(everything, context, 0, 0.6))
     progress(0.6, "Protecting the tables together")
@@ -165,7 +171,8 @@ def release_together(
     context, published = _with_withheld(context, everything, alone, linked, fitted), []
     for entry, item, table in zip(entries, linked, judged(entries, context, 0.75, 1), strict=False):
         table = item.applied(table)
-        release = publish(fitted, table, entry.where, entry.question, rules, entry.keys.get("title"))
+        own = fitted.of_outcome(entry.question.outcome)
+        release = publish(own, table, entry.where, entry.question, rules, entry.keys.get("title"))
         names = [other.name for other in entries] + [f"{other.entry.name} (published before)" for other in earlier]
         further = Counter({(names[first], names[second]): count for (first, second), count in item.further.items()})
         published.append(Published(entry, release, table, further))
@@ -178,7 +185,10 @@ def release_together(
 
 def _labels(fitted: Fitted, table: Judged) -> list[tuple[str, ...]]:
     """Each domain's levels, as a CSV file has them."""
-    levels = [fitted.cells.variables[name].levels for name in table.by]
+    levels = [
+        fitted.of_outcome(name).cells.categories if name == table.crossed else fitted.cells.variables[name].levels
+        for name in table.by
+    ]
     texts = [[*map(inert, names), by_column("Total", names)] for names in levels]
     return [tuple(own[code] for own, code in zip(texts, codes, strict=True)) for codes in table.codes.tolist()]
 
@@ -189,7 +199,7 @@ def _as_printed(fitted: Fitted, printed: Printed, table: Judged) -> Judged:
     protected = np.array(
         [printed.statuses.get(labels, judged and not printed.is_complete) for labels, judged in pairs], dtype=bool
     )
-    shown, withheld = table.tags[~protected], table.tags[protected]
+    shown, withheld = table.tags[~protected], table.withheld(protected)
     protections = (
         replace(item, withheld=np.union1d(np.setdiff1d(item.withheld, shown), withheld)) for item in table.protections
     )
@@ -200,7 +210,7 @@ def _with_withheld(
     context: Context, entries: Sequence[Entry], tables: Sequence[Judged], linked: Sequence[Linked], fitted: Fitted
 ) -> Context:
     """The context in which the estimates get stand-ins for all that any of the tables withholds."""
-    tags = [table.tags[item.protected] for table, item in zip(tables, linked, strict=True)]
+    tags = [table.withheld(item.protected) for table, item in zip(tables, linked, strict=True)]
     cut = np.zeros(len(fitted.cells), dtype=bool)
     for entry, table, own in zip(entries, tables, tags, strict=True):
         if set(named_variables(fitted.cells, (), entry.where)) - {fitted.cells.period}:

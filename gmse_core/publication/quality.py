@@ -40,8 +40,25 @@ class HeldOut:
 
 def held_out_check(fitted: Fitted, entries: Sequence[Entry], progress: Progress) -> HeldOut:
     """The verdicts of `gmse validate` on the models that the tables use, by their finest variable that it can take."""
+    outcomes = list(dict.fromkeys(entry.question.outcome for entry in entries))
+    checks = [
+        _of_outcome(fitted.of_outcome(name), [item for item in entries if item.question.outcome == name], progress)
+        for name in outcomes
+    ]
+    if len(checks) == 1:
+        return checks[0]
+    named = (
+        f"{fitted.label(name)}{f', by {item.by}' * bool(item.by)}." for name, item in zip(outcomes, checks, strict=True)
+    )
+    return HeldOut(
+        None, [f"{name} {text}" for name, item in zip(named, checks, strict=True) for text in item.sentences]
+    )
+
+
+def _of_outcome(fitted: Fitted, entries: Sequence[Entry], progress: Progress) -> HeldOut:
     cells = fitted.register
-    sizes = {name: len(cells.variables[name].levels) for entry in entries for name in entry.by if name != cells.period}
+    names = (name for entry in entries for name in entry.by if name in cells.variables and name != cells.period)
+    sizes = {name: len(cells.variables[name].levels) for name in names}
     fitting = (name for name, size in sizes.items() if size * len(cells.categories) <= limits.VALIDATED_ROWS)
     by = max(fitting, key=sizes.__getitem__, default=None)
     try:
@@ -68,6 +85,7 @@ def quality_html(
     revisions: Sequence[Revision] | None,
     previous: Previous | None,
 ) -> str:
+    fits = [fitted.of_outcome(name) for name in dict.fromkeys(table.entry.question.outcome for table in tables)]
     word = "difference" if previous and previous.doubt else "revision"
     rules = replace(tables[0].release.rules, language=ENGLISH)
     inner = [table.judged.check_failed[table.judged.inner] for table in tables]
@@ -88,8 +106,12 @@ def quality_html(
         contradicted=(sum(int(item.sum()) for item in inner), sum(item.size for item in inner)),
         held_out=held_out,
         periods=fitted.register.periods,
-        imputation=_imputation(fitted),
-        benchmarks=_benchmarks(fitted, tables),
+        imputation=[
+            ({"Outcome": fitted.label(fit.project.outcome)} if len(fits) > 1 else {}) | row
+            for fit in fits
+            for row in _imputation(fit)
+        ],
+        benchmarks=next(filter(None, (_benchmarks(fit, tables) for fit in fits)), None),
         revisions=revisions and [_revision(item, word) for item in revisions],
         previous=previous,
         word=word,
@@ -119,7 +141,11 @@ def _said_once(notices: Iterable[str]) -> list[str]:
 def _method(fitted: Fitted, tables: Sequence[Published]) -> list[tuple[Sequence[str], str]]:
     """Paragraphs that have each sentence of the tables' methods once. One that is not true of all names its tables."""
     names_of: dict[str, list[str]] = {}
-    for texts in zip(*(method(fitted, table.entry.question, ENGLISH) for table in tables), strict=True):
+    methods = (
+        method(fitted.of_outcome(item.entry.question.outcome), item.entry.question, ENGLISH, item.judged.crossed)
+        for item in tables
+    )
+    for texts in zip(*methods, strict=True):
         for table, text in zip(tables, texts, strict=True):
             for sentence in _sentences(text):
                 names_of.setdefault(sentence, []).append(table.entry.name)

@@ -50,7 +50,7 @@ def revisions(
 
 def _again(fitted: Fitted, table: Earlier, rules: Rules) -> Release:
     entry = table.entry(fitted)
-    return make_release(fitted, entry.by, entry.where, entry.question, rules)[0]
+    return make_release(fitted.of_outcome(entry.question.outcome), entry.by, entry.where, entry.question, rules)[0]
 
 
 def _compared(before: pd.DataFrame, now: Release) -> pd.DataFrame:

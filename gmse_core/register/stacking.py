@@ -27,12 +27,12 @@ def stack(
     for level, source in sources.items():
         if not space.query(f"SELECT 1 FROM {source.relation} LIMIT 1").num_rows:  # the period would vanish
             raise GmseError(f"There are no data rows in {source.name}. Export it again, or leave that period out.")
-        _check_own_period(space, source, period, level)
+        check_own_period(space, source, period, level)
     columns = [Column(period, space.fresh_name())]
     selected = [[f"{space.constant([level])}[1] AS {columns[0].sql}"] for level in sources]
     for name in names:
         if name != period and any(source.has(name) for source in sources.values()):
-            column, values = _united(space, sources, project, name)
+            column, values = united(space, sources, project, name)
             columns.append(column)
             for own, value in zip(selected, values, strict=True):
                 own.append(f"{value} AS {column.sql}")
@@ -50,7 +50,7 @@ def stack(
     )
 
 
-def _check_own_period(space: Workspace, source: Source, name: str, level: str) -> None:
+def check_own_period(space: Workspace, source: Source, name: str, level: str) -> None:
     """A file need not have the period's column. If it has, that must not say otherwise."""
     if not source.has(name):
         return
@@ -65,7 +65,7 @@ def _check_own_period(space: Workspace, source: Source, name: str, level: str) -
         )
 
 
-def _united(space: Workspace, sources: Mapping[str, Source], project: Project, name: str) -> tuple[Column, list[str]]:
+def united(space: Workspace, sources: Mapping[str, Source], project: Project, name: str) -> tuple[Column, list[str]]:
     """A column of the stack, and its SQL in each file."""
     files = {level: source.column(name) for level, source in sources.items()}
     columns, sql = list(files.values()), space.fresh_name()
@@ -74,7 +74,7 @@ def _united(space: Workspace, sources: Mapping[str, Source], project: Project, n
         values = _quantities(space, list(sources.values()), project, name)
         return Column(columns[0].name, sql, is_number=True, title=title), values
     if len({column.spell is None for column in columns}) > 1:
-        raise GmseError(f"'{name}' is a date or a time in only some of the periods' files. Store it alike in all.")
+        raise GmseError(f"'{name}' is a date or a time in only some of the files. Store it alike in all.")
     are_alike = len({(column.is_number, column.storage) for column in columns}) == 1
     are_typed = are_alike and bool(columns[0].is_number or columns[0].spell)
     united = replace(

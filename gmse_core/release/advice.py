@@ -13,7 +13,8 @@ from gmse_core.domain.periods import spelt_out
 from gmse_core.lazy import lazy
 from gmse_core.model.fitted import Fitted
 from gmse_core.progress import Progress, quietly
-from gmse_core.release.judging import TOTAL, Judged, judge
+from gmse_core.release.judged import TOTAL, Judged
+from gmse_core.release.judging import judge
 from gmse_core.release.merging import Joinable, Touching, joinable_categories, joinable_levels, merge_failing
 from gmse_core.release.rules import CAUTION, SUPPRESSED, Rules
 from gmse_core.table.estimators import ESTIMATORS
@@ -104,6 +105,10 @@ def advise(
     steps, categories, levels, unplaced = _best(breakdowns, now), None, {}, []
     trials.stage = 1 / (len(names) + 2), "Trying other estimates"
     steps += _other_estimator(trials)
+    if trials.unmerged.crossed:  # a merge would need the pair's model fitted anew
+        return Advice(
+            now, tuple(step for step in steps if step.improves_on(now)), finest.by if finest else None, (), None, {}
+        )
     if not (question.is_summed or fitted.project.has_quantity):
         steps += _best(_sums(trials), now)
         trials.stage = trials.stage[0], "Merging categories"
@@ -155,6 +160,8 @@ def _breakdowns(trials: _Trials) -> list[Step]:
     def coarser(name: str) -> list[str | None]:
         if name == period:
             return [name]
+        if name not in variables:  # another outcome
+            return [None, name]
         own = variables[name]
         return [None, *(other for other, item in variables.items() if len(item.levels) > 1 and item.follows_from(own))]
 

@@ -20,7 +20,13 @@ def cell_tags(numbers: Ints) -> Tags:
 
 
 def tags_of(domains: Domains) -> Tags:
-    return np.add.reduceat(cell_tags(domains.membership.indices), domains.membership.indptr[:-1])
+    tags = np.add.reduceat(cell_tags(domains.membership.indices), domains.membership.indptr[:-1])
+    return tags if domains.crossed is None else tags * tags_of_categories(domains.crossed.members)
+
+
+def tags_of_categories(members: Mask) -> Tags:
+    """For sets of another outcome's categories. Times a domain's tag, they add up over cells and over categories."""
+    return np.asarray((members * cell_tags(np.arange(members.shape[1]) + 2**40)).sum(axis=1, dtype=np.uint64))
 
 
 def add_tags(index: Ints, tags: Tags, size: int) -> Tags:

@@ -13,7 +13,8 @@ from gmse_core.errors import quoted
 from gmse_core.language import Language
 from gmse_core.model.fitted import Fitted
 from gmse_core.progress import Progress, quietly
-from gmse_core.release.judging import Judged, judge
+from gmse_core.release.judged import Judged
+from gmse_core.release.judging import judge
 from gmse_core.release.rules import CAUTION, STATUS_OF_REASON, STATUSES, Rules, share_text
 from gmse_core.table.notices import CLEAR_GAIN
 from gmse_core.table.planning import plans

@@ -1,26 +1,29 @@
-"""Judge a table and all its margins. The result still holds withheld figures: `publishing` removes them."""
+"""Judge a table and all its margins: their figures with any noise, their protection, and each cell's status."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 
 from gmse_core import limits
-from gmse_core.arrays import Floats, Ints, Mask
+from gmse_core.arrays import Floats, Mask
 from gmse_core.cells.data import Cells
+from gmse_core.domain.crossing import crossing_of
 from gmse_core.domain.filters import Filter
-from gmse_core.domain.membership import Domains, build_domains
+from gmse_core.domain.membership import Domains, build_domains, listed
 from gmse_core.domain.periods import filter_by_period, spelt_out
 from gmse_core.errors import GmseError
 from gmse_core.model.fitted import Fitted
 from gmse_core.release.benchmarks import printed_zeros
-from gmse_core.release.breakdowns import Tags, tags_of
+from gmse_core.release.breakdowns import tags_of
 from gmse_core.release.context import Context, Scope
+from gmse_core.release.crossed import judge_crossed
+from gmse_core.release.judged import TOTAL, Judged, in_order
 from gmse_core.release.nesting import Names
 from gmse_core.release.persons import Persons, category_totals
-from gmse_core.release.perturbation import noise_cv, noisy_sizes, perturbed, perturbed_rates
-from gmse_core.release.protection import Protection
+from gmse_core.release.perturbation import MOST_NOISE, noise_cv, noisy_sizes, perturbed, perturbed_rates
 from gmse_core.release.rounding import (
     rounded,
     rounding_cv,
@@ -29,49 +32,12 @@ from gmse_core.release.rounding import (
     rounding_of_sizes,
     significant_step,
 )
-from gmse_core.release.rules import CAUTION, STATUS_OF_REASON, Rules
+from gmse_core.release.rules import Rules
 from gmse_core.release.stand_ins import StandIns
 from gmse_core.table.estimates import Columns
 from gmse_core.table.intervals import two_sided
 from gmse_core.table.notices import multilevel_gain
 from gmse_core.table.question import Question
-
-TOTAL = -1
-
-
-@dataclass(frozen=True, eq=False)
-class Judged:
-    """Arrays run over domains, margins included, then over categories."""
-
-    by: tuple[str, ...]
-    above: Mapping[str, Names]  # those of `by` that each wholly nests in
-    codes: Ints  # (domains × by), with TOTAL in margins
-    units: Floats  # for a rate, those of its denominator
-    sizes: Floats  # with any noise, before rounding
-    size_cv: Floats  # from noise and rounding
-    figures: dict[str, Floats]  # before rounding, which the CV counts already
-    added_cv: Floats  # the part of that CV that comes from noise, stand-ins and rounding
-    check_failed: Mask
-    protected: Mask
-    tags: Tags
-    protections: tuple[Protection, ...]  # of the table alone, in each of its periods
-    reasons: Ints
-    multilevel_gain: float  # in the inner cells; 0 where that estimate is no alternative
-    notices: tuple[str, ...]  # for the office, not for the public
-    has_stand_ins: bool  # whether some estimate was moved, so as not to tell a withheld size
-
-    @property
-    def statuses(self) -> Ints:
-        return STATUS_OF_REASON[self.reasons]
-
-    @property
-    def inner(self) -> Mask:
-        return np.asarray((self.codes != TOTAL).all(axis=1))
-
-    def publishable(self) -> tuple[float, float]:
-        """The share of the inner cells that carry a figure, and of the population that is in those cells."""
-        shown, people = self.statuses[self.inner] <= CAUTION, self.figures["total"][self.inner]
-        return float(shown.sum() / max(shown.size, 1)), float(people[shown].sum() / max(people.sum(), 1e-12))
 
 
 def judge(
@@ -90,16 +56,22 @@ def judge(
     question.refuse_values("A release table")
     fitted, question = fitted.within(where), replace(question, is_blurred=True)
     cells, context = cells or fitted.cells, context or Context()
-    names = tuple(dict.fromkeys([by] if isinstance(by, str) else () if by is None else by))
+    names, crossing = tuple(dict.fromkeys(listed(by))), crossing_of(fitted, by, where)
+    where, passing = crossing.split(where) if crossing else (where, np.ones(0, dtype=bool))
+
+    def in_one_period(by: Sequence[str], where: Filter | None) -> Judged:
+        check_dimensions(by)
+        plain = partial(_judge, by=crossing.without(by) if crossing else by, where=where, rules=rules, context=context)
+        if crossing is None:
+            return plain(fitted, question=question, cells=cells)
+        return judge_crossed(crossing, by, where, passing, question, rules, context, plain)
+
     if cells.periods is None or cells.period not in names:
-        return _judge(fitted, by, spelt_out(cells, names, where), question, rules, cells, context)
-    build_domains(cells, by, where)  # the limit on a table's size is for all of it
+        return in_one_period(names, spelt_out(cells, names, where))
+    build_domains(cells, crossing.without(names) if crossing else by, where)  # the limit on its size is for all of it
     others, filters = [name for name in names if name != cells.period], filter_by_period(cells, names, where)
-    parts = {
-        cells.periods.positions[level]: _judge(fitted, others, own, question, rules, cells, context)
-        for level, own in filters.items()
-    }
-    return _joined(parts, names, cells.period) if parts else _judge(fitted, by, where, question, rules, cells, context)
+    parts = {cells.periods.positions[level]: in_one_period(others, own) for level, own in filters.items()}
+    return _joined(parts, names, cells.period) if parts else in_one_period(names, where)
 
 
 def check_dimensions(names: Sequence[str]) -> None:
@@ -110,7 +82,7 @@ def check_dimensions(names: Sequence[str]) -> None:
 def _joined(parts: Mapping[int, Judged], by: tuple[str, ...], period: str) -> Judged:
     """One table from those of the periods, which are given by their codes."""
     codes = np.concatenate([np.insert(part.codes, by.index(period), code, axis=1) for code, part in parts.items()])
-    order, tables = _in_order(codes), list(parts.values())
+    order, tables = in_order(codes), list(parts.values())
     arrays = [name for name, value in vars(tables[0]).items() if isinstance(value, np.ndarray) and name != "codes"]
     joined: Columns = {name: np.concatenate([getattr(part, name) for part in tables])[order] for name in arrays}
     return replace(
@@ -121,28 +93,22 @@ def _joined(parts: Mapping[int, Judged], by: tuple[str, ...], period: str) -> Ju
         figures={name: np.concatenate([part.figures[name] for part in tables])[order] for name in tables[0].figures},
         protections=tuple(item for part in tables for item in part.protections),
         notices=tuple(dict.fromkeys(notice for part in tables for notice in part.notices)),
-        has_stand_ins=any(part.has_stand_ins for part in tables),
         **joined,
     )
 
 
-def _in_order(codes: Ints) -> Ints:
-    """The order of the domains, with each margin after its parts."""
-    return np.lexsort(np.where(codes == TOTAL, 2**31, codes).T[::-1]) if codes.shape[1] else np.arange(len(codes))
-
-
 def _judge(
     fitted: Fitted,
-    by: Sequence[str] | str | None,
+    by: Sequence[str],
     where: Filter | None,
     question: Question,
     rules: Rules,
-    cells: Cells,
     context: Context,
+    cells: Cells | None = None,
 ) -> Judged:
+    cells = cells or fitted.cells
     finest = build_domains(cells, by, where)
     names = tuple(finest.by)
-    check_dimensions(names)
     scope = Scope.of(context, cells, where, Persons(fitted, question, rules))
     protection = scope.protection(finest)
 
@@ -164,7 +130,7 @@ def _judge(
         parts.append(part | {"tags": tags_of(domains)})
 
     codes = np.concatenate([part["codes"] for part in parts])
-    order = _in_order(codes)
+    order = in_order(codes)
     columns = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
     columns["protected"] = np.isin(columns["tags"], protection.withheld)
     judged_cv = np.where(columns["is_printed_zero"], 0, columns[rules.basis])
@@ -175,6 +141,7 @@ def _judge(
         units=columns["units"][:, 0].astype(np.float64),
         sizes=columns["sizes"],
         size_cv=columns["size_cv"],
+        size_limits=np.maximum(columns["sizes"][:, None] + MOST_NOISE * rules.perturbed * np.array([-1, 1]), 0),
         figures={name: columns[name] for name in ("estimate", rules.basis, "ci_low", "ci_high", "total")},
         added_cv=columns["added_cv"],
         check_failed=columns["check_failed"],
@@ -184,7 +151,7 @@ def _judge(
         reasons=rules.reasons(judged_cv, columns["check_failed"], columns["protected"][:, None]),
         multilevel_gain=0 if question.estimator.is_bound else multilevel_gain(parts[0]),
         notices=tuple(scope.nesting.notices(scope.nesting.around(names))),
-        has_stand_ins=bool(columns["stand_in_cv"][~columns["protected"]].any()),
+        is_moved=np.asarray(columns["stand_in_cv"].any(axis=1)),
     )
 
 

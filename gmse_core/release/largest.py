@@ -6,6 +6,7 @@ from gmse_core.arrays import Floats, Ints, Mask
 from gmse_core.domain.membership import Domains
 from gmse_core.model.contrast import Contrast, RowSample
 from gmse_core.model.fitted import Fitted
+from gmse_core.table.estimates import groups_of
 
 # The facts of a domain: its estimated total, its two largest answers, and their excess over half of the total.
 N_FACTS = 4
@@ -13,9 +14,14 @@ N_FACTS = 4
 
 def facts_of(fitted: Fitted, domains: Domains, totals: Floats) -> Floats:
     """(domains × N_FACTS). The excess counts answers only where they are most of their domain, so that it adds up."""
+    group = next((group for _, group in groups_of(fitted, domains)), None) if domains.crossed else None
+    fitted = group.pair if group else fitted
     sample = fitted.register.sample
     assert sample.value is not None
     entry, row, _ = RowSample(fitted.sums.on_register(Contrast(domains.membership)), fitted.register).listed()
+    if group and domains.crossed:
+        is_inside = domains.crossed.members[row, group.answers[1][entry]]
+        entry, row = entry[is_inside], row[is_inside]
     twice = sample.count[entry] > 1
     entry, row = np.append(entry, entry[twice]), np.append(row, row[twice])
     largest = _two_largest(np.abs(sample.value[entry]), row, len(domains))

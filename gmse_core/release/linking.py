@@ -11,7 +11,7 @@ from gmse_core.arrays import Floats, Ints, Mask, Sparse, one_per_row
 from gmse_core.cells.data import Cells
 from gmse_core.domain.membership import Domains
 from gmse_core.release.breakdowns import Numbering, Tags, add_tags, cell_tags
-from gmse_core.release.judging import Judged
+from gmse_core.release.judged import Judged
 from gmse_core.release.persons import Persons, has_answers
 from gmse_core.release.protection import Protection
 from gmse_core.release.relations import Atoms, find_relations
@@ -34,7 +34,9 @@ class Linked:
     def applied(self, table: Judged) -> Judged:
         added = np.maximum(CONTRADICTED * self.check_failed, PROTECTED * self.protected[:, None])
         reasons = np.maximum(table.reasons, added)
-        return replace(table, protected=self.protected, check_failed=self.check_failed, reasons=reasons)
+        return replace(
+            table, protected=self.protected | table.protected, check_failed=self.check_failed, reasons=reasons
+        )
 
 
 def link(
@@ -45,7 +47,7 @@ def link(
     All were judged on these `cells`, and none is empty. The last `n_printed` tables are in print already. What they
     show protects nothing, and is named as further to withhold only where nothing else would help.
     """
-    variables = (cells.variables[name] for table in tables for name in table.by)
+    variables = (cells.variables[name] for table in tables for name in table.by if name != table.crossed)
     finest = max(variables, key=lambda variable: len(variable.levels), default=None)
     areas = np.zeros(len(cells), dtype=int) if finest is None else finest.codes.astype(int)
     causes: dict[int, Pair] = {}
@@ -56,7 +58,7 @@ def link(
             found = _withheld(list(own.values()), np.array(positions) >= n_new, cells.sizes, areas, minimum)
             causes |= {tag: (positions[first], positions[second]) for tag, (first, second) in found.items()}
     withheld, linked = np.fromiter(causes, np.uint64), []
-    failures = _contradicted(tables[:n_new], questions[:n_new], len(cells.categories))
+    failures = _contradicted(tables[:n_new], questions[:n_new])
     for table, failed in zip(tables, [*failures, *(table.check_failed for table in tables[n_new:])], strict=True):
         is_new = np.isin(table.tags, withheld) & ~table.protected
         further = Counter(causes[tag] for tag in np.unique(table.tags[is_new]).tolist())
@@ -73,18 +75,25 @@ def _by_period(tables: Sequence[Judged], cells: Cells) -> list[dict[int, Protect
     return list(found.values())
 
 
-def _contradicted(tables: Sequence[Judged], questions: Sequence[Question], n_categories: int) -> list[Mask]:
+def _contradicted(tables: Sequence[Judged], questions: Sequence[Question]) -> list[Mask]:
     """The model check allows for a table's size, so a figure may fail it in one table alone. It then fails in all."""
     keys, failed = [], defaultdict(list)
     for table, question in zip(tables, questions, strict=True):
-        merge = np.eye(n_categories) if question.merge is None else question.merge
+        merge = np.eye(len(question.columns)) if question.merge is None else question.merge
         # All figures of a quantity share one check.
         columns = merge.T if question.limits is None else np.zeros((len(question.columns), 0))
-        keys.append([(question.estimator.name, question.among, column.tobytes()) for column in columns])
+        keys.append(
+            [
+                (question.outcome, table.crossed, question.estimator.name, question.among, column.tobytes())
+                for column in columns
+            ]
+        )
         for key, column in zip(keys[-1], table.check_failed.T, strict=True):
             failed[key].append(table.tags[column])
     return [
-        np.column_stack([np.isin(table.tags, np.concatenate(failed[key])) for key in own])
+        table.check_failed
+        if table.crossed
+        else np.column_stack([np.isin(table.tags, np.concatenate(failed[key])) for key in own])
         for table, own in zip(tables, keys, strict=True)
     ]
 

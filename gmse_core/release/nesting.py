@@ -1,6 +1,6 @@
 """Find which variables nest in which, as municipalities do in provinces, wholly or in part."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,14 +72,16 @@ class Overlap:
 class Nesting:
     """The hierarchies among the cells, or among those `inside` a filter."""
 
-    def __init__(self, cells: Cells, minimum: int, inside: Mask | None = None) -> None:
+    def __init__(self, cells: Cells, minimum: int, inside: Mask | None = None, outcomes: Sequence[str] = ()) -> None:
+        """`outcomes` are further dimensions of a table, which nest in nothing."""
         kept = slice(None) if inside is None or inside.all() else np.flatnonzero(inside)
         codes = {name: item.codes[kept] for name, item in cells.variables.items()}
         self._variables, self._codes, self._units, self._minimum = cells.variables, codes, cells.sizes[kept], minimum
         self._counts = {name: np.count_nonzero(np.bincount(item)) for name, item in codes.items()}
         # From the coarsest to the finest. A variable with one level breaks nothing down.
         self.order = sorted((name for name in codes if self._counts[name] > 1), key=self._counts.__getitem__)
-        self._overlaps: dict[str, dict[str, Overlap]] = {}
+        self.order[:0] = outcomes
+        self._overlaps: dict[str, dict[str, Overlap]] = {name: {} for name in outcomes}
 
     def wholly_above(self, name: str) -> Names:
         """This variable, and all that it nests in without exception."""
@@ -110,7 +112,9 @@ class Nesting:
 
     def _related(self, name: str) -> dict[str, Overlap]:
         if name not in self._overlaps:
-            others = (other for other in self.order if other != name and self._counts[other] <= self._counts[name])
+            others = (
+                other for other in self.order if other != name and self._counts.get(other, np.inf) <= self._counts[name]
+            )
             overlaps = {other: self._overlap(name, other) for other in others}
             self._overlaps[name] = {
                 other: item

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gmse_core.arrays import Floats, Ints, Mask, divide, one_per_row
+from gmse_core.cells.data import Cells
 from gmse_core.domain.membership import Domains
 from gmse_core.model.bands import Limits
 from gmse_core.model.fitted import Fitted
 from gmse_core.release import largest
 from gmse_core.release.answers import Answers
 from gmse_core.release.rules import Rules
-from gmse_core.table.estimates import stacked
+from gmse_core.table.estimates import group_sizes, groups_of, stacked
 from gmse_core.table.estimators import Estimator
 from gmse_core.table.intervals import is_zero
 from gmse_core.table.question import Question, parse_question
@@ -48,7 +49,7 @@ class Persons:
     @property
     def key(self) -> tuple[object, ...]:
         """The same wherever the rules ask the same of a domain."""
-        return self.question.estimator.name, self.question.among, self._ranges
+        return self.question.outcome, self.question.estimator.name, self.question.among, self._ranges
 
     @property
     def _plain(self) -> Question:
@@ -71,6 +72,9 @@ class Persons:
         """
         cells, estimator, counted = self.fitted.cells, self.question.estimator, self._counted
         units, with_answers = (domains.membership @ cells.sizes)[:, None], has_answers(self.fitted, estimator)
+        if domains.crossed:
+            sizes = group_sizes(self.fitted, domains, self.question)
+            units = np.where(is_zero(sizes, units), 0, sizes)
         if not with_answers and counted.all():
             return units
         totals = category_totals(self.fitted, domains, self.question)[:, counted]
@@ -79,15 +83,23 @@ class Persons:
             units = np.where(is_zero(denominator, units), 0, denominator)
         if not with_answers:
             return units
-        answers = cells.counts @ (counted * 1.0) * estimator.holds_answers
-        answers = answers + (0 if cells.known is None else cells.known @ (counted * 1.0))
+        answers = domains.membership @ self._answers(cells, counted.astype(np.float64))
+        for rows, group in groups_of(self.fitted, domains) if domains.crossed else ():
+            answers[rows] = domains.membership[rows] @ self._answers(
+                group.pair.cells, group.spread(counted[:, None].astype(np.float64))[:, 0]
+            )
         free = cells.sizes if cells.allowed is None else cells.sizes * (cells.allowed[:, counted].sum(axis=1) > 1)
-        found = [units, domains.membership @ answers, domains.membership @ free, totals]
+        found = [units, answers, domains.membership @ free, totals]
         if self._ranges:
             found.append(_totals(self.fitted, domains, self.question.totals()))
         if self.fitted.project.has_quantity:
             found.append(largest.facts_of(self.fitted, domains, _totals(self.fitted, domains, self._plain)[:, 0]))
         return np.column_stack(found)
+
+    def _answers(self, cells: Cells, counted: Floats) -> Floats:
+        """Each cell's real answers in these categories."""
+        sampled = cells.counts @ counted * self.question.estimator.holds_answers
+        return np.asarray(sampled + (0 if cells.known is None else cells.known @ counted))
 
     def added(self, facts: Floats, union: Ints, n_unions: int) -> Floats:
         """The facts of unions of disjoint domains. `union` has that of each domain."""
@@ -106,7 +118,7 @@ class Persons:
         usual = cells.counts.sum(axis=0) * cells.units.sum() / cells.sample_size
         usual = (usual + (0 if cells.known is None else cells.known.sum(axis=0)))[self._counted]
         usual = divide(usual, usual.sum())
-        usual = np.append(usual, usual @ self.question.merge) if self._ranges else usual
+        usual = np.append(usual, usual @ np.asarray(self.question.merge)) if self._ranges else usual
         dominant, totals = np.maximum(self.rules.dominant_share, (1 + usual) / 2), facts[:, 3 : 3 + len(usual)]
         outstanding = facts[:, -1:] if self.fitted.project.has_quantity else None
         return Answers(

@@ -40,10 +40,12 @@ class Protection:
         return int(self.finest_of_cell.argmin())
 
 
-def protect_table(by: Collection[str], nesting: Nesting, finest: Domains, persons: Persons) -> Protection:
+def protect_table(
+    by: Collection[str], nesting: Nesting, finest: Domains, persons: Persons, forced: Tags | None = None
+) -> Protection:
     """The protection of the table of these variables, margins included.
 
-    `finest` crosses them with the variables `around` them.
+    `finest` crosses them with the variables `around` them. The domains with the `forced` tags are withheld in any case.
     """
     tags, membership = tags_of(finest), finest.membership
     of_cell = np.full(membership.shape[1], len(finest), dtype=np.int32)
@@ -65,6 +67,8 @@ def protect_table(by: Collection[str], nesting: Nesting, finest: Domains, person
         for names in hierarchy.up_to(own):
             tables = hierarchy.up_to(names)
             decided = [settled[other] for other in tables if other in settled]
+            if forced is not None:
+                decided += [np.intersect1d(forced, breakdown(other).tags) for other in tables]
             atoms = breakdown(hierarchy.crossed(names))
             settled[names] = _settle(list(map(breakdown, tables)), atoms, decided, turn)
     listed, atoms = list(map(breakdowns[0], hierarchy.up_to(own))), breakdowns[0](hierarchy.crossed(own))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gmse_core.arrays import Floats
+from gmse_core.domain.crossing import register_filter
 from gmse_core.domain.filters import Filter, describe
 from gmse_core.domain.periods import filter_by_period, spelt_out
 from gmse_core.language import ENGLISH, Language
@@ -15,7 +16,8 @@ from gmse_core.model.fitted import Fitted
 from gmse_core.model.terms import model_terms
 from gmse_core.names import software
 from gmse_core.release.benchmarks import estimator_note
-from gmse_core.release.judging import Judged, judge
+from gmse_core.release.judged import Judged
+from gmse_core.release.judging import judge
 from gmse_core.release.persons import has_answers
 from gmse_core.release.perturbation import MOST_NOISE, VARIANCE
 from gmse_core.release.rounding import SIGNIFICANT_DIGITS, rounded, significant_step, step_of
@@ -49,10 +51,10 @@ def make_release(
 def publish(
     fitted: Fitted, judged: Judged, where: Filter | None, question: Question, rules: Rules, title: str | None = None
 ) -> Release:
-    # The margin over categories is the domain's size, which the register gives exactly, but for any noise.
+    # The margin over categories is the domain's size. The register gives that exactly, but in a cross-table.
     language, with_answers = rules.language, has_answers(fitted, question.estimator)
     size = np.ones_like(judged.sizes) if question.share else judged.sizes
-    noise = rules.perturbed and not question.share
+    low, high = np.ones((2, len(size))) if question.share else judged.size_limits.T
     of_sizes = rules.reasons(judged.size_cv, np.zeros_like(judged.protected), judged.protected)
     reasons = np.column_stack([judged.reasons, of_sizes]).ravel()
     statuses, width = STATUS_OF_REASON[reasons], len(question.columns) + 1
@@ -65,14 +67,14 @@ def publish(
         "estimate": rounded(shown("estimate", size), step),
         rules.basis: shown(rules.basis, judged.size_cv),
         # Intervals are rounded outwards.
-        "ci_low": np.floor(shown("ci_low", np.maximum(size - noise * MOST_NOISE, 0)) / step + 1e-9) * step,
-        "ci_high": np.ceil(shown("ci_high", size + noise * MOST_NOISE) / step - 1e-9) * step + 0.0,
+        "ci_low": np.floor(shown("ci_low", low) / step + 1e-9) * step,
+        "ci_high": np.ceil(shown("ci_high", high) / step - 1e-9) * step + 0.0,
     }
     texts = {"status": np.take(STATUSES, statuses), "reason": np.take(rules.reason_texts(with_answers), reasons)}
 
     content, order = {}, dict[str, tuple[str, ...]]()
     axes = [
-        (name, fitted.cells.variables[name].levels, np.repeat(codes, width))
+        (name, fitted.variable(name).levels, np.repeat(codes, width))
         for name, codes in zip(judged.by, judged.codes.T, strict=True)
     ]
     for position, (name, levels, codes) in enumerate(
@@ -107,9 +109,10 @@ def publish(
         meanings=rules.meanings(with_answers),
         remarks=(*_ranges(fitted, question, language), *_notes(question, rules, judged.has_stand_ins)),
         notices=judged.notices,
-        method=method(fitted, question, language),
+        method=method(fitted, question, language, judged.crossed),
+        is_crossed=judged.crossed is not None,
         provenance=provenance(fitted, rules, question.estimator.name),
-        time=_time(fitted, columns, where, {*table}),
+        time=_time(fitted, columns, register_filter(fitted, where), {*table}),
         among=question.among,
         sums=_sums(fitted, question),
         amount=Amount(question.measure_name, fitted.project.unit or "") if question.has_values else None,
@@ -193,19 +196,33 @@ def _notes(question: Question, rules: Rules, has_stand_ins: bool) -> list[str]:
     ]
 
 
-def method(fitted: Fitted, question: Question, language: Language) -> tuple[str, ...]:
+def method(fitted: Fitted, question: Question, language: Language, crossed: str | None = None) -> tuple[str, ...]:
     say, project = language.say, fitted.project
     start = say(
         "The register covers every unit, but this variable is known only for a sample: {outcome}. A multinomial "
         "logistic model was fitted to it.",
         outcome=fitted.label(project.outcome),
     )
+    if not project.linked:
+        start = say(
+            "The population's counts are taken as exact. This variable is known from a survey, which is not linked to "
+            "them: {outcome}. A multinomial logistic model was fitted to it.",
+            outcome=fitted.label(project.outcome),
+        )
     known = [say("Units whose value is known from another source count as they are.")] * bool(project.known)
     rate = say(
         "Each figure is a rate: an estimated total, divided by the estimated total of {categories}. Its error counts "
         "the errors of both.",
         categories=" + ".join(question.among),
     )
+    if crossed:
+        known.append(
+            say(
+                "This variable is an estimate too: {other}. A third model says how the two go together, and the "
+                "sizes of its groups have errors of their own.",
+                other=fitted.label(crossed),
+            )
+        )
     ranks = [
         say(
             "The model predicts where a unit lies in the sample's distribution, and the unit counts with the sample's "

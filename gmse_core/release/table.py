@@ -53,6 +53,7 @@ class Release:
     among: tuple[str, ...] = ()  # for a rate, the categories of its denominator
     sums: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the categories of each column that is a sum
     amount: Amount | None = None  # such a table has no margin over its one category
+    is_crossed: bool = False  # whether another outcome defines its domains, whose sizes are then estimates
 
     @property
     def categories(self) -> list[str]:

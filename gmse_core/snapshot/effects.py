@@ -3,6 +3,7 @@
 Format versions 1 to 3 had none, or those of an earlier model. The model is then fitted on opening.
 """
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +18,7 @@ from gmse_core.model.multilevel.layout import EffectLayout, lay_out
 from gmse_core.model.multilevel.terms import Specification, Term
 from gmse_core.model.multilevel.tree import Tree
 from gmse_core.model.multinomial import Model
-from gmse_core.model.sums import open_sums
+from gmse_core.model.sums import Sums
 from gmse_core.model.survey.design import SurveyDesign
 from gmse_core.model.survey.weighting import REASONS, Weighting
 from gmse_core.project.settings import Project
@@ -63,10 +64,10 @@ class Stored:
     correlations: Floats
     effects: Floats
 
-    def restore(self, project: Project, cells: Cells, model: Model, sums: Arrays) -> Fitted | None:
+    def restore(self, project: Project, cells: Cells, model: Model, open_sums: Callable[[], Sums]) -> Fitted | None:
         """None if the effects are not those of these terms."""
         with ThreadPoolExecutor(1) as pool:  # with millions of sampled units, each takes half a second
-            opened = pool.submit(open_sums, cells, model, sums)
+            opened = pool.submit(open_sums)
             layout = lay_out(cells, project, model.design, self.specification)
         if self.effects.shape[1] != len(positions := _stored(layout)):
             return None

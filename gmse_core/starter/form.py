@@ -11,12 +11,25 @@ from gmse_core.project.file import keys_lines
 from gmse_core.project.settings import Project
 from gmse_core.project.values import parse_fields
 from gmse_core.starter.editing import edited_text
-from gmse_core.starter.roles import OF_SEVERAL, ROLE_KEYS, Keys, assign, implied_variables, roles_of
+from gmse_core.starter.roles import (
+    FURTHER_OUTCOMES,
+    OF_SEVERAL,
+    ROLE_KEYS,
+    Keys,
+    as_roles,
+    assign,
+    implied_variables,
+    roles_of,
+)
 from gmse_core.starter.sources import source_keys
 from gmse_core.starter.template import NEW_PROJECT
 from gmse_core.text import level_text
 
 _CONTROLLED = (*ROLE_KEYS, "interactions", "segment_covariates", "estimator", "title", "variable_labels")
+
+
+def _has_control(key: str, value: object) -> bool:
+    return key in _CONTROLLED and not (key == "imputed" and isinstance(value, Mapping))
 
 
 @dataclass
@@ -44,7 +57,7 @@ class Form:
     @classmethod
     def of(cls, keys: Mapping[str, Any]) -> "Form":
         """Of a valid project's keys. Until a control changes a key, `keys()` gives it back as it was written."""
-        parsed, sources = parse_fields(Project, keys), source_keys(keys)
+        parsed, sources = as_roles(parse_fields(Project, keys)), source_keys(keys)
         form = cls(
             roles={key: list(parsed.get(key, ())) if key in OF_SEVERAL else parsed.get(key) for key in ROLE_KEYS},
             interactions=list(parsed.get("interactions", ())),
@@ -55,7 +68,7 @@ class Form:
             _original=deepcopy(dict(keys)),
         )
         form._list_variables(implied_variables(parsed))
-        rest = {key: value for key, value in keys.items() if key not in (*_CONTROLLED, *sources)}
+        rest = {key: value for key, value in keys.items() if not (_has_control(key, value) or key in sources)}
         rest["recodes"] = typed = {}
         for name, recode in deepcopy(keys.get("recodes", {})).items():
             if name == form.outcome and recode.keys() <= {"order", "labels"}:
@@ -74,6 +87,10 @@ class Form:
         return self.roles.get("outcome")
 
     @property
+    def outcomes(self) -> list[str]:
+        return [self.outcome, *self.roles.get(FURTHER_OUTCOMES, [])] if self.outcome else []
+
+    @property
     def variables(self) -> list[str]:
         return [*self.roles.get("covariates", []), *self.roles.get("domains", [])]
 
@@ -85,7 +102,7 @@ class Form:
     @property
     def quantities(self) -> list[str]:
         """The variables that are."""
-        return [name for name in self.roles.get("numeric", []) if name != self.outcome]
+        return [name for name in self.roles.get("numeric", []) if name not in self.outcomes]
 
     def keys(self) -> Keys:
         now = self._as_set()
@@ -105,8 +122,9 @@ class Form:
         banded = {name: {"bands": self.bands[name]} for name in self.quantities if self.bands.get(name)}
         named = {name: naming for name, naming in self.namings.items() if name == self.outcome and naming}
         named = {} if self.has_quantity else named
-        labelled = (self.outcome, roles.get("period"), *self.variables)
+        labelled = (*self.outcomes, roles.get("period"), *self.variables)
         keys |= {
+            "outcome": self.outcomes if keys.pop(FURTHER_OUTCOMES, None) else self.outcome,
             "domains": [name for name in roles.get("domains", []) if name not in unlisted],
             "numeric": [name for name in roles.get("numeric", []) if name not in banded],
             "interactions": [list(names) for names in self.interactions if set(names) <= set(self.predictors)],
@@ -116,7 +134,7 @@ class Form:
             "recodes": banded | named | typed.pop("recodes", {}),
         }
         # A role that was taken away and given back is no change.
-        keys |= {key: self._listed(key) for key in OF_SEVERAL if set(keys.get(key, ())) == set(self._listed(key))}
+        keys |= {key: self._listed(key) for key in OF_SEVERAL[1:] if set(keys.get(key, ())) == set(self._listed(key))}
         return deepcopy({key: value for key, value in keys.items() if value or key == "covariates"} | typed)
 
     def _listed(self, key: str) -> list[str]:
@@ -140,7 +158,7 @@ class Form:
         for key in source_keys(keys):
             fix = "Change it in the project file itself" if self._original else "Choose files above"
             raise GmseError(f"'{key}' names a source of data, so it cannot be typed here. {fix}.")
-        if taken := [key for key in keys if key in _CONTROLLED]:
+        if taken := [key for key, value in keys.items() if _has_control(key, value)]:
             raise GmseError(f"Remove {quoted(taken)} from the further settings: this page has a control for that.")
         return keys
 
@@ -171,7 +189,8 @@ class Form:
 
     def follow_guesses(self, guessed: Keys, values: Mapping[str, Sequence[str]]) -> None:
         """Start from a new file's guesses; `values` has its columns' texts. Only the user's own corrections stay."""
-        self.roles, self.lacks_guessed_outcome = deepcopy(guessed), "outcome" not in guessed
+        self.roles, self.lacks_guessed_outcome = as_roles(deepcopy(guessed)), "outcome" not in guessed
+        self.roles.pop("linked", None)  # it follows from there being no id
         self._list_variables(implied_variables(guessed))
         typed, year = self.typed_keys(), self.roles.pop("period_year", None)
         if year or typed.get("period_year") not in (None, *values):  # it has no control of its own

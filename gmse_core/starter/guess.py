@@ -1,7 +1,7 @@
 """Guess the outcome and the sample's design from the columns' values and names. The user has the last word."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,14 +19,42 @@ from gmse_core.text import level_key
 
 # An outcome seldom has more categories, and a stratum or a PSU often has.
 _USUAL_CATEGORIES = 20
+_DESIGN = ("probability", "weight", "stratum", "psu")
+_NO_ANSWERS = (*_DESIGN, "cluster", "id", "place", "imputed")
+_MOST_FURTHER, _MOST_TABLE_ROWS = 4, 200_000
 
 
 def guess_keys(register: Profile, sample: Profile | None = None) -> dict[str, Any]:
     """The keys of a project, but for its files. A role that nothing fits is left out."""
-    keys = _guess_alone(register) if sample is None else _guess_joined(register, sample)
-    if "outcome" in keys and _is_quantity(sample or register, keys["outcome"]):
-        keys["numeric"] = [keys["outcome"], *keys["numeric"]]
-    return keys
+    if sample is None:
+        keys = _guess_alone(register)
+    else:
+        keys = (_guess_joined if _have_ids(register, sample) else _guess_unlinked)(register, sample)
+    if "outcome" not in keys:
+        return keys
+    outcomes = [keys["outcome"], *_further_outcomes(register, sample, keys)]
+    keys["numeric"] = [*(name for name in outcomes if _is_quantity(sample or register, name)), *keys["numeric"]]
+    return keys | {"outcome": outcomes} if len(outcomes) > 1 else keys
+
+
+def _further_outcomes(register: Profile, sample: Profile | None, keys: Mapping[str, Any]) -> list[str]:
+    """Other answers that nearly all the sample gave, and nobody else."""
+    profile, first = sample or register, keys["outcome"]
+    known = profile.codes[first] >= 0
+    taken = {name for value in keys.values() for name in (value if isinstance(value, list) else [value])}
+    taken |= {*numbered(profile.columns), *(register.columns if sample else ())}
+    taken |= {name for role in _NO_ANSWERS for name in named(role, profile.columns)}
+
+    def is_answer(name: str) -> bool:
+        has = profile.codes[name] >= 0
+        if has[known].mean() < 0.8 or not (sample or has[~known].sum() < 0.25 * min(known.sum(), (~known).sum())):
+            return False
+        if profile.distinct[name] > _USUAL_CATEGORIES:
+            return is_named("quantity", name) and _is_quantity(profile, name)
+        return not (_is_copy(profile, name, first, known) or _is_copy(profile, first, name, has & known))
+
+    names = _likely_outcomes(profile, [name for name in profile.columns if name not in taken]) if known.any() else []
+    return list(filter(is_answer, names))[:_MOST_FURTHER]
 
 
 def _is_quantity(profile: Profile, name: str) -> bool:
@@ -38,17 +66,59 @@ def _is_quantity(profile: Profile, name: str) -> bool:
     return is_named("quantity", name) or not are_codes(profile.numbers[name])
 
 
-def _guess_joined(register: Profile, sample: Profile) -> dict[str, Any]:
+def _have_ids(register: Profile, sample: Profile) -> bool:
+    """Whether the two files have a row for each unit, and a column that could tell which rows are the same."""
+    shared = set(register.columns) & set(sample.columns)
+    if named("count", [name for name in register.numbers if name not in shared]):
+        return False
+    return not shared or any(is_named("id", name) or _is_unique(name, register, sample) for name in shared)
+
+
+def _is_unique(name: str, *profiles: Profile) -> bool:
+    """Nearly so: a unit may recur in each period."""
+    return all(profile.distinct[name] > profile.size / 10 for profile in profiles)
+
+
+def _of_survey(
+    register: Profile, sample: Profile, design_columns: Sequence[str]
+) -> tuple[dict[str, list[str]], list[str]]:
+    """The candidates for the outcome and for each role of the design; and the other columns that both files have."""
     shared = sorted(set(register.columns) & set(sample.columns), key=lambda name: (-sample.distinct[name], name))
-    numbers = _replicates_last([*register.numbers, *sample.numbers])
+    numbers = _replicates_last([name for name in design_columns if name in register.numbers or name in sample.numbers])
     keys = {"inclusion_probability": named("probability", numbers), "weight": named("weight", numbers)}
-    keys |= {role: named(role, [*sample.columns, *register.columns]) for role in ("stratum", "psu")}
+    keys |= {role: named(role, design_columns) for role in ("stratum", "psu")}
     design = {name for names in keys.values() for name in names}
     if keys["inclusion_probability"]:
         keys["weight"] = []
-    keys["id"] = [name for name in shared if name not in design]
     keys["outcome"] = _likely_outcomes(sample, [name for name in sample.columns if name not in {*shared, *design}])
+    return keys, [name for name in shared if name not in design]
 
+
+def _guess_unlinked(table: Profile, survey: Profile) -> dict[str, Any]:
+    keys, shared = _of_survey(table, survey, survey.columns)
+    own = [name for name in table.numbers if name not in survey.columns]
+    keys["count"] = named("count", own) or own * (len(own) == 1 and table.n_rows < _MOST_TABLE_ROWS)
+    units = table.n_rows * (np.nanmean(table.numbers[keys["count"][0]]) if keys["count"] else 1)
+    free = [name for name in table.columns if name in shared]
+    period, timed = guess_period(table, free)
+    free, everyone = [name for name in free if name not in timed], np.ones(table.size, dtype=bool)
+    found = guess_variables(table, free, everyone, units, latest_rows(table, period))
+    thin = [
+        name
+        for name in found["covariates"]
+        if name not in found["numeric"] and survey.distinct[name] < table.distinct[name]
+    ]
+    found |= {
+        "covariates": [name for name in found["covariates"] if name not in thin],
+        "domains": found["domains"] + thin,
+    }
+    return {key: names[0] for key, names in keys.items() if names} | period | found | {"linked": False}
+
+
+def _guess_joined(register: Profile, sample: Profile) -> dict[str, Any]:
+    keys, shared = _of_survey(register, sample, list(dict.fromkeys([*sample.columns, *register.columns])))
+    design = {name for role in _DESIGN for name in named(role, register.columns)}
+    keys["id"] = shared
     sampled = np.ones(register.size, dtype=bool)
     if keys["id"] and sample.size == sample.n_rows:
         ids = set(sample.texts[keys["id"][0]])

@@ -4,13 +4,36 @@ from collections.abc import Sequence
 from typing import Any
 
 Keys = dict[str, Any]
+# This role is no key of its own: it is the rest of the key `outcome`, where that is a list.
+FURTHER_OUTCOMES = "further_outcomes"
 # A column's main role comes first.
 ROLE_KEYS = (
-    *("outcome", "covariates", "domains", "period", "sample", "id", "inclusion_probability", "weight"),
+    *(
+        "outcome",
+        FURTHER_OUTCOMES,
+        "covariates",
+        "domains",
+        "period",
+        "sample",
+        "id",
+        "inclusion_probability",
+        "weight",
+    ),
     *("stratum", "psu", "cluster", "count", "known", "imputed", "area", "numeric", "segment", "percent"),
 )
-OF_SEVERAL = ("covariates", "domains", "numeric")
+OF_SEVERAL = (FURTHER_OUTCOMES, "covariates", "domains", "numeric")
 _RIVALS = {"weight": ("inclusion_probability", "percent"), "inclusion_probability": ("weight", "percent")}
+
+
+def as_roles(keys: Keys) -> Keys:
+    """With the first outcome apart from the further ones. A table of probabilities is no column's role."""
+    outcome, imputed = keys.get("outcome"), keys.get("imputed")
+    first, *further = outcome if isinstance(outcome, list | tuple) else [outcome]
+    return keys | {
+        "outcome": first,
+        FURTHER_OUTCOMES: further,
+        "imputed": imputed if isinstance(imputed, str) else None,
+    }
 
 
 def roles_of(keys: Keys, column: str) -> list[str]:

@@ -31,8 +31,12 @@ def check_within(edited: Project, original: Project) -> None:
     for key in READING_KEYS:
         if getattr(edited, key) != getattr(original, key):
             raise GmseError(f"'{key}' says which data are read. {fix}")
-    shown = {original.column_of(name) for name in (*original.variables, original.outcome)}
-    moved = [getattr(edited, key) for key in _DESIGN if getattr(edited, key) != getattr(original, key)]
-    for column in map(edited.column_of, (*edited.variables, edited.outcome, *filter(None, moved))):
+    shown = {original.column_of(name) for name in (*original.variables, *original.outcomes)}
+    moved: list[str] = []
+    for own in map(edited.of, edited.outcomes):
+        before = original.of(own.outcome) if own.outcome in original.outcomes else original
+        for value in (getattr(own, key) for key in _DESIGN if getattr(own, key) != getattr(before, key)):
+            moved += value.values() if isinstance(value, Mapping) else [value]
+    for column in map(edited.column_of, (*edited.variables, *edited.outcomes, *filter(None, moved))):
         if column not in shown:
             raise GmseError(f"The column '{column}' is not among the variables of the server's project. {fix}")

@@ -10,7 +10,7 @@ _KEYS: dict[str, tuple[str, object]] = {
     "title": ("The heading of the dashboard.", "Attained level of education"),
     "register": ("The data file. Paths start from this file's folder.", "register.csv"),
     "table": ("The sheet, R object or zip member, where the file has several.", "Sheet1"),
-    "outcome": ("The variable that is known only for the sample.", "education"),
+    "outcome": ("The variable that is known only for the sample, or a list of several.", "education"),
     "covariates": ("What the model predicts from. They must be known for every unit.", ["age_class", "gender"]),
     "domains": ("External variables: for filters and breakdowns, but not in the model.", ["province"]),
     "numeric": ("Those of the outcome and the variables that are quantities, not levels.", ["income"]),
@@ -31,6 +31,7 @@ _KEYS: dict[str, tuple[str, object]] = {
     "count": ("The number of units in each row, if the register is aggregated.", "count"),
     "sample_file": ("The sample in a file of its own, joined by 'id'.", "sample.csv"),
     "id": ("The column that identifies a unit in both files.", "person_id"),
+    "linked": ("False if 'sample_file' is a survey with its own copy of the variables, and no ids.", False),
     "interactions": ("Covariates whose effects depend on each other.", [["age_class", "gender"]]),
     "period": ("The reference period, if the register has several. See docs/periods.md.", "year"),
     "period_year": ("The year's column, if the period's has only the quarter, month or week.", "year"),
@@ -56,7 +57,7 @@ NEW_PROJECT = {"estimator": "multilevel"}
 
 
 def _is_no(key: str, value: object) -> bool:
-    return key == "use_weights" and value is False
+    return key in ("use_weights", "linked") and value is False
 
 
 def project_text(keys: Mapping[str, Any]) -> str:

@@ -92,7 +92,7 @@ class Direct:
     @property
     def is_census(self) -> Mask:
         """Where all units are sampled, and were sure to be."""
-        return (self.posterior.unsampled < 0.5) & np.isclose(self.weight(1), self.weight(0))
+        return self.posterior.is_complete & np.isclose(self.weight(1), self.weight(0))
 
     @property
     def has_variance(self) -> Mask:

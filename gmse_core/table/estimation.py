@@ -1,6 +1,6 @@
 """An estimator's estimate of a contrast, and its errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from gmse_core.arrays import Floats, Mask
 from gmse_core.lazy import lazy
 from gmse_core.model.sums import Prediction, UnitFunction
 from gmse_core.table.estimators import Estimator
+from gmse_core.table.group import Group
 from gmse_core.table.posterior import Posterior
 
 
@@ -17,6 +18,11 @@ class Estimation:
 
     posterior: Posterior
     estimator: Estimator
+    group: Group | None = None  # in a cross-table, whose posterior is that of the pairs of categories
+
+    def by(self, estimator: Estimator) -> "Estimation":
+        """The same contrast by another of the outcome's estimators."""
+        return replace(self, estimator=self.group.estimator(estimator) if self.group else estimator)
 
     @lazy
     def estimate(self) -> Floats:

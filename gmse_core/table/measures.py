@@ -8,8 +8,8 @@ Every variance is a quadratic form in the values, so with C = B − A for the re
     Var R = ((1 − r) Var A + r Var C − r (1 − r) Var B) / B²
 """
 
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +41,12 @@ class Measure:
     is_share: bool = False
     # Where B is estimated: the columns of A, C and B among the counted totals, from `rate_columns`.
     rate_index: Ints | None = None
+    # Where such a ratio is a mean of values, and no share of units: the least and the greatest of them.
+    value_range: tuple[float, float] | None = None
+
+    @property
+    def ends(self) -> tuple[float, float] | None:
+        return self.value_range
 
     @property
     def is_rate(self) -> bool:
@@ -57,14 +63,14 @@ class Measure:
     def divisor(self, totals: Floats) -> Floats:
         """B, if these were the totals. An estimated one is NaN where it is zero."""
         if not self.is_rate:
-            return self.estimation.posterior.units.round() if self.is_share else np.ones((1, 1))
+            return 1.0 * self.estimation.posterior.size if self.is_share else np.ones((1, 1))
         whole = self.parts(totals)[2]
         return np.where(is_zero(whole, self.estimation.posterior.units), np.nan, whole)
 
     def value(self, totals: Floats) -> Floats:
         """R, if these were the totals."""
         ratio = self.parts(totals)[0] / self.divisor(totals)
-        return np.clip(ratio, 0, 1) if self.is_rate else ratio
+        return np.clip(ratio, *self.ends or (0, 1)) if self.is_rate else ratio
 
     def _slope(self, totals: Floats) -> Floats | float:
         """r, if these were the totals."""
@@ -83,6 +89,13 @@ class Measure:
     def delta(self, variances: Floats, totals: Floats) -> Floats:
         """Var R by the delta method, if these totals had these variances."""
         return np.maximum(self.covariance(variances, totals, self, totals), 0)
+
+    def direction(self) -> Floats:
+        """a − r b at the rows' mean slope, (categories × columns). Two figures' correlation is taken from these."""
+        posterior = self.estimation.posterior
+        own, _, whole = self.parts(posterior.contrast.merged(np.eye(len(posterior.fitted.cells.categories))))
+        slopes = self._slope(self._totals_interval.mean) + 0 * self.mean
+        return own - whole * divide(np.nansum(slopes, axis=0), np.isfinite(slopes).sum(axis=0) * 1.0)
 
     # The estimate and its errors.
 
@@ -156,7 +169,7 @@ class Measure:
             units = (1 - slope) * self.parts(in_own)[0] + slope * self.parts(in_rest)[1]
             return units / (divisor + units * self.is_rate)
 
-        return Interval(
+        found = Interval(
             estimate=self.estimate,
             mean=self.mean,
             variance=variance,
@@ -169,8 +182,17 @@ class Measure:
             least=self._range[0],
             most=self._range[1],
             is_unknown=self.may_be_empty,
-            own_variance=self.delta(np.asarray(totals.own_variance), totals.mean),
+            own_variance=self.delta(np.asarray(totals.own_variance) + 0 * totals.mean, totals.mean),
         )
+        if self.ends is None:
+            return found
+        (low, high), nothing = self.ends, np.zeros(own.shape)
+        shape: dict[str, Any] = {
+            "position": self.mean - low,
+            "size": nothing + high - low,
+            "step": self.parts(totals.step)[0] / divisor,
+        }
+        return replace(found, **shape, below=nothing, above=nothing)
 
     @lazy
     def _range(self) -> tuple[Floats, Floats]:
@@ -178,6 +200,8 @@ class Measure:
         least, most = self._totals_interval.least, self._totals_interval.most
         if not self.is_rate:
             return self.value(least), self.value(most)
+        if self.ends is not None:
+            return self.ends[0] + 0 * self.parts(least)[0], self.ends[1] + 0 * self.parts(most)[0]
         (own, _, whole), in_doubt = self.parts(least), self.parts(most - least)[2]
         return divide(own, whole + in_doubt), divide(own + in_doubt, whole + in_doubt, 1.0)
 
@@ -195,6 +219,8 @@ class Measure:
         """Where the paper's model puts the figure at one end of its range: no unit in the column, or all of them."""
         imputed, (low, high) = self.estimation.imputed, self.estimation.posterior.contrast.extremes
         own, rest, _ = self.parts(imputed.total)
+        if self.ends is not None:
+            return np.zeros((1, 1), dtype=bool)
         if not self.is_rate:
             own, rest = own - imputed.size * low, imputed.size * high - own
         return is_zero(np.minimum(own, rest), own + rest)
@@ -205,7 +231,7 @@ class Measure:
         if not self.is_rate:
             return is_certain
         own, rest, _ = self.parts(is_certain)
-        no_own, no_rest, _ = self.parts(is_certain & (self.estimation.estimate < 0.5))
+        no_own, no_rest, _ = self.parts(is_certain & (self.estimation.estimate < 0.5) & (self.ends is None))
         return (own & rest | no_own | no_rest) & ~self.may_be_empty
 
     # The table's columns.
@@ -237,17 +263,21 @@ class Measure:
     def of_sample(self) -> dict[str, Floats]:
         """The columns `sample_size`, `direct`, `direct_se` and a rate's `denominator`; and the p-value `check_p`."""
         direct = Direct(self.estimation.posterior)
+        p_value, p_of_rest, _ = self.parts(check(self.estimation, direct))
+        if self.is_rate:  # Bonferroni's correction for A and C
+            p_value = np.minimum(2 * np.minimum(p_value, p_of_rest), 1)
+        return self._of_direct(direct) | {"check_p": p_value}
+
+    def _of_direct(self, direct: Direct) -> dict[str, Floats]:
         variance, has_variance = self.delta(direct.variance, direct.total), self.parts(direct.has_variance)[0]
-        (own, rest, _), (p_value, p_of_rest, _) = map(self.parts, (direct.sample_size, check(self.estimation, direct)))
-        found = {"sample_size": own}
+        own, rest, whole = self.parts(direct.sample_size)
+        found = {"sample_size": own if self.ends is None else whole}
         if self.is_rate:
             # A false 0 also comes where only the denominator's sampled units lie in a single cluster.
             is_positive = variance * self.parts(direct.total)[2] ** 2 > 1e-9 * self.parts(direct.variance)[0]
             has_variance = has_variance & (own * rest > 0) & (is_positive | direct.is_census)
-            p_value = np.minimum(2 * np.minimum(p_value, p_of_rest), 1)  # Bonferroni's correction for A and C
-            found["denominator"] = self.parts(self.estimation.estimate)[2]
+            found["denominator"] = self.parts(self.totals)[2]
         return found | {
             "direct": self.value(direct.total),
             "direct_se": np.where(has_variance, np.sqrt(variance), np.nan),
-            "check_p": p_value,
         }

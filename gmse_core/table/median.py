@@ -51,13 +51,14 @@ class Median(Measure):
 
     @lazy
     def _shares(self) -> QuantityMeasure:
-        return QuantityMeasure(self.estimation, True, limits=self.limits)
+        return QuantityMeasure(self.estimation, True, self.rate_index, limits=self.limits)
 
     def _quantiles(self, weights: Floats, counts: Floats) -> Quantiles:
         """Of the sample's entries with these weights, together with so many units of each band, (rows × bands)."""
         bands, period = self._shares.bands, self._shares.row_parts[0].period[:, None]
         (entry, row, _), width = self.estimation.posterior.design.sample.listed(), len(bands.distinct)
-        keys = row * width + bands.rank.take(entry)
+        rank, is_inside = self._shares.answers
+        keys, weights, counts = row * width + rank.take(entry), weights * is_inside, np.maximum(counts, 0)
         order = np.argsort(keys)
         keys, own = keys[order], np.append(0, weights.take(entry[order]).cumsum())
         first = np.arange(len(counts))[:, None] * width
@@ -88,10 +89,13 @@ class Median(Measure):
     @property
     def _rank_step(self) -> Floats:
         """The share of one unit of the domain, or of the whole sample if that is smaller."""
-        return 1 / np.clip(self.estimation.posterior.units, 1, self._shares.bands.cells.sample_size)
+        return 1 / np.clip(
+            np.nan_to_num(self._shares.divisor(self._shares.totals)[:, :1]), 1, self._shares.bands.cells.sample_size
+        )
 
     def _of_register(self, counts: Floats) -> Quantiles:
-        return self._quantiles(self._shares.bands.cells.sample.count, counts)
+        register = self.estimation.posterior.fitted.register
+        return self._quantiles(register.sample.count * register.is_linked, counts)
 
     @property
     def _half(self) -> Floats:
@@ -136,7 +140,7 @@ class Median(Measure):
         return self._at_median(self._shares.interval.variance) + self.is_blurred * self._rank_step**2
 
     @lazy
-    def interval(self) -> Interval:  # type: ignore[override]
+    def interval(self) -> Interval:
         (part,), shares = self._shares.row_parts, self._shares.interval
         mean, below, above = self._woodruff(self._of_register(part.expected), self._share_variance)
         is_same = np.allclose(part.estimated, part.expected, rtol=1e-12, atol=1e-9)
@@ -157,11 +161,11 @@ class Median(Measure):
         )
 
     @property
-    def estimate(self) -> Floats:  # type: ignore[override]
+    def estimate(self) -> Floats:
         return self.interval.estimate
 
     @property
-    def mean(self) -> Floats:  # type: ignore[override]
+    def mean(self) -> Floats:
         return self.interval.mean
 
     @property
@@ -169,7 +173,7 @@ class Median(Measure):
         return divide(self.interval.variance, self._share_variance)
 
     @property
-    def gmse(self) -> Floats:  # type: ignore[override]
+    def gmse(self) -> Floats:
         return self._slope_squared * self._at_median(self._shares.gmse)
 
     def delta(self, variances: Floats, totals: Floats) -> Floats:
@@ -183,34 +187,39 @@ class Median(Measure):
         )
         return divide(shared, np.sqrt(first * second)).clip(-1, 1)[:, None]
 
+    def direction(self) -> Floats:
+        return self._shares.direction() @ self._lines.mean(axis=0)[:, None]
+
     def posterior_variances(self) -> tuple[Floats, Floats]:
         return self.interval.variance, self.interval.outcome_variance
 
     def shared_out(self, parts: dict[str, Floats]) -> dict[str, Floats]:
-        scale = divide(self.gmse_full, self._at_median(self.estimation.gmse_full))
-        return {name: scale * self._at_median(part) for name, part in parts.items()}
+        scale = divide(self.gmse_full, self._at_median(self.parts(self.estimation.gmse_full)[0]))
+        return {name: scale * self._at_median(self.parts(part)[0]) for name, part in parts.items()}
 
     def cv(self, error: Floats) -> Floats:
-        return divide(np.sqrt(error), np.abs(self.estimate), np.nan)
+        return divide(np.sqrt(error), np.abs(self.estimate) * ~self._shares.may_be_empty[:, :1], np.nan)
 
     def is_separated(self) -> Mask:
         return np.zeros((1, 1), dtype=bool)
 
     def is_exact(self) -> Mask:
-        return (self.estimation.posterior.unsampled < 0.5) & (not self.is_blurred)
+        return self.estimation.posterior.is_complete & (self.estimate == self.mean) & (not self.is_blurred)
 
     @property
     def _exact(self) -> Floats:
         return self.estimate
 
     def of_sample(self) -> dict[str, Floats]:
-        found, sample = self._shares.of_sample(), self._shares.bands.cells.sample
+        found, sample = self._shares.of_sample(), self.estimation.posterior.fitted.register.sample
         variance = (self._mix(found["direct"]) * np.nan_to_num(found["direct_se"]) ** 2).sum(axis=1, keepdims=True)
         quantiles = self._quantiles(sample.weights[0], 0 * self._shares.row_parts[0].expected)
         median, below, above = self._woodruff(quantiles, variance)
         has_error = (below + above > 0) | self._shares.direct.is_census
         return {
-            "sample_size": self._shares.direct.weight(0),
+            "sample_size": self.parts(self._shares.direct.hits(0))[2][:, :1]
+            if self.is_rate
+            else self._shares.direct.weight(0),
             "direct": median,
             "direct_se": np.where(has_error, (below + above) / 2, np.nan),
             "check_p": found["check_p"][:, :1],

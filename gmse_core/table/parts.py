@@ -48,7 +48,7 @@ def _squared_bias(estimation: Estimation) -> Floats:
         sources[0] = bias
     elif estimator.is_drawn:
         sources[0] = estimation.estimate - posterior.known - posterior.paper("units").total
-    if not estimator.holds_answers:
+    if posterior.fitted.cells.is_linked and not estimator.holds_answers:
         sources[1] = posterior.in_sample("sampled") - posterior.observed
     sources[2] = bias - sources.sum(axis=0)
     return bias**2 * shares_of(sources**2)

@@ -13,7 +13,7 @@ from gmse_core.errors import GmseError
 from gmse_core.model.fitted import Fitted
 from gmse_core.model.gaps import check_cells
 from gmse_core.progress import Progress, quietly
-from gmse_core.table.estimates import Columns, stacked
+from gmse_core.table.estimates import Columns, groups_of, stacked
 from gmse_core.table.estimation import Estimation
 from gmse_core.table.estimators.planned_sample import PlannedSample
 from gmse_core.table.frame import long_table
@@ -67,17 +67,19 @@ def plans(
     the estimator lacks, which no sample removes from the units that it imputes. The bias that weights correct falls
     with the unsampled share. Clusters keep their design effect.
     """
+    # A cross-table's errors are those of its pair's model.
+    model = next((group.pair for item in tables if item.crossed for _, group in groups_of(fitted, item)), fitted)
     inside = _planned_cells(fitted, tables)
     check_cells(fitted, inside, "A plan for this period's sample", "Or plan for another period.")
-    n_units = float(fitted.register.units @ inside)
+    n_units = float(model.register.units @ inside)
     if factors is None:
-        largest = max(2, n_units / fitted.register.inclusion[inside].sum())
+        largest = max(2, n_units / model.register.inclusion[inside].sum())
         factors = np.unique([*np.geomspace(_SMALLEST_FACTOR, largest, _STEPS), 1, np.inf])
-    lasting_error = question.estimator.lasting_error(fitted)
+    lasting_error = question.estimator.lasting_error(model)
 
     def today(_: Ints, estimation: Estimation) -> Columns:
         lasting = np.minimum(lasting_error(estimation.posterior, estimation.estimate), estimation.gmse_full)
-        selection = components(estimation)["error_selection"] if fitted.survey.is_weighted else 0 * lasting
+        selection = components(estimation)["error_selection"] if model.survey.is_weighted else 0 * lasting
         found = {"lasting": lasting, "selection": np.minimum(selection, estimation.gmse_full - lasting)}
         measure = question.measure(estimation)
         parts = measure.shared_out(found | {"rest": estimation.gmse_full - sum(found.values())})
@@ -94,7 +96,7 @@ def plans(
     sizes, states = [], []
     for step, factor in enumerate([1.0, *factors]):
         progress(step / (len(factors) + 1), "Trying other sample sizes")
-        sample = question.estimator.at_size(fitted, factor, inside)
+        sample = question.estimator.at_size(model, factor, inside)
         sizes.append(sample.size)
         states.append([stacked(fitted, domains, question, partial(measured, sample)) for domains in tables])
 

@@ -50,8 +50,8 @@ class Posterior:
 
     @lazy
     def observed(self) -> Floats:
-        """What the sampled units add to each figure."""
-        return self.contrast.merged(self.sample_counts)
+        """What the sampled units add to each figure: nothing, if they are not linked to the register's."""
+        return self.contrast.merged(self.sample_counts) * self.fitted.cells.is_linked
 
     @lazy
     def known(self) -> Floats:
@@ -66,13 +66,23 @@ class Posterior:
     @lazy
     def modelled(self) -> Floats:
         """The number of units that are not known, sampled or not."""
-        return self.unsampled + self.sample_counts.sum(axis=1, keepdims=True)
+        return self.unsampled + self.sample_counts.sum(axis=1, keepdims=True) * self.fitted.cells.is_linked
 
     @lazy
     def units(self) -> Floats:
         """The number of all units."""
         cells = self.fitted.cells
         return self.modelled if cells.known is None else (self.contrast.weights @ cells.sizes)[:, None]
+
+    @property
+    def size(self) -> Floats:
+        """`units` as a table shows it: as integers, unless the register's counts have fractions."""
+        return self.units.round().astype(np.int64) if self.fitted.cells.are_whole else self.units
+
+    @property
+    def is_complete(self) -> Mask:
+        """Whether no unit is left to predict."""
+        return self.unsampled < 1e-6
 
     def extremes(self, weighting: str) -> tuple[Floats, Floats]:
         """The least and the most that the "unsampled" units, or all modelled "units", can add."""
@@ -185,6 +195,8 @@ class Posterior:
     @lazy
     def odds(self) -> Floats:
         """φ: sampled units for each unsampled one."""
+        if not self.fitted.cells.is_linked:
+            return np.zeros_like(self.unsampled)
         if self.contrast.is_plain:
             return divide(self.sample_counts.sum(axis=1, keepdims=True), self.unsampled)
         cells, weights = self.fitted.cells, self.contrast.squared.weights

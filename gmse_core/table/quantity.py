@@ -9,9 +9,10 @@ from itertools import product
 
 import numpy as np
 
-from gmse_core.arrays import Floats, Ints, Mask, divide
+from gmse_core.arrays import Floats, Ints, Mask, divide, one_per_row, sums
+from gmse_core.cells.data import Sample
 from gmse_core.lazy import lazy
-from gmse_core.model.bands import Bands, BandValues, Limits
+from gmse_core.model.bands import Bands, BandValues, Limits, correlation
 from gmse_core.model.contrast import Contrast
 from gmse_core.table.direct import Direct
 from gmse_core.table.intervals import Interval, is_zero
@@ -30,6 +31,7 @@ class Part:
 
     sign: int
     period: Ints  # of each row
+    size: Floats  # Σ |γ|, (rows × 1)
     expected: Floats  # Σ |γ| p̃
     squared: Floats  # Σ γ² p̃
     estimated: Floats  # Σ |γ| times the estimator's own probabilities
@@ -43,11 +45,37 @@ class QuantityMeasure(Measure):
 
     @property
     def bands(self) -> Bands:
-        return self.estimation.posterior.fitted.survey.bands
+        group = self.estimation.group
+        return (group.own if group else self.estimation.posterior.fitted).survey.bands
+
+    @property
+    def ends(self) -> tuple[float, float] | None:
+        return self._bounds if self.is_rate and not self.limits else None
+
+    @property
+    def _bounds(self) -> tuple[float, float]:
+        """Of one unit's value. It has no upper one, nor a lower one if the sample has negative values."""
+        distinct = self.bands.distinct
+        reach = _FAR * (distinct[-1] - distinct[0])
+        return (0, 1) if self.limits else (0 if distinct[0] >= 0 else distinct[0] - reach, distinct[-1] + reach)
+
+    @lazy
+    def answers(self) -> tuple[Ints, Mask]:
+        """For each of the sample's entries: the rank of its value, and whether it is in a cross-table's group."""
+        if (group := self.estimation.group) is None:
+            return self.bands.rank, np.ones(len(self.bands.rank), dtype=bool)
+        values = np.asarray(group.pair.cells.sample.value)
+        return np.searchsorted(self.bands.distinct, values), group.levels[group.answers[1]] > 0
 
     @lazy
     def values(self) -> BandValues:
-        return self.bands.values(self.limits)
+        found = self.bands.values(self.limits)
+        found = found.with_size() if self.is_rate else found
+        if self.estimation.group is None:
+            return found
+        rank, counts = self.answers
+        index = np.where(counts, found.of_rank.take(rank), len(found.table))
+        return replace(found, index=index, table=np.vstack([found.table, 0 * found.table[:1]]))
 
     @lazy
     def direct(self) -> Direct:
@@ -55,19 +83,21 @@ class QuantityMeasure(Measure):
 
     @lazy
     def row_parts(self) -> list[Part]:
-        posterior, found = self.estimation.posterior, []
+        posterior, group, found = self.estimation.posterior, self.estimation.group, []
         cells, shares = (
             posterior.fitted.cells,
             posterior.fitted.sums.columns(posterior.fitted.multilevel, None).probabilities,
         )
+        to_bands = group.spread(None) if group else np.eye(len(cells.categories))
         for sign, part in posterior.contrast.parts.items():
             weights, single = part.weights, posterior.on(Contrast(part.weights))
             period = np.zeros(len(part), dtype=np.intp)
             if cells.periods and weights.nnz:
                 period += cells.periods.codes[weights.indices.take(weights.indptr[:-1], mode="clip")]
             squared = single.predicted if part.is_plain else part.squared.unsampled(cells) @ shares
-            estimated = np.maximum(self.estimation.estimator.estimate(single) - single.observed, 0)
-            found.append(Part(sign, period, single.predicted, squared, estimated))
+            counts = single.predicted, squared, self.estimation.estimator.estimate(single) - single.observed
+            size = single.predicted.sum(axis=1, keepdims=True)
+            found.append(Part(sign, period, size, *(item @ to_bands for item in counts)))
         return found
 
     def _over_bands(self, counts: str, values: Floats) -> list[Floats]:
@@ -80,8 +110,37 @@ class QuantityMeasure(Measure):
         return np.tensordot(signs, self._over_bands(counts, self.values.means), 1)
 
     @lazy
-    def totals(self) -> Floats:  # type: ignore[override]
-        return self.direct.hits(0) + self._unsampled("estimated")
+    def totals(self) -> Floats:
+        return self._observed + self._unsampled("estimated") + self._unplaced
+
+    @property
+    def _observed(self) -> Floats:
+        """What the sampled units add with their own values."""
+        return self.direct.hits(0) * self.estimation.posterior.fitted.cells.is_linked
+
+    @property
+    def _unplaced(self) -> Floats | float:
+        """In a cross-table: the group's part of f − b over the units that have a value but not the other outcome.
+
+        It is shared out by the group's size in each cell, so that the groups add up to the quantity's own table.
+        """
+        group, posterior = self.estimation.group, self.estimation.posterior
+        if (
+            group is None
+            or not group.own.cells.is_linked
+            or group.own.cells.sample_size == group.pair.cells.sample_size
+        ):
+            return 0.0
+        cells, table, means = group.own.cells, self.values.table, self.values.means
+
+        def residuals(sample: Sample, rank: Ints, band: Ints) -> Floats:
+            period = 0 if cells.periods is None else cells.periods.codes[sample.cell]
+            gaps = table[self.values.of_rank[rank]] - means[period, band]
+            return one_per_row(sample.cell, sample.count, len(cells)).T @ gaps
+
+        rest = residuals(cells.sample, self.bands.rank, cells.sample.category)
+        rest -= residuals(group.pair.cells.sample, self.answers[0], group.answers[0])
+        return posterior.contrast.weights @ (rest * (group.sizes(self.estimation.estimator) / cells.sizes)[:, None])
 
     # The three terms of the error within the bands.
 
@@ -104,25 +163,32 @@ class QuantityMeasure(Measure):
         """Areas and groups differ within a band too, most of all within the top one."""
         signs = np.array([part.sign for part in self.row_parts])[:, None, None]
         reach, found = signs * self._over_bands("expected", np.sqrt(self.values.spreads)), np.zeros(self.totals.shape)
-        for name, correlation in self.values.correlations.items():
-            if correlation.any():
+        for name, within in self.values.correlations.items():
+            if within.any():
                 distances = self.estimation.posterior.imbalance.distances(name)
-                found += correlation * np.einsum("prc,rpq,qrc->rc", reach, distances, reach)
+                found += within * np.einsum("prc,rpq,qrc->rc", reach, distances, reach)
+        if group := self.estimation.group:  # so do the other outcome's categories
+            (band, level), sample = group.answers, group.pair.cells.sample
+            usual = sums(level, sample.count, len(group.levels)) / sample.count.sum()
+            distance = ((divide(usual * group.levels, usual @ group.levels) - usual) ** 2).sum()
+            within = correlation(*self.bands.positions(sample, band, level)[0], self.values.spreads.mean(axis=0))
+            found += within * distance * reach.sum(axis=0) ** 2
         return np.maximum(found, 0)
 
     @lazy
-    def gmse(self) -> Floats:  # type: ignore[override]
+    def gmse(self) -> Floats:
         return self.delta(self.estimation.gmse + self._doubt, self.totals)
 
     @lazy
-    def _totals_interval(self) -> Interval:  # type: ignore[override]
-        posterior, distinct, own = self.estimation.posterior, self.bands.distinct, self.direct.hits(0)
-        sizes = {part.sign: part.expected.sum(axis=1, keepdims=True) for part in self.row_parts}
-        low, high = (0, 1) if self.limits else (min(distinct[0], 0), distinct[-1] + _FAR * np.ptp(distinct))
+    def _totals_interval(self) -> Interval:
+        posterior, own = self.estimation.posterior, self._observed
+        sizes, is_count = {part.sign: part.size for part in self.row_parts}, np.full(own.shape[1], bool(self.limits))
+        is_count[-1] |= self.is_rate  # a ratio's denominator
+        low, high = (np.where(is_count, *ends) for ends in zip((0, 1), self._bounds, strict=True))
         least, most = (sizes[1] * first - sizes.get(-1, 0) * second for first, second in ((low, high), (high, low)))
         predicted, chance = self._unsampled("expected"), posterior.outcome_variance + self._spread
         # A sum of values is taken to be as skewed as a gamma distribution with its mean and variance.
-        step = posterior.contrast.step + 0 * chance if self.limits else 2 * divide(chance, predicted - least)
+        step = np.where(is_count, posterior.contrast.step, 2 * divide(chance, predicted - least))
         # A band that the sample never shows among some units can decide a count. A sum has other bands beside it.
         below, above = separation_margins(posterior) if self.limits else np.zeros((2, *chance.shape))
         return Interval(
@@ -131,51 +197,53 @@ class QuantityMeasure(Measure):
             variance=posterior.variance + self._spread + self._doubt + self._between,
             outcome_variance=chance,
             position=predicted - least,
-            size=most - least + 0 * chance,
+            size=most - least,
             step=step,
             below=below,
             above=above,
-            least=own + (least if low == 0 else -most) + 0 * chance,  # negative values have no bound either
-            most=own + most + 0 * chance,
+            least=own + least,
+            most=own + most,
         )
 
     def cv(self, error: Floats) -> Floats:
-        largest = self.estimation.posterior.units if self.limits else 0 * self.totals
-        return np.sqrt(error) / np.where(is_zero(np.abs(self.totals), largest), np.nan, np.abs(self.estimate))
+        total = np.abs(self.parts(self.totals)[0])
+        is_blank = is_zero(total, self.estimation.posterior.units * bool(self.limits)) | self.may_be_empty
+        return np.sqrt(error) / np.where(is_blank, np.nan, np.abs(self.estimate))
 
     def is_separated(self) -> Mask:
         """Where the estimate puts all the unsampled units inside a range."""
         size = self.estimation.posterior.unsampled
-        return is_zero(size - self._unsampled("estimated"), size) & bool(self.limits)
+        return is_zero(size - self.parts(self._unsampled("estimated"))[0], size) & bool(self.limits)
 
     def is_exact(self) -> Mask:
-        return np.broadcast_to(self.estimation.posterior.unsampled < 0.5, self.estimate.shape)
+        return self.estimation.posterior.is_complete & np.isclose(self.estimate, self.mean, 1e-9, 1e-12)
 
     @property
     def _exact(self) -> Floats:
         return self.estimate
 
     def of_sample(self) -> dict[str, Floats]:
-        direct, posterior = self.direct, self.estimation.posterior
+        posterior, group, found = self.estimation.posterior, self.estimation.group, self._of_direct(self.direct)
         # The model is checked on the units above each quartile of the sample, whatever is asked.
         sizes = self.bands.sizes.sum(axis=0)
-        quarters = posterior.on(
-            replace(posterior.contrast, merge=(4 * (sizes.cumsum() - sizes / 2) // sizes.sum())[:, None])
-        )
+        quarter = (4 * (sizes.cumsum() - sizes / 2) // sizes.sum())[:, None]
+        quarters = posterior.on(replace(posterior.contrast, merge=group.spread(quarter) if group else quarter))
         p_value = check(replace(self.estimation, posterior=quarters), Direct(quarters))
-        return {
-            "sample_size": direct.sample_size if self.limits else direct.weight(0),
-            "direct": self.value(direct.total),
-            "direct_se": np.where(direct.has_variance, np.sqrt(self.delta(direct.variance, direct.total)), np.nan),
-            "check_p": np.broadcast_to(p_value, self.estimate.shape),
-        } | ({} if self.limits else {"has_outlier": self._has_outlier()})
+        found["check_p"] = np.broadcast_to(p_value, self.estimate.shape)
+        if not self.limits:
+            found["sample_size"] = self.direct.by_class[0] @ self._of_classes(np.ones(len(self.bands.distinct)))
+            found["has_outlier"] = (self._has_outlier() & posterior.fitted.cells.is_linked).astype(np.float64)
+        return found
+
+    def _of_classes(self, values: Floats) -> Floats:
+        """A column with a value for each of the sample's distinct ones, and 0 outside a cross-table's group."""
+        return np.append(values, np.zeros(len(self.values.table) - len(values)))[:, None]
 
     def _has_outlier(self) -> Mask:
         """Where a sampled unit's distance from the middle value is a tenth of the total, and over its error."""
-        posterior, interval = self.estimation.posterior, self._totals_interval
         gaps = np.abs(self.bands.distinct - self.bands.distinct[len(self.bands.distinct) // 2])
         # A high power of the distances is nearly that of the largest one.
-        powers = (gaps[:, None] / gaps.max()) ** _POWER
-        largest = gaps.max() * (self.direct.by_class[0] @ powers) ** (1 / _POWER)
-        is_large = (largest > _NOTABLE * np.abs(self.totals)) & (largest**2 > interval.mean_squared_error)
-        return np.asarray(is_large & (posterior.units >= 2 / _NOTABLE))
+        powers = self.direct.by_class[0] @ self._of_classes((gaps / gaps.max()) ** _POWER)
+        move = gaps.max() * powers ** (1 / _POWER) / self.divisor(self.totals)
+        is_large = (move > _NOTABLE * np.abs(self.estimate)) & (move**2 > self.gmse_full)
+        return np.asarray(is_large & (self.estimation.posterior.units >= 2 / _NOTABLE))

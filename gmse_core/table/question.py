@@ -9,7 +9,7 @@ from gmse_core.arrays import Floats, Ints, divide
 from gmse_core.asked import Asked, CategorySums, Sum
 from gmse_core.errors import GmseError, quoted, unknown
 from gmse_core.lazy import lazy
-from gmse_core.model.bands import Limits
+from gmse_core.model.bands import Limits, with_size
 from gmse_core.model.fitted import Fitted
 from gmse_core.project import values
 from gmse_core.table.estimation import Estimation
@@ -36,10 +36,24 @@ class Question:
     limits: Limits | None = None
     is_median: bool = False  # `limits` are then the lines that it is found from
     is_blurred: bool = False  # see `Median`
+    outcome: str = ""
+
+    @lazy
+    def in_group(self) -> "Question":
+        """For a group that another outcome defines. Its size is an estimate, so a share or a mean is a ratio."""
+        if self.denominator is not None or not (self.share or self.is_median):
+            return replace(self)
+        merge = np.eye(len(self.columns)) if self.merge is None else self.merge
+        return replace(self, merge=merge, denominator=np.ones(len(merge)))
 
     @lazy
     def _rates(self) -> tuple[Floats, Ints] | None:
-        return None if self.denominator is None or self.merge is None else rate_columns(self.merge, self.denominator)
+        if self.denominator is None or self.merge is None:
+            return None
+        if self.limits is None:
+            return rate_columns(self.merge, self.denominator)
+        width = self.merge.shape[1]
+        return with_size(self.merge), np.array([np.arange(width), width + np.arange(width), np.full(width, 2 * width)])
 
     @property
     def counted(self) -> Floats | None:
@@ -48,11 +62,14 @@ class Question:
 
     def measure(self, estimation: Estimation) -> Measure:
         """What the table shows, from an estimation of the `counted` totals."""
+        own = self.in_group if estimation.group else self
+        index = None if own._rates is None else own._rates[1]
         if self.limits is not None and self.is_median:
-            return Median(estimation, limits=self.limits, is_blurred=self.is_blurred)
+            return Median(estimation, True, index, limits=self.limits, is_blurred=self.is_blurred)
         if self.limits is not None:
-            return QuantityMeasure(estimation, self.share, limits=self.limits)
-        return Measure(estimation, self.share, None if self._rates is None else self._rates[1])
+            return QuantityMeasure(estimation, self.share, index, limits=self.limits)
+        is_score = index is not None and self.merge is not None and self.has_values
+        return Measure(estimation, self.share, index, (np.min(own.merge), np.max(own.merge)) if is_score else None)  # type: ignore[arg-type]
 
     def value(self, totals: Floats, units: Floats) -> Floats:
         """What the table would show if these were the `counted` totals of domains with so many units."""
@@ -83,7 +100,7 @@ class Question:
     def key(self) -> tuple[object, ...]:
         """The same for questions that get the same totals."""
         merge = None if self.merge is None else self.merge.tobytes()
-        return self.estimator.name, merge, self.among, self.limits, self.is_median, self.confidence
+        return self.outcome, self.estimator.name, merge, self.among, self.limits, self.is_median, self.confidence
 
     def totals(self) -> "Question":
         """The same columns as plain totals."""
@@ -132,7 +149,10 @@ def question_for(fitted: Fitted, asked: Asked) -> Question:
             "Add it to 'among', or take it out of the sum."
         )
     columns = known if sums is None else tuple(name for name, _ in sums)
-    return Question(columns, merge, asked.measure != "total", estimator, asked.confidence, names, inside, is_summed)
+    share = asked.measure != "total"
+    return Question(
+        columns, merge, share, estimator, asked.confidence, names, inside, is_summed, outcome=project.outcome
+    )
 
 
 def _of_quantity(fitted: Fitted, asked: Asked, sums: Sequence[Sum] | None, estimator: Estimator) -> Question:
@@ -151,7 +171,15 @@ def _of_quantity(fitted: Fitted, asked: Asked, sums: Sequence[Sum] | None, estim
     columns, share = tuple(dict(sums or ())) or (name,), asked.measure in ("mean", "share")
     merge = bands.values(limits).pooled
     return Question(
-        columns, merge, share, estimator, asked.confidence, is_summed=bool(sums), limits=limits, is_median=is_median
+        columns,
+        merge,
+        share,
+        estimator,
+        asked.confidence,
+        is_summed=bool(sums),
+        limits=limits,
+        is_median=is_median,
+        outcome=name,
     )
 
 

@@ -107,7 +107,13 @@ def residuals(fitted: Fitted, name: str) -> pd.DataFrame:
         sample = estimation.posterior.paper("sampled")
         noise = (sample.outcome_variance - sample.realised_gmse) * estimation.posterior.gradients.dispersion
         noise[noise < 1e-6 * (1 + sample.outcome_variance)] = 0
-        return {"score": divide(estimation.posterior.observed - sample.total, np.sqrt(noise), np.nan)}
+        return {
+            "score": divide(
+                estimation.posterior.contrast.merged(estimation.posterior.sample_counts) - sample.total,
+                np.sqrt(noise),
+                np.nan,
+            )
+        }
 
     scores, label = stacked(fitted, domains, parse_question(fitted), work)["score"], domains.by[name]
     return pd.DataFrame(scores, index=np.take(label.levels, label.codes), columns=fitted.register.categories)

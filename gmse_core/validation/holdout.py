@@ -165,7 +165,14 @@ def _training(fitted: Fitted, held_out: Floats, coefficients: Floats, effects: F
         clusters = replace(clusters, count=clusters.count - held_out, weight=clusters.count - held_out)
     inclusion = whole.inclusion * (1 - 1 / FOLDS)
     cells = replace(
-        whole, units=whole.sampled, inclusion=inclusion, sample=sample, clusters=clusters, strata=None, known=None
+        whole,
+        units=whole.sampled,
+        inclusion=inclusion,
+        sample=sample,
+        clusters=clusters,
+        strata=None,
+        known=None,
+        is_linked=True,
     )
     cells = replace(cells, pairs=_parted(whole.pairs.both_sampled)) if whole.pairs else cells
     model = model_at(cells, fitted.model.design, coefficients, fitted.model.convergence)

@@ -11,7 +11,7 @@ from gmse_core import limits
 from gmse_core.arrays import Floats, Mask, freeze, sums
 from gmse_core.asked import Asked, CategorySums
 from gmse_core.domain.filters import Filter
-from gmse_core.domain.membership import Domains, build_domains
+from gmse_core.domain.membership import Domains
 from gmse_core.errors import GmseError, quoted, spelling_checked, unknown
 from gmse_core.model.estimability import undetermined
 from gmse_core.model.fitted import Fitted
@@ -20,6 +20,7 @@ from gmse_core.notes import Aside
 from gmse_core.parallel import in_order
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.values import whole
+from gmse_core.table.estimates import plain_rows
 from gmse_core.table.estimators import ESTIMATORS
 from gmse_core.table.question import Question, question_for
 from gmse_core.validation.comparison import comparison_table
@@ -121,7 +122,7 @@ class Replicates:
         progress: Progress,
     ) -> pd.DataFrame:
         question = question_for(self._run.fitted, replace(asked, estimator=self.estimator))
-        rows = build_domains(self._run.fitted.cells, by, where, domains)
+        rows = plain_rows("Validation", self._run.fitted, by, where, domains)[1]
         check_size(rows, question)
         table = self._run.table(rows, question, progress)
         table.attrs.update(self.counts)
@@ -158,6 +159,10 @@ def resample(
         raise unknown("method", method, METHODS)
     if method != "holdout":
         fitted.project.refuse_quantity(f"The method '{method}'", "Use 'holdout', which checks the published error.")
+    if method != "holdout" and not fitted.project.linked:
+        raise GmseError(
+            f"The method '{method}' redraws the register's units, which needs a linked sample. Use 'holdout'."
+        )
     if estimator is None:
         estimator = ESTIMATORS[fitted.project.estimator].validated_as
     if estimator not in REFITTED:

@@ -7,20 +7,23 @@ import pandas as pd
 from gmse_core.errors import unknown
 from gmse_core.model import report
 from gmse_core.model.fitted import Fitted
+from gmse_core.model.survey.balance import balance_table
 from gmse_core.model.survey.summary import summarise_design
 from gmse_core.progress import Progress
 from gmse_core.table.benchmark_moves import benchmark_table
 
-KINDS = ("summary", "terms", "calibration", "residuals", "sparse", "benchmarks")
+KINDS = ("summary", "terms", "calibration", "residuals", "sparse", "benchmarks", "balance")
 
 
 def diagnostic_table(fitted: Fitted, kind: str, by: str | None, progress: Progress) -> pd.DataFrame:
     if kind not in KINDS:
         raise unknown("kind of diagnostics", kind, KINDS)
-    if kind not in ("summary", "terms"):
+    if kind not in ("summary", "terms", "balance"):
         fitted.project.refuse_quantity(f"The diagnostics '{kind}'", "Use 'summary' or 'terms', or validate().")
     if kind == "summary":
         return pd.DataFrame([_summary(fitted)])
+    if kind == "balance":
+        return balance_table(fitted.register)
     if kind == "benchmarks":
         return benchmark_table(fitted)
     if kind == "sparse":

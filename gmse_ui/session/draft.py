@@ -70,6 +70,8 @@ class Draft:
             return self.form.keys()
         names = {key: file.name for key, file in self.files.items()}
         keys = {"title": Path(names["register"]).stem, "table": self.table, **self.form.keys(), **names}
+        if self.has_sample_file and not keys.get("id"):
+            keys.setdefault("linked", False)
         return {key: value for key, value in keys.items() if key != ("sample" if self.has_sample_file else "id")}
 
     def text(self) -> str:

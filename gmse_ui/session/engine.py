@@ -17,7 +17,8 @@ from gmse_core.dashboard import (
     source_files,
 )
 from gmse_core.project import read_project
-from gmse_ui.session import launch
+from gmse_ui.session import launch, link
+from gmse_ui.session.cache import shared
 from gmse_ui.session.jobs import Job
 
 # The demo opens on this, publishes it and previews it. Its project has the paper's, which links and the library get.
@@ -25,6 +26,15 @@ _DEMO_ESTIMATOR = "multilevel"
 
 
 def current_engine() -> Engine:
+    """That of the link's outcome."""
+    first = project_engine()
+    if (name := link.chosen("outcome", first.outcomes)) == first.outcome:
+        return first
+    return shared(first, ("outcome", name), lambda progress: first.of(name, progress))
+
+
+def project_engine() -> Engine:
+    """That of the project's first outcome."""
     if not launch.is_preview():
         return own_engine() or shared_engine()
     try:
@@ -66,7 +76,7 @@ def use_own(engine: Engine | None) -> None:
 def is_synthetic() -> bool:
     """Whether the pages show the demo, or a snapshot of it. A project that fails to load is not the demo."""
     path = launch.project_path()
-    return own_engine() is None and (path is None or (is_snapshot(path) and current_engine().synthetic))
+    return own_engine() is None and (path is None or (is_snapshot(path) and project_engine().synthetic))
 
 
 def opening_link() -> dict[str, list[str]]:

@@ -17,7 +17,7 @@ FILTER_PREFIXES = ("in.", "not.")
 # Any other parameter was added on the link's way here, as mailing lists and social networks do, and is ignored.
 PARAMETERS = (
     *("by", "period", "compare", "since", "match", "sum", "value", "name", "among", "show", "estimator", "confidence"),
-    "range",
+    *("outcome", "range"),
     *("layout", "measure", "category", "cv", "against", "shade", "columns", "map", "target"),
     *("domains", "first", "second", "data"),
     *("rules", "rounding", "caution_cv", "suppress_cv", "minimum_units", "perturbation"),

@@ -33,7 +33,7 @@ def _examples(profile: Profile, column: str) -> str:
 def _rows(draft: Draft, register: Profile | None, sample: Profile | None) -> dict[str, str]:
     """Each column's name, and what is said beside it."""
     project = draft.opened.project if draft.opened else None
-    own = [*project.variables, project.outcome, *project.columns] if project else []
+    own = [*project.variables, *project.outcomes, *project.columns] if project else []
     # A project may spell a column in another case than its file does.
     spelt = {name.casefold(): name for name in own}
     rows: dict[str, str] = {}
@@ -85,7 +85,7 @@ def _row(form: Form, column: str, examples: str, options: Sequence[str]) -> None
             label_visibility="collapsed",
             **binding,
         )
-    if main in ("outcome", "covariates", "domains", "period"):
+    if main in ("outcome", "further_outcomes", "covariates", "domains", "period"):
         binding = kept(f"label.{column}", form.labels.get(column, ""), partial(form.labels.__setitem__, column))
         label.text_input(
             f"Label of {name}", placeholder="Label as in the file", label_visibility="collapsed", **binding

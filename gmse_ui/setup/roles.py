@@ -6,11 +6,12 @@ from collections.abc import Collection, Sequence
 # By the project's key: the role's name, and what it means.
 ROLES = {
     "outcome": ("Outcome", "What is estimated: known only for the sample."),
+    "further_outcomes": ("Further outcome", "Another answer of the sample, to estimate and to cross with the first."),
     "covariates": ("Covariate", "What the model predicts from: known for every unit."),
     "domains": ("External variable", "For filters and breakdowns, but not in the paper's model."),
     "period": ("Period", "The reference year, quarter or month, if the register has several."),
     "sample": ("Sample flag", "Marks the sampled units. Without one, a unit with an outcome is sampled."),
-    "id": ("Id in both files", "Joins the sample's file to the register."),
+    "id": ("Id in both files", "Joins the sample's file to the register. Without one, the two are not linked."),
     "inclusion_probability": ("Inclusion probability", "A unit's chance of being sampled. Without one, n/N."),
     "weight": ("Design weight", "The inverse of the inclusion probability."),
     "stratum": ("Stratum", "A part of the population that was sampled on its own."),
@@ -31,6 +32,7 @@ _OF_VARIABLES = ("area", "numeric", "stratum", "psu", "cluster", "segment")
 # What a column with one role may be besides.
 FURTHER = {
     "outcome": ("numeric",),
+    "further_outcomes": ("numeric",),
     "covariates": _OF_VARIABLES,
     "domains": _OF_VARIABLES,
     "inclusion_probability": ("percent",),

@@ -42,7 +42,11 @@ def choose_files(draft: Draft) -> None:
         )
         st.stop()
     with st.expander("A separate sample, a codebook, recodes and other settings"):
-        choose_file(draft.files, "sample_file", "The sample, if it is in a file of its own")
+        choose_file(
+            draft.files,
+            "sample_file",
+            "The sample, if it is in a file of its own: linked by an id, or a survey without one",
+        )
         choose_file(draft.files, "codebook", "A codebook with the columns variable, code and label")
         _further_settings(draft)
 
@@ -81,6 +85,11 @@ def about_columns(draft: Draft, register: Profile | None) -> None:
         st.caption("These are the columns that the project uses. Others can be added in its file.")
     elif not draft.opened:
         st.caption(f"{register.n_rows:,} rows. The roles are guesses from the names and values: correct them.")
+        if draft.has_sample_file and not draft.form.roles.get("id"):
+            st.markdown(
+                "No column is an id in both files, so they are **not linked**: the first gives the population's "
+                "counts, and the second is a survey with its own copy of the variables."
+            )
 
 
 def check(draft: Draft, columns: Sequence[str], profiles: Profiles) -> bool:

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from gmse_core import Engine
-from gmse_core.dashboard import ESTIMATORS, settings_of
+from gmse_core.dashboard import ESTIMATORS, public_names, settings_of
 from gmse_core.release import Rules
 from gmse_ui.session import link
 from gmse_ui.session.engine import public_estimator
@@ -23,7 +23,7 @@ def is_in_preview(engine: Engine, request: Request) -> bool:
     names = {*chosen.by, *(item.variable for item in chosen.conditions)}
     are_levels = all(len(item.levels) == 1 and not (item.exclude or item.is_range) for item in chosen.conditions)
     return (
-        names <= set(project.public_variables)
+        names <= set(public_names(engine))
         and len(names) <= project.preview_depth
         and are_levels
         and not (chosen.match_any and len(chosen.conditions) > 1)

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 import streamlit as st
 
 from gmse_core import Engine, GmseError
-from gmse_core.dashboard import check_filter, condition_on, is_numeric, settings_of
+from gmse_core.dashboard import check_filter, condition_on, crossable, is_numeric, settings_of
 from gmse_core.domain import (
     Condition,
     Filter,
     as_filter,
     command_line,
     describe,
+    flag,
     in_one_period,
     parse_range,
     range_text,
@@ -21,20 +22,17 @@ from gmse_core.domain import (
 )
 from gmse_ui.session import link
 from gmse_ui.session.engine import project_name, say
-from gmse_ui.widgets import periods
+from gmse_ui.widgets import outcomes, periods
 from gmse_ui.words import plain
 
 MOST_BREAKDOWNS = 3
 _MOST_OPTIONS, _MOST_FOUND = 500, 30
 _KINDS = {
-    True: (
-        "Covariates",
-        "The model predicts from these, so estimates follow the sample's differences between them.",
+    "covariates": "The model predicts from these, so estimates follow the sample's differences between them.",
+    "external variables": (
+        "Not in the paper's model. The multilevel estimate uses them, and all full errors allow for them."
     ),
-    False: (
-        "External variables",
-        "Not in the paper's model. The multilevel estimate uses them, and all full errors allow for them.",
-    ),
+    "other outcomes": "These are estimates too, so such a domain's size has an error, which all figures allow for.",
 }
 
 
@@ -51,6 +49,11 @@ class Selection:
         return self.period if self.period and self.period.variable not in self.by else None
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """Of all the variables that it uses."""
+        return (*self.by, *(condition.variable for condition in self.conditions))
+
+    @property
     def where(self) -> Filter:
         return in_one_period(self.only_period, as_filter(self.conditions, self.match_any))
 
@@ -63,7 +66,8 @@ class Selection:
 
     def command(self, engine: Engine, name: str, *more: str) -> str:
         project = project_name()
-        flags = selection_flags(engine.levels, self.by, self.conditions, self.match_any)
+        flags = flag("--outcome", engine.outcome) * (engine.outcome != engine.outcomes[0])
+        flags += selection_flags(engine.levels, self.by, self.conditions, self.match_any)
         flags += selection_flags(engine.levels, (), [self.only_period] if self.only_period else [], match_any=False)
         return command_line(["gmse", name, *([project] if project else []), *flags, *more])
 
@@ -106,8 +110,8 @@ def default_breakdown(engine: Engine, names: Sequence[str]) -> list[str]:
 
 def sidebar(engine: Engine, breakdown: bool = True, by_period: bool = True) -> Selection:
     selection = from_link(engine)
-    names = [name for name in engine.variables if by_period or name != engine.period]
-    selection = replace(selection, by=tuple(name for name in selection.by if name in names))
+    names = [name for name in (*engine.variables, *crossable(engine)) if by_period or name != engine.period]
+    selection = replace(selection, by=tuple(name for name in selection.by if name in names or name in engine.outcomes))
     with st.sidebar:
         periods.picker(engine, is_broken_down=breakdown and selection.only_period is None)
         if breakdown:
@@ -121,15 +125,19 @@ def sidebar(engine: Engine, breakdown: bool = True, by_period: bool = True) -> S
                 **link.bind("by", list(selection.by), lambda names: {"by": names or [""]}),
             )
         _filters(engine, selection)
-    return selection if breakdown else replace(selection, by=())
+    selection = selection if breakdown else replace(selection, by=())
+    outcomes.prepare(engine, selection.names)
+    return selection
 
 
 def _filters(engine: Engine, selection: Selection) -> None:
     conditions = {condition.variable: condition for condition in selection.conditions}
-    for is_covariate, (title, meaning) in _KINDS.items():
-        names = [name for name in engine.variables if (name in engine.covariates) == is_covariate]
+    external = [name for name in engine.variables if name not in engine.covariates]
+    for (title, meaning), names in zip(
+        _KINDS.items(), (list(engine.covariates), external, crossable(engine)), strict=True
+    ):
         if names := [name for name in names if name != engine.period]:
-            st.markdown(f"**Filter: {title.lower()}**", help=meaning)
+            st.markdown(f"**Filter: {title}**", help=meaning)
         for name in names:
             _level_picker(engine, conditions.get(name, Condition(name, ())))
     if len(conditions) > 1:

@@ -22,7 +22,7 @@ from gmse_ui.session.engine import (
     public_language,
     say,
 )
-from gmse_ui.widgets import chrome, edits, notes
+from gmse_ui.widgets import chrome, edits, notes, outcomes
 from gmse_ui.words import plain
 
 Arguments = ParamSpec("Arguments")
@@ -144,7 +144,7 @@ def heading(text: str | None = None) -> Engine:
     if link.values("data") and own_engine() is None and not launch.is_preview():
         _upload_is_gone()
     engine = current_engine()
-    title(text or engine.title, engine.title if text else None)
+    title(text or engine.title, engine.title if text and len(engine.outcomes) == 1 else None, engine=engine)
     if not launch.is_preview():
         with notes.place():
             edits.remind()
@@ -165,13 +165,15 @@ def _upload_is_gone() -> NoReturn:
     st.stop()
 
 
-def title(text: str, project: str | None = None, with_badge: bool = True) -> None:
-    """A page's title, with a badge that says whose data the pages show."""
+def title(text: str, project: str | None = None, with_badge: bool = True, engine: Engine | None = None) -> None:
+    """A page's title, with the choice among the engine's outcomes, and a badge that says whose data are shown."""
     with st.container(horizontal=True, vertical_alignment="center"):
         purpose = "" if launch.is_preview() else _PAGES[st.session_state["page"]][2]
         st.title(plain(text), width="content" if purpose else "stretch")
         if purpose:
             st.caption(purpose, width="stretch")
+        if engine:
+            outcomes.picker(engine)
         if with_badge and is_synthetic():
             st.badge(say("Synthetic demo data"), icon=":material/science:", color="orange", help=SYNTHETIC_NOTICE)
         elif project:

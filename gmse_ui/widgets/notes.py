@@ -24,7 +24,7 @@ def warn(sentences: Iterable[str]) -> None:
 def labels_of(engine: Engine) -> dict[str, str]:
     """What the screen calls each column."""
     labels = {name: readable(name) for name in settings_of(engine).columns}
-    return labels | {name: engine.label(name) for name in (*engine.variables, engine.outcome)}
+    return labels | {name: engine.label(name) for name in (*engine.variables, *engine.outcomes)}
 
 
 def in_words(labels: Mapping[str, str], sentences: Iterable[str]) -> list[str]:

@@ -115,7 +115,12 @@ def measure_switch(view: View, with_line: bool = True) -> None:
     shown = view.measure if view.measure in choices else "share"
     binding = link.bind("show", shown, lambda new: {"show": [] if new == next(iter(choices)) else [new]})
     st.segmented_control(
-        say("Show"), list(choices), format_func=choices.get, required=True, label_visibility="collapsed", **binding
+        say("Show"),
+        list(choices),
+        format_func=choices.__getitem__,
+        required=True,
+        label_visibility="collapsed",
+        **binding,
     )
     if with_line and isinstance(view, quantity.QuantityView):
         quantity.line_box(view)

@@ -31,6 +31,12 @@ class Constraints:
     def class_of_cell(self) -> Ints:
         return self._classes[0]
 
+    def at(self, cell: Ints) -> "Constraints":
+        """The same for parts of the cells: `class_of_cell` then has the class of each part."""
+        parts = Constraints(self.cells, self.benchmarks)
+        vars(parts).update(given=self.given, _classes=(self.class_of_cell[cell], self._classes[1]))
+        return parts
+
     @lazy
     def allowed(self) -> Mask:
         """(classes × categories)"""
@@ -64,7 +70,7 @@ class Constraints:
     def given(self) -> Floats:
         """The sampled and known units in each benchmark. They keep their values."""
         cells = self.cells
-        counts = cells.counts if cells.known is None else cells.counts + cells.known
+        counts = cells.answers if cells.known is None else cells.answers + cells.known
         by_class = one_per_row(self.class_of_cell, np.ones(len(cells)), len(self.allowed)).T @ counts
         return self.matrix @ by_class.toarray().ravel()
 

@@ -18,6 +18,7 @@ from gmse_core.cells.period_files.spellings import align_dates, align_flags, res
 from gmse_core.cells.recoding import book_of
 from gmse_core.errors import DataError, Problem
 from gmse_core.project.settings import Project
+from gmse_core.register.unlinked import FILE
 from gmse_core.text import level_key
 
 
@@ -41,7 +42,7 @@ def reconcile_files(groups: Groups, project: Project) -> None:
 
 def _reconcile(groups: Groups, project: Project, name: str, is_id: bool) -> None:
     column = groups.columns[name]
-    periods, period = groups.distinct(str(project.period))
+    periods, period = groups.distinct(str(project.period) if project.linked else FILE.name)
     texts, text = groups.distinct(name, None if is_id else len(column.files) * 2 * limits.DOMAIN_LEVELS)
     pair, member = group([period, text], len(text))
     keys = [level_key(item or "") for item in periods]
@@ -55,14 +56,15 @@ def _reconcile(groups: Groups, project: Project, name: str, is_id: bool) -> None
         (key := level_key(level)): FileCodes.of(level, own, {raw for at, raw in found if at == key}, labels, settings)
         for level, own in sorted(column.files.items())
     }
-    files, is_flag = list(by_period.values()), name in (project.sample, project.known)
+    flags = [flag for own in map(project.of, project.outcomes) for flag in (own.sample, own.known)]
+    files, is_flag = list(by_period.values()), name in flags
     groups.notices += share_missing(files, settings)
     if not is_id:
         align_dates(files)
         groups.notices += restore_zeros(files, settings)
         align_flags(files, blank_is_no=is_flag)
         column = replace(column, labels=align_labels(files, settings))
-        if name in (*project.variables, project.outcome):
+        if name in (*project.variables, *project.outcomes):
             check_overlap(files, settings, column.labels)
 
     values = [by_period[key].value(raw) if key in by_period else raw for key, raw in found]

@@ -71,8 +71,8 @@ def _unlabelled(file: FileCodes, values: set[str], by_code: Meanings, by_label: 
 
 def _two_labels(name: str, code: str, first: str, second: str) -> AmbiguityError:
     return AmbiguityError(
-        f"The code {quoted([code])} of '{name}' is {quoted([first])} in one period's file and {quoted([second])} in "
-        "another's. If they mean the same, give its label in the 'labels' of a recode. If not, code the files alike."
+        f"The code {quoted([code])} of '{name}' is {quoted([first])} in one file and {quoted([second])} in "
+        "another. If they mean the same, give its label in the 'labels' of a recode. If not, code the files alike."
     )
 
 

@@ -46,7 +46,7 @@ def restore_zeros(files: Sequence[FileCodes], settings: Settings) -> list[str]:
                 changed |= {code: code.zfill(*widths) for code in alone if code not in named}  # of this period alone
             file.move(changed)
             old, new = min(item for item in changed.items() if item[0] != item[1])
-            text = f"In {file.title}, the codes of '{settings.name}' were given the other periods' zeros"
+            text = f"In {file.title}, the codes of '{settings.name}' were given the other files' zeros"
             notices.append(Aside(f"{text}, as {quoted([new])} for {quoted([old])}."))
     return notices
 

@@ -1,7 +1,7 @@
 """The fitted multilevel model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,7 +24,8 @@ from gmse_core.parallel import Mapper, on_all_cores
 # The project's own terms may move a typical logit this far from the paper's fit. That is no limit in practice,
 # but keeps a logit finite that the sample does not determine.
 _FURTHEST = 10.0
-_REMEMBERED_SUMS = 4
+# The columns of so many sums are remembered, or of more for so many cells in all. A cross-table needs one a level.
+_REMEMBERED_SUMS, _REMEMBERED_CELLS = 4, 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +47,13 @@ class Multilevel:
     # The terms that were too many to fit, with the σ² that a table by their variables counts for them.
     left_out: Mapping[Term, float]
     converged: bool = True  # whether the variances did
-    _memo: Memo = field(default_factory=lambda: Memo(_REMEMBERED_SUMS), init=False)
 
     def __post_init__(self) -> None:
         freeze(self)
+
+    @lazy
+    def _memo(self) -> Memo:
+        return Memo(min(max(_REMEMBERED_SUMS, _REMEMBERED_CELLS // self.counts.shape[0]), 32))
 
     @property
     def offsets(self) -> Floats:

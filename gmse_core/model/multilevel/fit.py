@@ -41,7 +41,10 @@ def fit_multilevel(
     budget = Budget(cells, project, model.design, offered)
     everything = budget.everything()
     terms = budget.first() if everything is None else everything
-    contexts, scales = _contexts(project, cells, budget.block_variable, terms), split_scales(tree, cells)
+    contexts, scales = (
+        _contexts(project, cells, budget.block_variable, terms),
+        split_scales(tree, cells, project.has_quantity),
+    )
 
     def start(terms: Sequence[Term]) -> Multilevel:
         layout = lay_out(cells, project, model.design, Specification(budget.block_variable, tuple(terms), contexts))

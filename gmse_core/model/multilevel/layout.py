@@ -278,7 +278,8 @@ def _own_columns(cells: Cells, design: Design, pattern_of_cell: Ints, pattern_ce
     if kind is None:
         return design.matrix[design.pattern_of_cell[pattern_cell]]
     pattern_of_cell = pattern_of_cell.take(kind)
-    shares = divide(cells.units, sums(pattern_of_cell, cells.units, len(pattern_cell))[pattern_of_cell])
+    sizes = cells.unsampled + cells.sampled
+    shares = divide(sizes, sums(pattern_of_cell, sizes, len(pattern_cell))[pattern_of_cell])
     return Sparse((shares, (pattern_of_cell, design.pattern_of_cell)), (len(pattern_cell), len(design))) @ design.matrix
 
 

@@ -159,13 +159,13 @@ class Links:
         return values @ np.eye(self.merge.shape[1])[self.column]
 
 
-def split_scales(tree: Tree, cells: Cells) -> Floats:
+def split_scales(tree: Tree, cells: Cells, is_ordered: bool) -> Floats:
     """How large each split's effects are expected to be, against the average split's. They are alike for categories.
 
     If an area's values of a quantity are all a little higher, that changes the odds of two neighbouring bands far less
     than those of the two halves. On a normal scale, it does so by the gap between the two sides' mean scores.
     """
-    if cells.sample.value is None:
+    if not is_ordered:
         return np.ones(len(tree))
     shares = np.asarray(cells.counts.sum(axis=0)) / cells.sample_size
     totals = -np.diff(np.exp(-(ndtri(np.append(0, shares.cumsum()).clip(0, 1)) ** 2) / 2))
@@ -173,14 +173,13 @@ def split_scales(tree: Tree, cells: Cells) -> Floats:
     return np.asarray(gaps / gaps.mean())
 
 
-def grow_tree(cells: Cells, model: Model, external: Sequence[str]) -> Tree:
+def grow_tree(cells: Cells, model: Model, external: Sequence[str], is_ordered: bool = False) -> Tree:
     """Keep categories together that the same units tend to have, and give both sides about the same sample.
 
     The order comes from the sample, so that neither the categories' names nor their order in a file matters. The bands
     of a quantity keep their own.
     """
     sizes = np.asarray(cells.counts.sum(axis=0))
-    is_ordered = cells.sample.value is not None
     order = np.arange(len(sizes)) if is_ordered else np.lexsort([sizes, _first_axis(cells, model, external).round(9)])
     pending, sides = [order], []
     while pending:

@@ -49,6 +49,6 @@ def read_register(project: Project, progress: Progress) -> Cells:
 
 def open_sums(cells: Cells, model: Model, stored: Mapping[str, Floats] | None = None) -> Sums:
     """The quickest way for this register. `stored` is an earlier `Sums.to_store`, and is checked before it is used."""
-    if (grouping := Grouping.if_it_pays(cells, model.design)) is None:
+    if not cells.is_linked or (grouping := Grouping.if_it_pays(cells, model.design)) is None:
         return CellSums(cells, model)
     return GroupSums(GroupTotals.of(grouping, model.coefficients, stored or {}), model)

@@ -16,4 +16,9 @@ ESTIMATORS: dict[str, Estimator] = {file.ESTIMATOR.name: file.ESTIMATOR for file
 def estimator_of(project: Project, name: str) -> Estimator:
     """It is an error if the project lacks it."""
     project.check_estimator(name)
-    return of_quantity.ESTIMATOR if project.has_quantity and name == of_quantity.ESTIMATOR.name else ESTIMATORS[name]
+    variants = [
+        (not project.linked, multilevel.UNLINKED),
+        (project.linked and project.has_quantity, of_quantity.ESTIMATOR),
+        (bool(project.probability_columns), imputed.PROBABILITIES),
+    ]
+    return next((item for applies, item in variants if applies and item.name == name), ESTIMATORS[name])

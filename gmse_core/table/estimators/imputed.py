@@ -1,8 +1,10 @@
 """The counts of the office's own imputation. How it was made is not known, so its gmse is that of a draw."""
 
+from dataclasses import replace
+
 from gmse_core.arrays import Floats
 from gmse_core.model.fitted import Fitted
-from gmse_core.table.estimators import draw, multilevel
+from gmse_core.table.estimators import draw, expected, multilevel
 from gmse_core.table.estimators.record import Estimator, LastingError
 from gmse_core.table.missed import missed_variances
 from gmse_core.table.posterior import Posterior
@@ -37,4 +39,12 @@ ESTIMATOR = Estimator(
     counts_column=True,
     is_drawn=True,
     own_part="error_imputation",
+)
+# The office's probabilities add no draw of their own, so the paper's measure is that of its own probabilities.
+PROBABILITIES = replace(
+    ESTIMATOR,
+    method=lambda say: say("The estimates add up the probabilities of the office's own model; ours only judges them."),
+    gmse=expected.gmse,
+    at_size=expected.ESTIMATOR.at_size,
+    is_drawn=False,
 )

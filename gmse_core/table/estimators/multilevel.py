@@ -1,5 +1,7 @@
 """The posterior mean itself: θ̂ = m. Its gmse is the variance from the fitted effects."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gmse_core.arrays import Floats, Mask, divide
@@ -31,7 +33,7 @@ def at_size(fitted: Fitted, factor: float, inside: Mask) -> PlannedSample:
     added, kept = np.minimum(added, 1) * inside, min(factor, 1)
     sample = {"sampled": np.where(inside, kept, 1.0), "unsampled": added}
     covariance = fitted.sums.effect_covariance(main, None if factor == 1 else sample)
-    rest = fitted.cells.unsampled * (1 - fitted.sums.on_cells(added))
+    rest = fitted.cells.unsampled * (1 - fitted.sums.on_cells(added) * register.is_linked)
 
     def errors(posterior: Posterior) -> PlannedErrors:
         # Units that leave the sample are taken to be like the row's unsampled ones.
@@ -62,4 +64,11 @@ ESTIMATOR = Estimator(
     lasting_error=lasting_error,
     validated_as="multilevel",
     keeps_sample=True,
+)
+UNLINKED = replace(
+    ESTIMATOR,
+    method=lambda say: say(
+        "The estimates are the probabilities of a multilevel model, which also learns from each area's and each "
+        "group's own sample, times the population's counts."
+    ),
 )

@@ -16,6 +16,7 @@ PICTURES = {
     ),
     "validation": ("validation?by=province", 900, "light"),
     "release": ("release?by=municipality&estimator=multilevel&map=status&category=Bachelor's+degree", 1820, "light"),
+    "setup": ("setup", 1000, "light"),
     "model": ("model", 900, "light"),
     "briefing": ("briefing?estimator=multilevel", 768, "light"),
 }
@@ -27,6 +28,9 @@ def main() -> None:
         for name, (path, height, scheme) in PICTURES.items():
             page = browser.new_page(viewport={"width": 1366, "height": height}, color_scheme=scheme)
             visit(page, f"{address}/{path}")
+            if name == "setup":
+                page.locator("input[type=file]").first.set_input_files(ROOT / "examples" / "register-2023.csv")
+                page.get_by_text("No problem found").wait_for()
             if name == "validation":
                 page.get_by_role("button", name="Run").click()
                 page.get_by_text("As stated").wait_for(timeout=120_000)

@@ -59,6 +59,6 @@ def check_command(options: argparse.Namespace) -> None:
     tell(options, dict.fromkeys([*(note for own in engines for note in data_notes(own)), *notices]))
     print(
         engine._cells.summary(),
-        "The model converges." if len(engines) == 1 else f"The models of all {len(engines)} outcomes converge.",
+        "The model converges." if len(engines) == 1 else f"The models of the {len(engines)} outcomes converge.",
         *[f"{counted(len(tables), 'table')} can be published."] * bool(tables),
     )

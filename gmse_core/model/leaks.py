@@ -23,7 +23,7 @@ def leak_notices(fitted: Fitted) -> list[str]:
     for variable in covariates:
         if variable.values is None and _tells_the_outcome(cells, variable):
             signs[variable.name] = "it gives the outcome of nearly every sampled unit"
-        elif variable.values is not None and cells.is_linked and _spread(cells, variable.values) > _ERRORS:
+        elif variable.values is not None and cells.is_linked and _spread(cells, variable) > _ERRORS:
             signs[variable.name] = "the sampled units have more extreme values of it than the others"
     if numbers and not signs:
         for variable in numbers:
@@ -52,13 +52,15 @@ def _tells_the_outcome(cells: Cells, variable: Variable) -> bool:
     return bool(is_large and counts.sum() - counts.max(axis=1).sum() <= (1 - _NEARLY_ALL) * others)
 
 
-def _spread(cells: Cells, values: Floats) -> float:
+def _spread(cells: Cells, variable: Variable) -> float:
     """A z-score for the weighted sample's having too many units in both tails. A mere shift gives 0."""
-    has_value = ~np.isnan(values)
+    assert variable.values is not None
+    # A pool has only the mean of its units' numbers, so their bands are compared.
+    values, has_value = variable.codes if cells.has_means else variable.values, ~np.isnan(variable.values)
     rest, weight = cells.unsampled * has_value, cells.weight * has_value
     if min(rest.sum(), cells.sampled @ has_value) < _FEWEST_UNITS:
         return 0.0
-    order = np.argsort(values)
+    order = np.argsort(values, kind="stable")
     low, high = values[order[np.searchsorted(rest[order].cumsum(), rest.sum() * np.array([_TAIL, 1 - _TAIL]))]]
     tails = np.array([values < low, values > high])
     usual, found = tails @ rest / rest.sum(), tails @ weight / weight.sum()

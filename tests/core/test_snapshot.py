@@ -83,6 +83,7 @@ def test_a_snapshot_keeps_the_areas_context(gmse, tmp_path):
     assert_same_table(stored.estimate("town", components=True), fresh.estimate("town", components=True))
 
 
+@pytest.mark.slow
 def test_every_command_takes_a_snapshot_and_the_demo_stays_synthetic(gmse, tmp_path):
     gmse("build", "--output", tmp_path / "demo.bin")
     for command in (

@@ -95,7 +95,7 @@ def test_benchmarks_planning_and_held_out_units_work_and_the_rest_is_refused_by_
     for name in ("draw", "observed", "imputed"):
         with pytest.raises(GmseError, match=f"'{name}'.*needs a linked sample"):
             engine.estimate(estimator=name)
-    with pytest.raises(GmseError, match="'bootstrap'.*needs a linked sample"):
+    with pytest.raises(GmseError, match=r"'bootstrap'.*needs a linked sample"):
         engine.validate("bootstrap")
     with pytest.raises(GmseError, match="no register to impute"):
         gmse_core.impute(TABLE, tmp_path / "a.csv", sample_file=SURVEY, linked=False, **keys_for(["work"]))

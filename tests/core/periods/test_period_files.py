@@ -75,7 +75,7 @@ def test_a_code_that_changes_its_meaning_is_refused(tmp_path):
     files = {year: tmp_path / f"{year}.sav" for year in FILES}
     for (year, rows), label in zip(FILES.items(), ("North", "South"), strict=True):
         pyreadstat.write_sav(rows, files[year], variable_value_labels={"stratum": {1: label}})
-    with pytest.raises(GmseError, match="is 'North' in one period's file and 'South' in another's"):
+    with pytest.raises(GmseError, match="is 'North' in one file and 'South' in another"):
         read(files, area="stratum")
     cells = read(files, area="stratum", recodes={"stratum": {"labels": {1: "Centre"}}})
     assert "Centre" in cells.variables["stratum"].levels

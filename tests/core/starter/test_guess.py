@@ -116,13 +116,14 @@ def test_a_column_with_an_unsampled_level_or_a_gap_is_no_covariate(base, guess, 
 
 @pytest.mark.parametrize(("weight", "replicate"), [("weight", "weight{}"), ("fex", "r{}x")])
 @pytest.mark.parametrize("filler", [None, 0, -9])
-def test_columns_of_the_sample_alone_get_no_role(base, guess, random, weight, replicate, filler):
+def test_columns_of_the_sample_alone_are_no_variables(base, guess, random, weight, replicate, filler):
     sampled = base["b"].notna()
     own = {replicate.format(number): random.choice([5, 15], SIZE) for number in range(1, 9)}
     own |= {"c": random.choice(["p", "q"], SIZE), "d": random.integers(200, 900, SIZE)}
     own = pd.DataFrame(own).astype(object).where(sampled, filler, axis=0)
     keys = guess(pd.concat([base, own], axis=1).assign(**{weight: sampled.map({True: SIZE / sampled.sum()})}))
-    assert keys == {"outcome": "b", "weight": weight, "covariates": ["a"], "domains": [], "numeric": [], "area": None}
+    assert keys.pop("outcome") == (["b", "c"] if filler is None else "b")  # a filler would be taken for a category
+    assert keys == {"weight": weight, "covariates": ["a"], "domains": [], "numeric": [], "area": None}
 
 
 def test_a_sample_in_its_own_file_is_guessed_alike(base, guess, random):

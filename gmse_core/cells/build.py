@@ -146,7 +146,9 @@ def _interpret_several(space: Workspace, groups: Groups, whole: Project) -> tupl
     for names in combinations(whole.outcomes, 2):
         project, pair = whole.of_pair(*names), outcomes[names[0]].paired_with(outcomes[names[1]])
         is_too_wide = len(pair.categories) > limits.PAIRS_OF_CATEGORIES or set(names) <= set(whole.numeric)
-        if not is_too_wide and len(np.unique(pair.category[pair.sampled])) > 1:
+        one, other = (outcomes[name] for name in names)
+        is_apart = one.rules_out(other, groups.units) or other.rules_out(one, groups.units)
+        if not (is_too_wide or is_apart) and len(np.unique(pair.category[pair.sampled])) > 1:
             modelled = Modelled.of(replace(groups, problems=[], notices=[]), project, pair, period, surveyed)
             cells = assemble(groups, pair, modelled, [first.variables[name] for name in project.variables], cell)
             allowed = _allowed_pairs(*(found[name,] for name in names))

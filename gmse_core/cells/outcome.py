@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gmse_core import limits
-from gmse_core.arrays import Floats, Ints, Mask
+from gmse_core.arrays import Floats, Ints, Mask, sums
 from gmse_core.cells.bands import cut_into_bands
 from gmse_core.cells.groups import Groups, TooManyValuesError
 from gmse_core.cells.levels import read_values
@@ -18,6 +18,8 @@ from gmse_core.cells.variables import variable_levels
 from gmse_core.errors import DataError, Problem, counted, quoted
 from gmse_core.project.settings import Project
 from gmse_core.text import NUMBER, level_key, number_text, tidy
+
+_CHANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,15 @@ class Outcome:
         imputed = None if self.imputed is None or other.imputed is None else self.imputed * width + other.imputed
         values = other.values if self.values is None else self.values
         return Outcome(names, category, self.known & other.known, imputed, values)
+
+    def rules_out(self, other: "Outcome", units: Floats) -> bool:
+        """Whether no sampled unit of some category has the other outcome, and that is no chance."""
+        everyone, with_other = (
+            sums(self.category[rows], units[rows], len(self.categories))
+            for rows in (self.sampled, self.sampled & (other.category != NONE))
+        )
+        lacking = 1 - with_other.sum() / max(everyone.sum(), 1)
+        return bool(((with_other == 0) & (lacking**everyone < _CHANCE)).any())
 
     def at(self, rows: Ints) -> "Outcome":
         imputed = None if self.imputed is None else self.imputed[rows]

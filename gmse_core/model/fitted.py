@@ -222,7 +222,10 @@ class Outcomes:
                 f"'{one}' and '{other}' have {size:,} pairs of categories, and {limits.PAIRS_OF_CATEGORIES} can be "
                 "crossed. A quantity counts as about 13. Merge some categories in 'recodes'."
             )
-        raise GmseError(f"'{one}' and '{other}' cannot be crossed, since hardly any sampled unit has both.")
+        raise GmseError(
+            f"'{one}' and '{other}' cannot be crossed, since the sampled units of some category of one all lack the "
+            "other. If that question does not apply to them, give them a category such as 'Not asked', or the value 0."
+        )
 
     def fit(self, names: tuple[str, ...], progress: Progress = quietly) -> Fitted:
         if names not in self.fits:

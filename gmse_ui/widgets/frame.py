@@ -167,7 +167,7 @@ def _upload_is_gone() -> NoReturn:
 
 def title(text: str, project: str | None = None, with_badge: bool = True, engine: Engine | None = None) -> None:
     """A page's title, with the choice among the engine's outcomes, and a badge that says whose data are shown."""
-    with st.container(horizontal=True, vertical_alignment="center"):
+    with st.container(horizontal=True, vertical_alignment="center", key="title"):
         purpose = "" if launch.is_preview() else _PAGES[st.session_state["page"]][2]
         st.title(plain(text), width="content" if purpose else "stretch")
         if purpose:

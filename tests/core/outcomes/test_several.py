@@ -109,6 +109,21 @@ def test_what_cannot_be_crossed_is_refused_by_name(register):
         fit_linked(linked(many, SAMPLED, "ab"), "ab").estimate("b")
 
 
+def test_those_who_have_left_need_a_category_of_their_own_and_not_a_gap():
+    names, is_resident = ["work", "resident"], PEOPLE["resident"] == "Yes"
+    with pytest.raises(GmseError, match="such as 'Not asked'"):
+        fit_linked(linked(PEOPLE.assign(work=PEOPLE["work"].where(is_resident)), SAMPLED, names), names).estimate(
+            "resident"
+        )
+    engine = fit_linked(
+        linked(PEOPLE.assign(work=PEOPLE["work"].where(is_resident, "Not asked")), SAMPLED, names), names
+    )
+    table = engine.estimate(where={"resident": ["Yes"]}).set_index("category")
+    truth = PEOPLE["work"][is_resident].value_counts()
+    assert (np.abs(table["estimate"] - truth) < 3 * np.sqrt(table["gmse_full"]))[truth.index].all()
+    assert table["ci_low"]["Not asked"] < 1 and table["cv_full"][truth.index].max() < 0.08
+
+
 def test_a_snapshot_keeps_every_outcome_and_pair_fitted(register, tmp_path, gmse, monkeypatch):
     project = write_keys(tmp_path, register, **keys_for(ANSWERS[:2]))
     assert gmse("build", project)[0] == 0

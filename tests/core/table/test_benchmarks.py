@@ -135,7 +135,7 @@ def test_a_total_that_the_sample_contradicts_is_shown_and_warned_of():
     engine = fit(REGISTER, **PLACES, benchmarks=moved(benchmarks, 110))
     table, best = engine.diagnostics("benchmarks"), engine.estimate("gender", estimator="multilevel")
     assert table["contradicted"].tolist() == [True] * 2 + [False] * 4
-    moved_by = (table["total"] - best["estimate"]).round(2)  # the table shows a move within the raking's precision as 0
+    moved_by = (table["total"] - best["estimate"]).round(2)  # one gap is next to nothing, and has the score 0
     np.testing.assert_allclose(table["moved_z"], moved_by / best["gmse_full"] ** 0.5, rtol=0.08)
     assert any("contradicts 2 benchmarks" in note and "gender = 'Female'" in note for note in engine.notices)
 

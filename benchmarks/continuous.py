@@ -22,7 +22,7 @@ from gmse_core import demo
 from gmse_core.snapshot.container import read_arrays
 from gmse_core.snapshot.contents import write_snapshot
 
-KEYS = demo.definition()["project"] | {"domains": ["province"], "area": "province", "imputed": None}
+KEYS = demo.simulation_keys() | {"area": "province"}
 KEYS["covariates"] = [*KEYS["covariates"], "income"]
 _AT_ONCE = 3_000_000
 _WAYS = {"numeric": {"numeric": ["income"]}, "banded": {"recodes": {"income": {"bands": [13e3, 19e3, 26e3, 36e3]}}}}

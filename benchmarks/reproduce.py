@@ -23,7 +23,7 @@ from gmse_core.validation.replicates import refit_all
 from gmse_core.validation.run import Run
 from gmse_core.validation.schemes import SCHEMES, monte_carlo
 
-KEYS = demo.definition()["project"] | {"domains": ["province"], "area": None, "imputed": None}
+KEYS = demo.simulation_keys() | {"area": None}
 METHODS = [method.replace("-", "_") for method in SCHEMES]
 
 

@@ -18,6 +18,12 @@ def definition() -> dict[str, Any]:
     return tomllib.loads((ASSETS / "demo.toml").read_text(encoding="utf-8"))
 
 
+def simulation_keys() -> dict[str, Any]:
+    """The demo's keys for a register from `simulate`, which has education alone and no imputation."""
+    own = {"outcome": "education", "numeric": None, "by_outcome": None, "imputed": None, "domains": ["province"]}
+    return {**definition()["project"], **own}
+
+
 def demo_project() -> Project:
     demo = definition()
     register = simulate(demo["units"], demo["seed"], with_effects=True)

@@ -179,16 +179,18 @@ def _controls(engine: Engine, by: list[str], levels: Levels) -> None:
     allowed, depth = public_names(engine), settings_of(engine).preview_depth
     if engine.period in allowed:
         periods.picker(engine, is_broken_down=engine.period in by)
-    st.multiselect(
-        say("Break down by"),
-        [name for name in allowed if not _is_settled(engine, name, levels)],
-        format_func=engine.label,
-        max_selections=max(1, min(MOST_BREAKDOWNS, depth - len(levels))),
-        disabled=len(levels) == depth,
-        placeholder=say("No breakdown"),
-        select_all=False,
-        **link.bind("by", by, lambda names: {"by": names or [""], "columns": []}),
-    )
+    with st.container(horizontal=True):
+        outcomes.picker(engine, with_label=True)
+        st.multiselect(
+            say("Break down by"),
+            [name for name in allowed if not _is_settled(engine, name, levels)],
+            format_func=engine.label,
+            max_selections=max(1, min(MOST_BREAKDOWNS, depth - len(levels))),
+            disabled=len(levels) == depth,
+            placeholder=say("No breakdown"),
+            select_all=False,
+            **link.bind("by", by, lambda names: {"by": names or [""], "columns": []}),
+        )
     with st.expander(say("Filter"), expanded=bool(set(levels) - {_place(engine, levels)} or link.values("among"))):
         with st.container(horizontal=True, vertical_alignment="bottom"):
             for name in (name for name in allowed if name != engine.period):

@@ -172,7 +172,7 @@ def title(text: str, project: str | None = None, with_badge: bool = True, engine
         st.title(plain(text), width="content" if purpose else "stretch")
         if purpose:
             st.caption(purpose, width="stretch")
-        if engine:
+        if engine and not launch.is_preview():  # which has the picker among its own controls
             outcomes.picker(engine)
         if with_badge and is_synthetic():
             st.badge(say("Synthetic demo data"), icon=":material/science:", color="orange", help=SYNTHETIC_NOTICE)

@@ -15,7 +15,7 @@ from gmse_ui.session.engine import say
 _OF_ONE_OUTCOME = ("sum", "among", "value", "name", "show", "range", "category", "columns")
 
 
-def picker(engine: Engine) -> None:
+def picker(engine: Engine, with_label: bool = False) -> None:
     """The domain stays, but for what it says of the new outcome."""
 
     def changes(new: str) -> link.Parameters:
@@ -33,8 +33,8 @@ def picker(engine: Engine) -> None:
             say("Outcome"),
             engine.outcomes,
             format_func=engine.label,
-            label_visibility="collapsed",
-            width=170,
+            label_visibility="visible" if with_label else "collapsed",
+            width=140,
             **binding,
         )
 

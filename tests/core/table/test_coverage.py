@@ -41,11 +41,11 @@ def test_with_the_model_true_intervals_hold_and_the_error_is_right(clustered):
     assert np.nanmean([score.alarms for score in scores.values()]) <= 0.05
 
 
-@pytest.mark.parametrize("size", populations.SIZES)
-def test_in_real_populations_intervals_hold_and_the_multilevel_estimate_is_closer(size):
+def test_in_real_populations_intervals_hold_and_the_multilevel_estimate_is_closer():
+    """With 3,000 sampled. `benchmarks.coverage real` has 800 too."""
     for population in populations.POPULATIONS.values():
         reference(population.file)
-    runs = [study(partial(populations.simple_random, name=name, size=size), 6) for name in populations.POPULATIONS]
+    runs = [study(partial(populations.simple_random, name=name, size=3_000), 6) for name in populations.POPULATIONS]
 
     def mean(line, figure):
         return np.nanmean([getattr(run[line], figure) for run in runs if line in run])
@@ -55,8 +55,7 @@ def test_in_real_populations_intervals_hold_and_the_multilevel_estimate_is_close
         assert 0.75 <= mean(line, "ratio") <= 1.5, line
     for estimator, run in product(populations.ESTIMATORS, runs):
         scores = [run[kind, estimator] for kind in populations.KINDS[:2]]
-        # Valencia's 800 release less than one cell a table by the paper's estimate, too few to tell a coverage.
-        assert released_coverage(scores) >= 0.88 or sum(score.released for score in scores) < 1, estimator
+        assert released_coverage(scores) >= 0.88, estimator
     by_area = list(product(populations.KINDS[:2], populations.ESTIMATORS))
     assert released_coverage([run[line] for run in runs for line in by_area]) >= 0.92
     assert np.mean([mean(line, "coverage") for line in runs[0] if "rate" in line[0]]) >= 0.92
@@ -65,7 +64,7 @@ def test_in_real_populations_intervals_hold_and_the_multilevel_estimate_is_close
     for kind in populations.KINDS:
         assert mean((kind, "multilevel"), "over_direct") <= 1, kind
     gains = [run["area", "multilevel"].squared_error / run["area", "expected"].squared_error for run in runs]
-    assert max(gains) < {800: 1, 3_000: 0.5}[size]
+    assert max(gains) < 0.5
 
 
 def test_where_a_category_is_oversampled_intervals_hold():

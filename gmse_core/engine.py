@@ -17,7 +17,6 @@ from gmse_core.errors import GmseError, GmseWarning, spelling_checked
 from gmse_core.lazy import lazy
 from gmse_core.model import report
 from gmse_core.model.fitted import Fitted
-from gmse_core.model.leaks import leak_notices
 from gmse_core.model.multinomial import Model
 from gmse_core.model.survey.balance import balance_notices
 from gmse_core.model.survey.summary import design_notices
@@ -157,7 +156,7 @@ class Engine:
     def _doubts(self) -> list[str]:
         """About the benchmarks, the survey and the covariates. `fit` and `load` give them as warnings."""
         fitted = self._fitted
-        return [*benchmark_notices(fitted), *balance_notices(fitted.register), *leak_notices(fitted)]
+        return [*benchmark_notices(fitted), *balance_notices(fitted.register), *fitted.leaks]
 
     def levels(self, variable: str) -> tuple[str, ...]:
         return self._fitted.variable(variable).levels

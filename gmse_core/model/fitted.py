@@ -17,6 +17,7 @@ from gmse_core.cells.selection import Filter
 from gmse_core.errors import GmseError, quoted, unknown
 from gmse_core.lazy import lazy
 from gmse_core.model.contrast import Contrast
+from gmse_core.model.leaks import leak_notices
 from gmse_core.model.multilevel.covariance import EffectCovariance
 from gmse_core.model.multilevel.effects import Multilevel
 from gmse_core.model.multilevel.fit import fit_multilevel
@@ -46,6 +47,7 @@ class Fitted:
     # What makes the multilevel probabilities meet the benchmarks.
     raking: Tilt | None = None
     outcomes: "Outcomes | None" = None  # where the project has several
+    leaks: tuple[str, ...] = ()  # warnings of covariates that seem to be made from the sample's outcomes
 
     @classmethod
     def of(cls, project: Project, survey: SurveyDesign, multilevel: Multilevel, sums: Sums | None = None) -> "Fitted":
@@ -193,7 +195,7 @@ def complete(
     multilevel = fit_multilevel(
         project, survey.counts, cells, model, tree, survey.design_effects(model, tree), progress
     )
-    return Fitted.of(project, survey, multilevel, sums)
+    return replace(Fitted.of(project, survey, multilevel, sums), leaks=tuple(leak_notices(project, cells, model)))
 
 
 @dataclass(frozen=True, eq=False)

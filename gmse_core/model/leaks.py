@@ -7,7 +7,8 @@ import numpy as np
 
 from gmse_core.arrays import Floats, Ints, divide, one_per_row, sums
 from gmse_core.cells.data import Cells, Variable
-from gmse_core.model.fitted import Fitted
+from gmse_core.model.multinomial import Model
+from gmse_core.project.settings import Project
 
 # A sign counts from so many standard errors.
 _ERRORS = 4.5
@@ -16,8 +17,7 @@ _TAIL = 0.25
 _NEARLY_ALL, _FEWEST_UNITS, _FEWEST_TERMS = 0.97, 100, 20
 
 
-def leak_notices(fitted: Fitted) -> list[str]:
-    cells, project = fitted.register, fitted.project
+def leak_notices(project: Project, cells: Cells, model: Model) -> list[str]:
     covariates = [cells.variables[name] for name in project.predictors if name not in (project.period, project.segment)]
     numbers, signs = [item for item in covariates if item.values is not None], {}
     for variable in covariates:
@@ -27,10 +27,10 @@ def leak_notices(fitted: Fitted) -> list[str]:
             signs[variable.name] = "the sampled units have more extreme values of it than the others"
     if numbers and not signs:
         for variable in numbers:
-            if _smoothness(fitted, variable.key) > _ERRORS:
+            if _smoothness(cells, model, variable.key) > _ERRORS:
                 signs[variable.name] = "units that share a value of it fit the model better than chance allows"
         area = project.area and project.area not in project.predictors and cells.variables[project.area]
-        if not signs and area and _smoothness(fitted, area.codes) > _ERRORS:
+        if not signs and area and _smoothness(cells, model, area.codes) > _ERRORS:
             strongest = max(numbers, key=lambda item: _strength(cells, item))
             signs[strongest.name] = "with it, the areas' samples fit the model better than chance allows"
     return [
@@ -72,9 +72,8 @@ def _spread(cells: Cells, variable: Variable) -> float:
     return float(2 * (found - usual).min() / np.sqrt(variance)) if variance > 0 else 0.0
 
 
-def _smoothness(fitted: Fitted, codes: Ints) -> float:
+def _smoothness(cells: Cells, model: Model, codes: Ints) -> float:
     """A z-score for the paper's residuals in these groups being smaller than chance alone would make them."""
-    cells, model = fitted.register, fitted.model
     sampled = np.flatnonzero(cells.sampled)
     group = np.unique(codes[sampled], return_inverse=True)[1]
     adder = one_per_row(group, cells.sampled[sampled], int(group.max()) + 1).T

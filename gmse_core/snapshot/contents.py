@@ -108,6 +108,7 @@ def _of_fit(fitted: Fitted) -> tuple[dict[str, Any], dict[str, Any]]:
         "numbers": design.numbers,
         "convergence": dataclasses.asdict(fitted.model.convergence),
         "multilevel": multilevel,
+        "leaks": fitted.leaks,
     }
     return metadata, {
         "coefficients": fitted.model.coefficients,
@@ -179,6 +180,7 @@ def _fit(
         coefficients, convergence = arrays["coefficients"], Convergence(**metadata["convergence"])
         if coefficients.shape != (len(design.terms), len(cells.categories)):
             raise ValueError
+        leaks = tuple(map(str, metadata.get("leaks", ())))
         is_current = metadata.get("multilevel", {}).get("variances") == effects.VARIANCES
         stored = effects.parse(arrays, metadata["multilevel"], cells) if is_current else None
         kept = {name.removeprefix(_SUMS): item for name, item in arrays.items() if name.startswith(_SUMS)}
@@ -194,7 +196,7 @@ def _fit(
     )
     if fitted is None:
         raise damaged(path)
-    return fitted.with_benchmarks()
+    return dataclasses.replace(fitted, leaks=leaks or fitted.leaks).with_benchmarks()
 
 
 def _indices(array: Any, shape: tuple[int, ...], end: int, start: int = 0) -> Any:

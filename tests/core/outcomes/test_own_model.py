@@ -85,3 +85,9 @@ def test_a_score_that_was_trained_on_the_sample_is_named_and_one_from_other_unit
 def test_so_is_a_predicted_class():
     register = forest([*VARIABLES, "noise"])
     assert warned(register.assign(guess=register[["p1", "p2", "p3"]].idxmax(axis=1)), "guess")
+
+
+def test_a_snapshot_keeps_the_warning(register, tmp_path, gmse):
+    project = write_keys(tmp_path, register, **keys_for(["work"], covariates=["p1"], numeric=["p1"]))
+    assert gmse("build", project)[0] == 0
+    assert "made from the sample" in " ".join(gmse_core.load(project.with_suffix(".gmse")).notices)

@@ -50,7 +50,13 @@ class Contrast:
         """
         if self.is_plain:
             return {1: self}
-        return self.memo.once("parts", lambda: {sign: self.on((self.weights * sign).maximum(0)) for sign in (1, -1)})
+
+        def part(sign: int) -> "Contrast":
+            weights = (self.weights * sign).maximum(0).copy()
+            weights.eliminate_zeros()  # SciPy 1.14 keeps the other part's cells, as zeros
+            return self.on(weights)
+
+        return self.memo.once("parts", lambda: {sign: part(sign) for sign in (1, -1)})
 
     @lazy
     def extremes(self) -> tuple[Floats, Floats]:

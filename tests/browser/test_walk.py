@@ -52,7 +52,7 @@ def _sized(page, width):
     return page
 
 
-@pytest.mark.parametrize("width", [390, 1280])  # `benchmarks.walk` has the widest screen too
+@pytest.mark.parametrize("width", [390])  # `benchmarks.walk` has the wider screens too
 def test_analysts_see_true_controls_whole_pages_and_the_same_downloads(page, server, width):
     walker = BrowserWalker(_sized(page, width), server, demo_project(), seed=width)
     faults = walker.walk(1, 1)

@@ -9,7 +9,8 @@ from scipy.special import softmax
 
 from gmse_core.arrays import Floats, Ints, Mask, group
 from gmse_core.locations import ASSETS
-from gmse_core.project.settings import Project, parse_project
+from gmse_core.project.parsing import parse_project
+from gmse_core.project.settings import Project
 
 SYNTHETIC_NOTICE = "Synthetic demo data, simulated from the paper's published margins and model: no figure is real."
 

@@ -19,7 +19,8 @@ from gmse_core.model.sums import read_register
 from gmse_core.model.survey.summary import design_notices
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.file import read_project
-from gmse_core.project.settings import Project, parse_project
+from gmse_core.project.parsing import parse_project
+from gmse_core.project.settings import Project
 from gmse_core.snapshot.container import is_snapshot
 from gmse_core.snapshot.contents import read_snapshot
 from gmse_core.table.estimates import prepare_tables

@@ -22,7 +22,8 @@ from gmse_core.imputing.plan import Plan, make_plans
 from gmse_core.opening import Table, fit_cells, source_files
 from gmse_core.progress import Progress, quietly
 from gmse_core.project.file import read_project
-from gmse_core.project.settings import Project, parse_project
+from gmse_core.project.parsing import parse_project
+from gmse_core.project.settings import Project
 from gmse_core.project.values import whole
 from gmse_core.register.source import Source, Workspace, workspace
 from gmse_core.snapshot.container import is_snapshot

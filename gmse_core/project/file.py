@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from gmse_core.errors import GmseError
-from gmse_core.project.settings import Project, parse_project
+from gmse_core.project.parsing import parse_project
+from gmse_core.project.settings import Project
 from gmse_core.project.tables import Table
 
 _LARGEST = 20_000_000

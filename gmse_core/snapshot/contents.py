@@ -25,7 +25,8 @@ from gmse_core.model.solver import Convergence
 from gmse_core.model.sums import CellSums, Sums, open_sums, stored_numbers
 from gmse_core.notes import MISFIT, Aside, Notice, code_of, is_grave
 from gmse_core.progress import Progress, quietly
-from gmse_core.project.settings import Project, parse_project
+from gmse_core.project.parsing import parse_project
+from gmse_core.project.settings import Project
 from gmse_core.snapshot import effects
 from gmse_core.snapshot.container import Arrays, damaged, read_arrays, write_arrays
 

@@ -16,7 +16,8 @@ from tomlkit.items import AoT, Array, InlineTable
 from gmse_core.errors import GmseError
 from gmse_core.export.files import replacing
 from gmse_core.project.file import decode, keys_lines, parse_toml, read_bytes, toml_value
-from gmse_core.project.settings import Project, parse_project
+from gmse_core.project.parsing import parse_project
+from gmse_core.project.settings import Project
 
 # A # inside any of TOML's four kinds of string starts no comment.
 _STRING_OR_COMMENT = re.compile(

@@ -7,7 +7,7 @@ from gmse_core.cells.build import read_cells
 from gmse_core.checking import check_project
 from gmse_core.errors import DataError, GmseError
 from gmse_core.notes import is_grave
-from gmse_core.project.settings import parse_project
+from gmse_core.project.parsing import parse_project
 from tests.support.registers import KEYS, assert_same_table, fit, random_register, with_years
 
 REGISTER = random_register(units=3000).assign(id=np.arange(3000))

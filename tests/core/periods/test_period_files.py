@@ -9,7 +9,8 @@ import gmse_core
 from gmse_core import GmseError
 from gmse_core.cells.build import read_cells
 from gmse_core.notes import ranked
-from gmse_core.project.settings import Project, parse_project
+from gmse_core.project.parsing import parse_project
+from gmse_core.project.settings import Project
 from gmse_core.starter import guess_keys, profile_file
 from tests.support.registers import KEYS, assert_same_table, fit, with_years, write_project
 

@@ -11,7 +11,8 @@ import gmse_core
 from gmse_core import GmseError
 from gmse_core.cells.build import read_cells
 from gmse_core.cells.times import find_period, read_times, time_order
-from gmse_core.project.settings import Project, parse_project
+from gmse_core.project.parsing import parse_project
+from gmse_core.project.settings import Project
 from gmse_core.starter import Form, guess_keys, profile_file
 from tests.support.registers import KEYS, assert_same_table, fit, with_years
 

@@ -8,7 +8,7 @@ import pytest
 import gmse_core
 from gmse_core import GmseError
 from gmse_core.cells.build import read_cells
-from gmse_core.project.settings import parse_project
+from gmse_core.project.parsing import parse_project
 from tests.support.registers import KEYS, with_years
 
 YEARS = with_years((2022, 2023), 200)

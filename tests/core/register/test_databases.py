@@ -20,7 +20,7 @@ from hypothesis import strategies as st
 import gmse_core
 from gmse_core import GmseError
 from gmse_core.cells.build import read_cells
-from gmse_core.project.settings import parse_project
+from gmse_core.project.parsing import parse_project
 from tests.support.browser import free_port
 from tests.support.reference import unavailable
 from tests.support.registers import KEYS, assert_same_table, fit, random_register

@@ -13,6 +13,7 @@ from gmse_core.errors import quoted
 from gmse_core.starter.names import is_named, named, numbered
 from gmse_core.starter.numbers import are_codes
 from gmse_core.starter.periods import guess_period, latest_rows
+from gmse_core.starter.predictions import prediction_columns
 from gmse_core.starter.profile import Profile
 from gmse_core.starter.variables import guess_variables
 from gmse_core.text import level_key
@@ -33,6 +34,11 @@ def guess_keys(register: Profile, sample: Profile | None = None) -> dict[str, An
     if "outcome" not in keys:
         return keys
     outcomes = [keys["outcome"], *_further_outcomes(register, sample, keys)]
+    predictions = {
+        name for outcome in outcomes for name in prediction_columns(register, (sample or register).texts[outcome])
+    }
+    if (predictions := predictions - {*outcomes, keys.get("imputed")}) and len(predictions) < len(register.columns):
+        return guess_keys(register.without(predictions), sample and sample.without(predictions))
     keys["numeric"] = [*(name for name in outcomes if _is_quantity(sample or register, name)), *keys["numeric"]]
     return keys | {"outcome": outcomes} if len(outcomes) > 1 else keys
 

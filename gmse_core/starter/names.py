@@ -37,6 +37,8 @@ _PATTERNS = {
     r"since|hire|graduat|laurea|marri|death|buil[dt]|constru|costru|found|migra|regist|iscri|enrol|interview|updat",
     "psu": r"\bpsu|psu\b|\bup[sm]\b|varunit|primary",
     "imputed": r" (imputed|imputat[oa])$",
+    "prediction": r"\b(pred|predict(ed|ion)|predett[oa]|fitted|[py] ?hat)\d*\b",
+    "chance": r"\b(p|pr|prob\w*|score)\b",
     "id": r"\bid\b|identif|\bkey\b",
     "establishment": r"school\b|scuola|\bfirm|enterprise|impresa|employer|hospital|address",
     "place": r"prov(inc|\b)|region|\bstate\b|municip|\bcomun[ea]\b|distr(ict|ett)|county|\bcity|town|nuts|\blau\b|"
@@ -49,9 +51,13 @@ _PATTERNS = {
 }
 
 
+def words_of(name: str) -> str:
+    """In lower case, with spaces between the words: `ageClass` and `AGE_CLASS` are both "age class"."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[_.\-]", " ", name).casefold()
+
+
 def is_named(role: str, name: str) -> bool:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[_.\-]", " ", name)
-    return bool(re.search(_PATTERNS[role], words.casefold()))
+    return bool(re.search(_PATTERNS[role], words_of(name)))
 
 
 def named(role: str, names: Iterable[str]) -> list[str]:

@@ -1,7 +1,7 @@
 """A look at a data file's columns."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,6 +38,12 @@ class Profile:
     @property
     def size(self) -> int:
         return len(next(iter(self.codes.values())))
+
+    def without(self, names: Collection[str]) -> "Profile":
+        kept = [name for name in self.columns if name not in names]
+        return Profile(
+            self.n_rows, {name: self.texts[name] for name in kept}, {name: self.codes[name] for name in kept}
+        )
 
     @lazy
     def distinct(self) -> dict[str, int]:

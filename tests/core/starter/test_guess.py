@@ -158,3 +158,27 @@ def test_real_populations_get_their_roles_and_pass_the_check(
     assert keys["covariates"] == [name for name in register if name not in (outcome, "year", *places, *left_out)]
     assert "numeric" not in keys
     assert "No problem found" in check_project(read_project(tmp_path / "r.toml"))[0]
+
+
+@pytest.mark.parametrize("names", [["p_low", "p_mid", "p_high"], ["prob1", "prob2", "prob3"], ["u", "v", "t"]])
+@pytest.mark.parametrize("has_pi", [False, True])
+def test_an_offices_probabilities_are_neither_covariates_nor_the_inclusion_probability(
+    guess, base, random, names, has_pi
+):
+    """The first averages the sampling fraction, as an inclusion probability would."""
+    frame = base.assign(**dict(zip(names, random.dirichlet([1, 4, 5], SIZE).round(3).T, strict=True)))
+    keys = guess(frame.assign(c=random.uniform(0.05, 0.15, SIZE)) if has_pi else frame)
+    assert keys["covariates"] == ["a"] and not keys["domains"]
+    assert keys.get("inclusion_probability") == ("c" if has_pi else None)
+
+
+@pytest.mark.parametrize("name", ["prob_high", "scoreHigh", "predicted", "y_hat"])
+def test_a_single_score_that_is_named_so_gets_no_role(guess, base, random, name):
+    keys = guess(base.assign(**{name: random.random(SIZE)}))
+    assert keys["covariates"] == ["a"] and "inclusion_probability" not in keys
+
+
+def test_other_fractions_stay_covariates(guess, base, random):
+    share = random.random(SIZE).round(3)
+    keys = guess(base.assign(share_high=share, share_other=1 - share))
+    assert keys["covariates"] == ["a", "share_high", "share_other"]

@@ -1,4 +1,4 @@
-"""Sizes past which work is refused rather than left to run. docs/data.md and docs/release.md explain them."""
+"""Sizes past which work is refused rather than left to run. The manual lists each beside its topic."""
 
 UPLOAD_MEGABYTES = 2_000
 UNPACKED_BYTES = 50 * 10**9

@@ -30,11 +30,13 @@ def of_python(source, names):
 
 
 def of_command(line):
-    """Standard output, or the message of a command that is refused."""
-    program, *words = shlex.split(line)
+    """Standard output, or the message of a command that is refused. With `2>&1`, the notes too."""
+    program, *words = shlex.split(line.removesuffix("2>&1"))
     if program == "ls":
         return "".join(f"{name}\n" for name in sorted(item.name for item in Path(*words).iterdir()))
-    with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.redirect_stderr(io.StringIO()) as said:
+    printed = io.StringIO()
+    said = printed if line.endswith("2>&1") else io.StringIO()
+    with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(said):
         status = main(words)
     return (said if status else printed).getvalue().replace(f"{Path.cwd()}{os.sep}", "")
 

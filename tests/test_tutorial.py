@@ -1,6 +1,7 @@
 import json
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -22,7 +23,10 @@ def test_the_tutorial_runs_as_written(gmse, tmp_path, monkeypatch):
         if kind == "csv":
             Path("published.csv").write_text(block, "utf-8")
         for line in block.splitlines() if kind == "sh" else ():
-            words = shlex.split(line)[1:]
+            program, *words = shlex.split(line)
+            if program == "cp":
+                shutil.copy(*words)
+                continue
             status, _, notes[words[0]] = gmse(*words)
             assert status == 0, notes[words[0]]
     assert "--estimator multilevel" in notes["estimate"]

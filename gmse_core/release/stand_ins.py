@@ -2,7 +2,7 @@
 
 An area's estimate adds up its groups' sizes times their probabilities, which other figures show. Its share of the
 employed would thus tell its three foreigners. So where the area's table by citizenship withholds some groups, the
-estimate is moved to what it would be if those had *stand-in* sizes with the same sum. docs/release.md has the rules.
+estimate is moved to what it would be if those had *stand-in* sizes with the same sum. See docs/confidentiality.md.
 """
 
 from collections.abc import Callable, Iterable, Sequence

@@ -56,7 +56,7 @@ def advice_rows() -> Iterator[list[str]]:
         rules = Rules.of(settings_of(demo), tried={"suppress_cv": limit} if limit else None)
         asked, steps = (demo, by, {}, Asked(estimator="multilevel"), rules), list[object]()
         works = partial(advice_for, *asked, lambda *step, steps=steps: steps.append(step)), partial(publication, *asked)
-        runs = [[seconds(work)[1] for work in works] for _ in range(3)]
+        runs = [[seconds(work)[1] for work in works] for _ in range(1 if by is BY else 3)]
         advice, release = map(statistics.median, zip(*runs, strict=True))
         cost = f"{advice:.2f} s ({advice / release:.1f}×)"
         yield [" × ".join(by), f"{rules.suppress:.1%}", str(len(steps) // len(runs)), cost, f"{release:.2f} s"]

@@ -16,6 +16,8 @@ from gmse_core.release.small_groups import SmallGroups
 
 # A small domain needs no real answer behind it, or at least so many.
 FEWEST_ANSWERS = 3
+# A search from a new atom, which may have no answer, takes about so many times as long as one from an answered atom.
+_COST_OF_NEW = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,19 +58,44 @@ class Answers:
         return np.maximum(np.where(is_near, 0, few), 0.01)
 
 
-def telling_groups(deviations: Deviations, answers: Answers, is_atom: Mask) -> Iterator[Vector]:
-    """Groups of the atoms that are withheld so far. The caller must protect each before it asks for the next."""
+def telling_groups(deviations: Deviations, answers: Answers, is_atom: Mask, searched: Mask) -> Iterator[Vector]:
+    """Groups of the atoms that are withheld so far. The caller must protect each before it asks for the next.
+
+    The `searched` domains were withheld before an earlier call. Their groups are protected, and stay so.
+    """
+    yield from _with_few_answers(deviations, answers, is_atom, searched)
+    for excess in (*answers.excess.T, *(() if answers.outstanding is None else answers.outstanding.T)):
+        yield from _with_excess(deviations, answers, is_atom, excess)
+
+
+def _with_few_answers(deviations: Deviations, answers: Answers, is_atom: Mask, searched: Mask) -> Iterator[Vector]:
     few = np.flatnonzero(is_atom & deviations.withheld & answers.is_few)
-    if answers.has_answers[few].any():
-        counts = dict(zip(few.tolist(), (answers.answers * answers.has_answers)[few].tolist(), strict=True))
-        sizes = dict(zip(few.tolist(), answers.units[few].tolist(), strict=True))
-        yield from SmallGroups(deviations, sizes, answers.small_domain, False, (counts, FEWEST_ANSWERS))
-    atoms = np.flatnonzero(is_atom & deviations.withheld)
-    for excess in (*answers.excess[atoms].T, *(() if answers.outstanding is None else answers.outstanding[atoms].T)):
-        if (excess > 0).any():
-            for members, weights in _dominated(deviations, atoms, excess):
-                if weights @ answers.answers[members] > ZERO and weights @ answers.free[members] > ZERO:
-                    yield dict(zip(members.tolist(), weights.tolist(), strict=True))
+    counts = dict(zip(few.tolist(), (answers.answers * answers.has_answers)[few].tolist(), strict=True))
+    sizes = dict(zip(few.tolist(), answers.units[few].tolist(), strict=True))
+    # Each group that is left has an atom with an answer, and a new one. Starting from either kind finds them all.
+    answered, new = few[answers.has_answers[few]], few[~searched[few]]
+    starts = (new if _COST_OF_NEW * len(new) < len(answered) else answered).tolist()
+    yield from SmallGroups(deviations, sizes, answers.small_domain, False, (counts, FEWEST_ANSWERS)).around(starts)
+
+
+def _with_excess(deviations: Deviations, answers: Answers, is_atom: Mask, excess: Floats) -> Iterator[Vector]:
+    """A large group may take in the very atoms that were withheld to protect it, and that many times over.
+
+    So it is first sought again among its own atoms and the new deviations', which is far quicker than among all.
+    """
+    near = None
+    while (excess[withheld := np.flatnonzero(is_atom & deviations.withheld)] > 0).any():
+        atoms, n_deviations, groups = withheld if near is None else near[is_atom[near]], len(deviations.basis), []
+        for members, weights in _dominated(deviations, atoms, excess[atoms]):
+            if weights @ answers.answers[members] > ZERO and weights @ answers.free[members] > ZERO:
+                groups.append(dict(zip(members.tolist(), weights.tolist(), strict=True)))
+        yield from groups
+        if new := deviations.basis[n_deviations:]:
+            near = np.unique([domain for vector in (*groups, *new) for domain in vector])
+        elif near is None:
+            return
+        else:
+            near = None
 
 
 def _dominated(deviations: Deviations, atoms: Ints, excess: Floats) -> list[tuple[Ints, Floats]]:

@@ -5,7 +5,7 @@ every deviation adds as many units to it as it takes away.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -41,16 +41,18 @@ class SmallGroups:
 
     def __iter__(self) -> Iterator[Vector]:
         """Each group in turn. The caller must protect it before it asks for the next."""
-        for atom in sorted(self._suspects, key=lambda atom: -self._suspects[atom]):
-            if self._answers and not self._answers[0][atom]:
-                continue
+        yield from self.around(self._suspects)
+        while groups := self._groups_of_single_units():
+            yield from groups
+
+    def around(self, atoms: Iterable[int]) -> Iterator[Vector]:
+        """Likewise, but only the groups under the minimum that have one of these atoms."""
+        for atom in sorted(atoms, key=lambda atom: -self._suspects[atom]):
             while self._is_suspect(atom) and (self._suspects[atom] > 1 or not self._are_known):
                 if group := self._group_around(atom):
                     yield group
                 else:
                     self._clear([atom])
-        while not self._answers and (groups := self._groups_of_single_units()):
-            yield from groups
 
     def _is_suspect(self, atom: int) -> bool:
         self._read_new_deviations()
@@ -89,6 +91,8 @@ class SmallGroups:
                 return {}
             atom, group, net, tried = stack.pop()
             group, net = [*group, atom], plus(dict(net), changes[atom], 1.0)
+            if not net and self._answers and not any(self._answers[0][member] for member in group):
+                continue  # it tells no answer, and any larger group would tell the same without it
             if not net:
                 return dict.fromkeys(group, 1.0)
             room, tried = self._minimum - sum(sizes[member] for member in group), tried | {atom}
@@ -105,11 +109,10 @@ class SmallGroups:
         """The same, but atoms may count in part. That errs on the safe side, and needs no search."""
         atoms = self._linked_to(start)
         matrix, bounds = self._deviations.changes_of(atoms), [(atom == start, 1) for atom in atoms]
-        few = (
-            {"A_ub": [[self._answers[0][atom] for atom in atoms]], "b_ub": [self._answers[1] - 1]}
-            if self._answers
-            else {}
-        )
+        few: dict[str, object] = {}
+        if self._answers:  # at least one, and under the limit
+            counts = np.array([self._answers[0][atom] for atom in atoms])
+            few = {"A_ub": [-counts, counts], "b_ub": [-1, self._answers[1] - 1]}
         found = linprog(
             [self._suspects[atom] for atom in atoms], A_eq=matrix, b_eq=np.zeros(matrix.shape[0]), bounds=bounds, **few
         )

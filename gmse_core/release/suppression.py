@@ -46,11 +46,13 @@ def suppress(problem: Problem) -> dict[int, Ints]:
     atoms = dict(zip(small.tolist(), problem.sizes[small].tolist(), strict=True))
     for group in SmallGroups(deviations, atoms, problem.minimum, problem.atoms_are_known):
         suppressor.protect(group)
-    before = -1
-    while problem.answers and before < (before := len(suppressor.causes)):  # what is withheld may join a new group
+    searched = np.zeros_like(deviations.withheld)
+    while problem.answers and (deviations.withheld != searched).any():  # what is withheld may join a new group
+        withheld = deviations.withheld.copy()
         for answers in problem.answers:
-            for group in telling_groups(deviations, answers, problem.is_atom):
+            for group in telling_groups(deviations, answers, problem.is_atom, searched):
                 suppressor.protect(group)
+        searched = withheld
     # A domain that ended up in no deviation follows from the others, so publishing it tells nothing new.
     further = np.flatnonzero(deviations.withheld & ~problem.confidential & ~problem.unlisted)
     return {domain: suppressor.causes[domain] for domain in further.tolist() if deviations.changes.get(domain)}

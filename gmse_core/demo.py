@@ -21,8 +21,10 @@ def definition() -> dict[str, Any]:
 
 def simulation_keys() -> dict[str, Any]:
     """The demo's keys for a register from `simulate`, which has education alone and no imputation."""
-    own = {"outcome": "education", "numeric": None, "by_outcome": None, "imputed": None, "domains": ["province"]}
-    return {**definition()["project"], **own}
+    keys = {
+        key: value for key, value in definition()["project"].items() if key not in ("numeric", "by_outcome", "imputed")
+    }
+    return keys | {"outcome": "education", "domains": ["province"]}
 
 
 def demo_project() -> Project:

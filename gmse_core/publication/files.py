@@ -58,6 +58,11 @@ class Programme:
                 f"The earlier tables show {counted(together.exposed, 'domain')} that today's rules and data would "
                 "withhold, and no table of today's can mend that. Check those tables before you publish these."
             )
+        if together.is_search_limited:
+            tell(
+                "These tables are so detailed that their differences were checked for real answers only within each "
+                "area, and not for rates. Sizes are protected in full. See docs/publication.md."
+            )
         if self.previous and self.previous.doubt:
             tell(f"{QUALITY} calls no difference from the previous publication a revision. {self.previous.doubt}")
         if further := [count for table in tables if (count := table.further.total())]:

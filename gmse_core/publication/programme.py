@@ -138,6 +138,7 @@ class Together:
     tables: list[Published]
     earlier: list[Printed]  # with the status of every domain
     exposed: int  # the domains that an earlier publication shows, and that today's would have had to withhold
+    is_search_limited: bool  # as in `Linked`
 
     def __getitem__(self, position: int) -> Published:
         return self.tables[position]
@@ -180,7 +181,8 @@ def release_together(
         Printed(item.entry, dict(zip(_labels(fitted, table), table.protected.tolist(), strict=True)))
         for item, table in zip(earlier, alone[len(entries) :], strict=True)
     ]
-    return Together(published, settled, sum(item.further.total() for item in linked[len(entries) :]))
+    exposed = sum(item.further.total() for item in linked[len(entries) :])
+    return Together(published, settled, exposed, any(item.is_search_limited for item in linked))
 
 
 def _labels(fitted: Fitted, table: Judged) -> list[tuple[str, ...]]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from gmse_core.arrays import Floats, Ints, Mask, Sparse, one_per_row
+from gmse_core.arrays import Floats, Mask, Sparse, one_per_row
 from gmse_core.cells.data import Cells
 from gmse_core.domain.membership import Domains
 from gmse_core.release.breakdowns import Numbering, Tags, add_tags, cell_tags
@@ -30,6 +30,7 @@ class Linked:
     protected: Mask
     check_failed: Mask
     further: Counter[Pair]  # the domains that it withholds beyond its own, by the two tables that are the cause
+    is_search_limited: bool  # whether the tables are so detailed that some groups with real answers were not sought
 
     def applied(self, table: Judged) -> Judged:
         added = np.maximum(CONTRADICTED * self.check_failed, PROTECTED * self.protected[:, None])
@@ -51,18 +52,22 @@ def link(
     finest = max(variables, key=lambda variable: len(variable.levels), default=None)
     areas = np.zeros(len(cells), dtype=int) if finest is None else finest.codes.astype(int)
     causes: dict[int, Pair] = {}
-    n_new = len(tables) - n_printed
+    n_new, is_limited = len(tables) - n_printed, False
     for own in _by_period(tables, cells):
         positions = list(own)
         if len(own) > 1 and min(positions) < n_new:
-            found = _withheld(list(own.values()), np.array(positions) >= n_new, cells.sizes, areas, minimum)
+            protections = list(own.values())
+            domains = Numbering([item for table in protections for item in table.breakdowns])
+            atoms = Atoms(protections, domains, cells.sizes, areas)
+            is_limited |= atoms.are_many and bool(_with_answers(protections))
+            found = _withheld(protections, np.array(positions) >= n_new, domains, atoms, minimum)
             causes |= {tag: (positions[first], positions[second]) for tag, (first, second) in found.items()}
     withheld, linked = np.fromiter(causes, np.uint64), []
     failures = _contradicted(tables[:n_new], questions[:n_new])
     for table, failed in zip(tables, [*failures, *(table.check_failed for table in tables[n_new:])], strict=True):
         is_new = np.isin(table.tags, withheld) & ~table.protected
         further = Counter(causes[tag] for tag in np.unique(table.tags[is_new]).tolist())
-        linked.append(Linked(table.protected | is_new, failed, further))
+        linked.append(Linked(table.protected | is_new, failed, further, is_limited))
     return linked
 
 
@@ -99,12 +104,11 @@ def _contradicted(tables: Sequence[Judged], questions: Sequence[Question]) -> li
 
 
 def _withheld(
-    tables: Sequence[Protection], is_printed: Mask, sizes: Floats, areas: Ints, minimum: int
+    tables: Sequence[Protection], is_printed: Mask, domains: Numbering, atoms: Atoms, minimum: int
 ) -> dict[int, Pair]:
     """The tag of each domain that some table would show alone and none may, with the two tables that are the cause."""
-    domains = Numbering([item for table in tables for item in table.breakdowns])
-    atoms = Atoms(tables, domains, sizes, areas)
-    facts = {persons: persons.facts(Domains(atoms.membership, {}, None, ())) for persons in _with_answers(tables)}
+    rules = (persons for persons in _with_answers(tables) if not (atoms.are_many and persons.question.among))
+    facts = {persons: persons.facts(Domains(atoms.membership, {}, None, ())) for persons in rules}
     of_atoms = filter(None, (persons.answers(item) for persons, item in facts.items()))
     weights = np.min([atoms.sizes, *(item.weights(max(minimum, 2)) for item in of_atoms)], axis=0)
     relations, piece_tags, pieces = _relations(atoms, weights, max(minimum, 2))

@@ -19,6 +19,9 @@ from gmse_core.release.protection import Protection
 
 # Atoms are eliminated in dense blocks of at most so many.
 _BLOCK_ATOMS = 5_000
+# Past so many atoms, two searches for groups with real answers are left out, which for a country would take hours:
+# that among combinations which span blocks, and that among the denominators of rates.
+_MANY_ATOMS = 50_000
 
 
 class Atoms:
@@ -37,6 +40,7 @@ class Atoms:
         units, area = sums(atom, sizes, len(cell)), areas[cell]
         order = np.lexsort([-units, area, -sums(area, units, 0)[area]])
         self.sizes, self.tags = units[order], add_tags(atom, cell_tags(np.arange(len(sizes))), len(cell))[order]
+        self.are_many = len(order) > _MANY_ATOMS
         # (atoms × cells)
         self.membership = one_per_row(np.argsort(order)[atom], np.ones(len(atom)), len(order)).T.tocsr()
         ends = pairwise(run_edges(np.diff(area[order]) != 0, length=len(order)).tolist())
@@ -93,7 +97,8 @@ def _not_implied(tables: Sequence[Protection], domains: Numbering, first: Ints) 
 def find_relations(atoms: Atoms, weights: Floats, minimum: int) -> tuple[Sparse, Ints, Sparse]:
     """Combinations of domains R, the atoms that are left, and P such that R · domains' sizes = P · those atoms' sizes.
 
-    The atoms that are left are those that may be in a group whose `weights` add up to under the minimum.
+    The atoms that are left are those that may be in a group whose `weights` add up to under the minimum. If the
+    atoms `are_many`, their real sizes stand for the weights in a combination that spans blocks.
     Most combinations of spanning domains are ruled out by the first few blocks. The other blocks then stand alone.
     """
     n_domains, random = len(atoms.is_local), np.random.default_rng(0)
@@ -115,9 +120,15 @@ def find_relations(atoms: Atoms, weights: Floats, minimum: int) -> tuple[Sparse,
             continue
         values = _tidy(spanning @ _incidence(held, n_domains))
         is_here = np.diff(values.indptr) > 0
-        combinations, is_left[start:stop] = _eliminate(np.vstack([matrix, values[is_here].toarray()]), units, minimum)
+        whole = np.vstack([matrix, values[is_here].toarray()])
+        sizes = atoms.sizes[start:stop] if atoms.are_many else units
+        combinations, is_left[start:stop] = _eliminate(whole, sizes, minimum)
         spans = combinations[:, len(local) :].any(axis=1)
-        found.append((combinations[~spans, : len(local)], local))
+        own = combinations[~spans, : len(local)]
+        if atoms.are_many:
+            own, is_left_locally = _eliminate(matrix, units, minimum)
+            is_left[start:stop] |= is_left_locally
+        found.append((own, local))
         rows = sparse.vstack([_stacked([(np.eye(len(local)), local)], n_domains), spanning[is_here]])
         spanning = sparse.vstack([spanning[~is_here], _tidy(Sparse(combinations[spans]) @ rows)], format="csr")
         probe = None

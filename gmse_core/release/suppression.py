@@ -47,7 +47,9 @@ def suppress(problem: Problem) -> dict[int, Ints]:
     for group in SmallGroups(deviations, atoms, problem.minimum, problem.atoms_are_known):
         suppressor.protect(group)
     searched = np.zeros_like(deviations.withheld)
-    while problem.answers and (deviations.withheld != searched).any():  # what is withheld may join a new group
+    while (
+        problem.answers and (problem.is_atom & deviations.withheld & ~searched).any()
+    ):  # a new atom may form new groups
         withheld = deviations.withheld.copy()
         for answers in problem.answers:
             for group in telling_groups(deviations, answers, problem.is_atom, searched):

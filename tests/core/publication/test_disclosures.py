@@ -8,6 +8,7 @@ import pytest
 
 import gmse_core
 from benchmarks import disclosures
+from tests.core.publication import test_together
 from tests.core.publication.test_together import ALL, NATIVE, fit, towns
 from tests.support.outsider import read_table
 
@@ -94,3 +95,21 @@ def test_without_a_period_another_years_figures_are_no_revisions(tmp_path):
         second.publish(tmp_path / "2023", tables=[ALL], previous=tmp_path / "2022")
     report = (tmp_path / "2023" / "quality.html").read_text("utf-8")
     assert "Mean difference" in report and "Mean revision" not in report
+
+
+@pytest.fixture
+def as_if_very_detailed(monkeypatch):
+    monkeypatch.setattr("gmse_core.release.relations._MANY_ATOMS", 0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_limited_search_still_protects_sizes_and_the_answers_within_an_area(as_if_very_detailed, seed):
+    assert not disclosures.by_subtraction(seed)
+    test_together.test_random_programmes_tell_no_withheld_size_and_no_small_group(seed)
+
+
+def test_the_office_is_told_if_the_search_for_real_answers_was_limited(as_if_very_detailed, tmp_path, recwarn):
+    for estimator, is_told in (("expected", False), ("multilevel", True)):
+        engine = fit(towns(A=30, B=40, C=50), domains=["town", "born"], estimator=estimator)
+        engine.publish(tmp_path / estimator, tables=[ALL, NATIVE])
+        assert any("only within each area" in str(item.message) for item in recwarn) == is_told

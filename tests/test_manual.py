@@ -34,11 +34,12 @@ def of_command(line):
     program, *words = shlex.split(line.removesuffix("2>&1"))
     if program == "ls":
         return "".join(f"{name}\n" for name in sorted(item.name for item in Path(*words).iterdir()))
-    printed = io.StringIO()
-    said = printed if line.endswith("2>&1") else io.StringIO()
+    printed, said = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2))
+    said = printed if line.endswith("2>&1") else said
     with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(said):
         status = main(words)
-    return (said if status else printed).getvalue().replace(f"{Path.cwd()}{os.sep}", "")
+    text = (said if status else printed).buffer.getvalue().decode("utf-8")
+    return text.replace("\r\n", "\n").replace(f"{Path.cwd()}{os.sep}", "")
 
 
 def examples(text):

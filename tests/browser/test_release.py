@@ -69,6 +69,7 @@ def test_a_trial_of_other_thresholds_changes_the_table_and_keeps_its_controls_op
 
 
 def test_the_advice_shows_progress_beside_the_table_and_can_be_cancelled(page, server):
+    page.set_default_timeout(90_000)  # the table has 107,000 rows, and other tests share the cores
     visit(page, f"{server}/release?by=municipality&by=education_2011&by=age_class")
     page.get_by_role("button", name=ADVICE).click()
     expect(page.get_by_role("progressbar")).to_be_visible()

@@ -69,6 +69,7 @@ def telling_groups(deviations: Deviations, answers: Answers, is_atom: Mask, sear
 
 
 def _with_few_answers(deviations: Deviations, answers: Answers, is_atom: Mask, searched: Mask) -> Iterator[Vector]:
+    """The groups of under `small_domain` units that hold only one or two real answers."""
     few = np.flatnonzero(is_atom & deviations.withheld & answers.is_few)
     counts = dict(zip(few.tolist(), (answers.answers * answers.has_answers)[few].tolist(), strict=True))
     sizes = dict(zip(few.tolist(), answers.units[few].tolist(), strict=True))
@@ -79,9 +80,10 @@ def _with_few_answers(deviations: Deviations, answers: Answers, is_atom: Mask, s
 
 
 def _with_excess(deviations: Deviations, answers: Answers, is_atom: Mask, excess: Floats) -> Iterator[Vector]:
-    """A large group may take in the very atoms that were withheld to protect it, and that many times over.
+    """The groups that one category dominates, until none is left: those whose `excess` adds up to more than zero.
 
-    So it is first sought again among its own atoms and the new deviations', which is far quicker than among all.
+    Protecting a large group withholds a further atom, and the group with that atom is often dominated too. That can
+    repeat hundreds of times. So the next search is `near` the last group, which is quick, and then among all atoms.
     """
     near = None
     while (excess[withheld := np.flatnonzero(is_atom & deviations.withheld)] > 0).any():

@@ -19,7 +19,7 @@ from gmse_core.release.protection import Protection
 
 # Atoms are eliminated in dense blocks of at most so many.
 _BLOCK_ATOMS = 5_000
-# Past so many atoms, two searches for groups with real answers are left out, which for a country would take hours:
+# Past so many atoms, two searches for groups with real answers are left out, which are too slow for a country:
 # that among combinations which span blocks, and that among the denominators of rates.
 _MANY_ATOMS = 50_000
 

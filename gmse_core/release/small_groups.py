@@ -46,7 +46,7 @@ class SmallGroups:
             yield from groups
 
     def around(self, atoms: Iterable[int]) -> Iterator[Vector]:
-        """Likewise, but only the groups under the minimum that have one of these atoms."""
+        """Each small group that holds one of these atoms. The caller must protect it before it asks for the next."""
         for atom in sorted(atoms, key=lambda atom: -self._suspects[atom]):
             while self._is_suspect(atom) and (self._suspects[atom] > 1 or not self._are_known):
                 if group := self._group_around(atom):

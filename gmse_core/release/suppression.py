@@ -47,9 +47,8 @@ def suppress(problem: Problem) -> dict[int, Ints]:
     for group in SmallGroups(deviations, atoms, problem.minimum, problem.atoms_are_known):
         suppressor.protect(group)
     searched = np.zeros_like(deviations.withheld)
-    while (
-        problem.answers and (problem.is_atom & deviations.withheld & ~searched).any()
-    ):  # a new atom may form new groups
+    # An atom that a search withholds may form new groups, so search again until there is no such atom.
+    while problem.answers and (problem.is_atom & deviations.withheld & ~searched).any():
         withheld = deviations.withheld.copy()
         for answers in problem.answers:
             for group in telling_groups(deviations, answers, problem.is_atom, searched):
